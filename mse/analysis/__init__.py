@@ -1,0 +1,1 @@
+"""Envelopes, performance statistics, tuning and bound checks."""

@@ -1,0 +1,1 @@
+"""Fitting operating models to data. The only folder that imports JAX."""

@@ -1,0 +1,1 @@
+"""From raw trawl records to abundance indices."""

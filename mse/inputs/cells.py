@@ -1,0 +1,67 @@
+"""What the text of one cell means: a label, a number or nothing."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+
+MISSING = frozenset({"", "-", "--", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none", "."})
+_SPACE_GROUPED = re.compile(r"[+-]?\d{1,3}([ '’]\d{3})+([.,]\d*)?")
+_EITHER_MARK = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_NUMBER = {
+    mark: re.compile(
+        rf"[+-]?(\d+|[1-9]\d{{0,2}}(\{group}\d{{3}})+|[1-9]\d?(\{group}\d\d)+\{group}\d{{3}}|(?=\{mark}\d))"
+        rf"(\{mark}\d*)?([eE][+-]?\d+)?",
+        re.ASCII,
+    )
+    for mark, group in (".,", ",.")
+}
+
+
+def tidy(text: str) -> str:
+    """The text without stray spaces, invisible characters or a spreadsheet's text marker."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text).replace("−", "-")
+        text = "".join(letter for letter in text if unicodedata.category(letter) != "Cf")
+    text = text.strip()
+    if len(text) > 2 and text.startswith('="') and text.endswith('"'):
+        text = text[2:-1]
+    return text.removeprefix("'").strip()
+
+
+def label(text: str) -> str:
+    """The form in which headers and labels are compared: `West Coast` matches `west_coast`."""
+    return re.sub(r"[\s_-]+", "_", tidy(text).casefold())
+
+
+def is_missing(text: str) -> bool:
+    return tidy(text).casefold() in MISSING
+
+
+def _ungrouped(text: str) -> str:
+    text = tidy(text)
+    return re.sub(r"[ '’]", "", text) if _SPACE_GROUPED.fullmatch(text) else text
+
+
+def parse_number(text: str, decimal_mark: str) -> float | None:
+    """The finite number that the text spells with this decimal mark, or None."""
+    text = _ungrouped(text)
+    if not _NUMBER[decimal_mark].fullmatch(text):
+        return None
+    number = float(text.replace(",", "") if decimal_mark == "." else text.replace(".", "").replace(",", "."))
+    return number if math.isfinite(number) else None
+
+
+def decimal_evidence(texts: Iterable[str]) -> tuple[str | None, str | None]:
+    """The decimal mark of the first number that can be read only one way, else a number that reads both ways."""
+    ambiguous = None
+    for text in texts:
+        if "." not in text and "," not in text:
+            continue
+        if _EITHER_MARK.fullmatch(_ungrouped(text)):
+            ambiguous = text if ambiguous is None or "," in text else ambiguous
+            continue
+        for mark in ".,":
+            if parse_number(text, mark) is not None:
+                return mark, None
+    return None, ambiguous

@@ -1,0 +1,172 @@
+"""Loads model.toml as a set of operating models: one for each combination of its axes' levels."""
+
+import hashlib
+import itertools
+import json
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from mse.errors import InputError, suggest
+from mse.inputs import cells, observation_data, population_data
+from mse.inputs.fishery_spec import BySex, Tabulated
+from mse.inputs.library import find, name_of
+from mse.inputs.model_checks import check_model
+from mse.inputs.model_data import CatchUnit, ModelData, SeriesKey
+from mse.inputs.model_spec import MODEL_FORMAT, Data, ModelSpec, expand_shorthand
+from mse.inputs.model_tables import ModelTables, TableCache
+from mse.inputs.settings import check_format, merged, read_toml, validate
+
+MAX_MODELS = 5000
+Only = Mapping[str, str | Sequence[str]]
+_NOT_FITTED = {"description": True, "format_version": True, "msy": True, "data": set(Data.model_fields) - {"until"}}
+_PROJECTION_KEYS = {"future", "future_gear", "lag", "units"}
+_RESERVED_AXES = {"om", "model", "weight", "stock", "series", "year", "quantity", "value", "se", "trial"}
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """One operating model with its data, before conditioning."""
+
+    source: Path
+    levels: dict[str, str]
+    weight: float
+    spec: ModelSpec
+    units: list[CatchUnit]
+    data: ModelData
+    observed: dict[SeriesKey, pd.DataFrame]
+    later_catches: pd.DataFrame | None
+    fingerprint: str
+
+    @property
+    def set_name(self) -> str:
+        return name_of(self.source)
+
+    @property
+    def label(self) -> str:
+        return "_".join([self.set_name, *self.levels.values()])
+
+
+def load_models(
+    name: str | Path, *, only: Only | None = None, changes: Mapping[str, Any] | None = None, near: Path | None = None
+) -> list[Model]:
+    """The models of a set, kept to the levels in `only`, with `changes` laid over each specification."""
+    source = find("model", name, near)
+    given = read_toml(source)
+    check_format(given, MODEL_FORMAT, source)
+    axes = _chosen_levels(given.pop("axes", {}), only or {}, source)
+    if math.prod(map(len, axes.values())) > MAX_MODELS:
+        raise InputError(f"{source}: the axes make more than the limit of {MAX_MODELS} models.")
+    cache: TableCache = {}
+    models = []
+    for levels in itertools.product(*axes.values()):
+        chosen = dict(zip(axes, levels, strict=True))
+        settings, weight = given, 1.0
+        for axis, level in chosen.items():
+            overrides = dict(axes[axis][level])
+            overrides.pop("sensitivity", None)
+            weight *= overrides.pop("weight", 1)
+            settings = merged(settings, overrides)
+        models.append(_load(source, merged(settings, changes or {}), chosen, weight, cache))
+    return models
+
+
+def axes_of(source: Path) -> dict[str, dict[str, Any]]:
+    axes = read_toml(source).get("axes", {})
+    _check_axes(axes, source)
+    return axes
+
+
+def _check_axes(axes: Any, source: Path) -> None:
+    for axis, levels in axes.items() if isinstance(axes, dict) else [("", None)]:
+        if not isinstance(levels, dict) or not levels or not all(isinstance(v, dict) for v in levels.values()):
+            raise InputError(f"{source}: axes.{axis}: declare each level as a table, [axes.{axis}.LEVEL].")
+        if axis in _RESERVED_AXES or not axis.isidentifier():
+            raise InputError(f"{source}: axes.{axis}: choose another name, of letters, digits and underscores.")
+        for level, settings in levels.items():
+            weight = settings.get("weight", 1)
+            if not isinstance(weight, int | float) or not 0 < weight < math.inf:
+                raise InputError(f"{source}: axes.{axis}.{level}.weight must be a number above zero.")
+
+
+def _chosen_levels(axes: Any, only: Only, source: Path) -> dict[str, dict[str, Any]]:
+    """A level marked as a sensitivity is outside the set unless it is asked for."""
+    _check_axes(axes, source)
+    for axis in only:
+        if axis not in axes:
+            raise InputError(f"{source}: there is no axis '{axis}'. {suggest(axis, axes)}")
+    chosen = {}
+    for axis, levels in axes.items():
+        wanted = only.get(axis, [name for name, level in levels.items() if not level.get("sensitivity")])
+        names = [str(wanted)] if isinstance(wanted, str | int) else [str(name) for name in wanted]
+        for name in names:
+            if name not in levels:
+                raise InputError(f"{source}: the axis {axis} has no level '{name}'. {suggest(name, levels)}")
+        if names:
+            chosen[axis] = {name: level for name, level in levels.items() if name in names}
+    return chosen
+
+
+def _with_equilibrium_start(settings: dict[str, Any]) -> dict[str, Any]:
+    """Without catches, a stock's depletion is reached through the fishing rate of its equilibrium."""
+    data, stocks = settings.get("data", {}), settings.get("stocks")
+    if not isinstance(data, dict) or "catches" in data or not isinstance(stocks, dict):
+        return settings
+    rate = {"initial_rate": {"start": 0.02, "bounds": [0, 3]}}
+    depleted = {name: rate | stock for name, stock in stocks.items() if isinstance(stock, dict) and "depletion" in stock}
+    return {**settings, "stocks": stocks | depleted}
+
+
+def _load(source: Path, settings: dict[str, Any], levels: dict[str, str], weight: float, cache: TableCache) -> Model:
+    spec = validate(ModelSpec, expand_shorthand(_with_equilibrium_start(settings)), source)
+    try:
+        check_model(spec)
+    except ValueError as error:
+        raise InputError(f"{source}: {error}") from None
+    tables = ModelTables(spec, source, cache)
+    units, catches, later_catches = population_data.load_catches(tables)
+    indices, observed = observation_data.load_indices(tables)
+    data = ModelData(
+        catches=catches,
+        at_age=population_data.load_at_age(tables),
+        numbers=population_data.load_numbers(tables),
+        movement=population_data.load_movement(tables),
+        settlement=population_data.load_settlement(tables),
+        indices=indices,
+        age_compositions=observation_data.load_compositions(tables, "age", indices),
+        length_compositions=observation_data.load_compositions(tables, "length", indices),
+        age_length_keys=observation_data.load_keys(tables, indices),
+        regional_averages=observation_data.load_regional_averages(tables),
+    )
+    tables.check_variants_exist()
+    _check_tabulated_curves(source, spec, data)
+    return Model(source, levels, weight, spec, units, data, observed, later_catches, _fingerprint(spec, tables))
+
+
+def _check_tabulated_curves(source: Path, spec: ModelSpec, data: ModelData) -> None:
+    uses = [(p.curve, stock) for f in spec.fleets.values() for stock, periods in f.selectivity.items() for p in periods]
+    for (_, stock), index in spec.series("indices").items():
+        uses += [(curve, stock) for curve in (index.selectivity, *(g.selectivity for g in index.gears.values()))]
+    for name, stock in uses:
+        curve = spec.selectivity.get(name or "")
+        for part in [spec.selectivity[curve.female], spec.selectivity[curve.male]] if isinstance(curve, BySex) else [curve]:
+            if isinstance(part, Tabulated) and cells.label(part.column) not in data.at_age[stock]:
+                raise InputError(f"{source}: selectivity.{name}: the at_age table has no '{part.column}' for {stock}.")
+
+
+def _fingerprint(spec: ModelSpec, tables: ModelTables) -> str:
+    """A hash of all that a fit depends on. Comments, file names, row order and encodings do not enter it."""
+    excluded: Any = {**_NOT_FITTED, "indices": {"__all__": {"__all__": _PROJECTION_KEYS}}}
+    settings = spec.model_dump(mode="json", exclude_unset=True, exclude=excluded)
+    digest = hashlib.sha256(json.dumps(settings, sort_keys=True).encode())
+    for name, frame in sorted(tables.opened.items()):
+        if "year" in frame:
+            frame = frame[~(frame["year"] > spec.years[1])]
+        filled = [column for column in sorted(frame) if (frame[column].notna() & (frame[column] != "")).any()]
+        rows = sorted(map(repr, zip(*(frame[column].tolist() for column in filled), strict=True)))
+        digest.update("\n".join([name, *filled, *rows]).encode())
+    return digest.hexdigest()

@@ -1,0 +1,92 @@
+"""TOML files to frozen specifications, with errors that name the key."""
+
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, model_validator
+
+from mse.errors import InputError, suggest
+from mse.inputs.files import decode, read_bytes
+
+MAX_TOML_MB = 10
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", validate_default=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _no_unknown_keys(cls, given: Any) -> Any:
+        if isinstance(given, dict):
+            for key in given:
+                if key not in cls.model_fields:
+                    raise ValueError(f"unknown key '{key}'. {suggest(key, cls.model_fields)}")
+        return given
+
+
+def _in_order(span: tuple[int, int]) -> tuple[int, int]:
+    if span[0] > span[1]:
+        raise ValueError(f"give the first and then the last, as in [{span[1]}, {span[0]}]")
+    return span
+
+
+Span = Annotated[tuple[int, int], AfterValidator(_in_order)]
+S = TypeVar("S", bound=BaseModel)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = decode(read_bytes(path, MAX_TOML_MB), path)
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        hint = ""
+        if any(quote in text for quote in "“”‘’"):
+            hint = ' Use straight quotes ("), not curly ones.'
+        elif "\\" in text:
+            hint = " Write paths with forward slashes."
+        raise InputError(f"{path}: this is not valid TOML: {error}.{hint}") from None
+
+
+def validate(kind: type[S], given: Mapping[str, Any], source: object) -> S:
+    try:
+        return kind.model_validate(given)
+    except ValidationError as error:
+        raise InputError(f"{source}: " + "\n  ".join(dict.fromkeys(_problems(error)))) from None
+
+
+def _problems(error: ValidationError) -> Iterator[str]:
+    for problem in error.errors()[:5]:
+        place = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in problem["loc"])
+        message = problem["msg"].removeprefix("Value error, ").rstrip(".")
+        if problem["type"] == "missing":
+            message = "this key is needed"
+        elif problem["type"] != "value_error" and not isinstance(problem["input"], dict):
+            message += f", not {problem['input']!r}"
+        message += "" if message.endswith("?") else "."
+        yield f"{place.lstrip('.')}: {message}" if place else message
+
+
+def check_format(given: Mapping[str, Any], newest: int, source: object) -> None:
+    version = given.get("format_version", 1)
+    if version not in range(1, newest + 1):
+        raise InputError(
+            f"{source}: format_version is {version!r}, and this release reads up to {newest}. Upgrade mse."
+        )
+
+
+def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """`base` with `changes` laid over it, table by table. A change of `form` starts its table afresh."""
+    result = dict(base)
+    for key, change in changes.items():
+        old = result.get(key)
+        tables = isinstance(change, dict) and isinstance(old, dict)
+        afresh = tables and "form" in change and change["form"] != result[key].get("form")
+        result[key] = merged(result[key], change) if tables and not afresh else change
+    return result
+
+
+def nested(dotted_key: str, value: Any) -> dict[str, Any]:
+    first, _, rest = dotted_key.partition(".")
+    return {first: nested(rest, value) if rest else value}

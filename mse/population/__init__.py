@@ -1,0 +1,1 @@
+"""The population equations, as array functions that run under NumPy and under JAX."""

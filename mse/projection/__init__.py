@@ -1,0 +1,1 @@
+"""The closed loop: the kernel, random streams, and observation and implementation error."""

@@ -1,0 +1,1 @@
+"""Execution through dask, and the result store."""
