@@ -194,5 +194,6 @@ class RegionalAverage(Settings):
     minus: float | None = None
     plus: float | None = None
     bin_width: float | None = Field(None, gt=0)
+    min_sd: float = Field(0.01, gt=0)
     abundance_weight: float = Field(1, ge=0)
     length_weight: float = Field(1, ge=0)

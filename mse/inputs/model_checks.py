@@ -175,6 +175,7 @@ def _check_indices(spec: ModelSpec) -> None:
                 key,
                 "an index of several stocks needs a `fleet`, and a `stock_catchability` for each stock it catches",
             )
+            _require(not index.future, key, "an index of several stocks is not projected, so set future = false")
             continue
         _require(not index.stock_catchability, key, "`stock_catchability` is for an index of several stocks")
         _require(not index.fleet or stock in caught, key, f"the fleet {index.fleet} does not catch {stock}")

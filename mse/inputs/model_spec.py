@@ -116,6 +116,10 @@ class ModelSpec(Settings):
         return self.lengths.lower_edges if self.lengths else np.zeros(0)
 
     @property
+    def length_midpoints(self) -> np.ndarray:
+        return self.length_edges + (self.lengths.width / 2 if self.lengths else 0)
+
+    @property
     def sex_names(self) -> list[str]:
         return ["female", "male"] if self.sexes == 2 else ["both"]
 

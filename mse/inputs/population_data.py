@@ -45,7 +45,7 @@ def load_catches(tables: ModelTables) -> tuple[list[CatchUnit], np.ndarray, pd.D
         return units, catches, None
     table = with_fleets(table, spec)
     rows = tables.within_years(table).frame.dropna(subset="catch")
-    require_no_gaps(table, int(table.frame["year"].max(skipna=True).clip(spec.years[1])))
+    require_no_gaps(table, max([spec.years[1], *table.frame.dropna(subset="catch")["year"]]))
     if rows.empty or rows["year"].min() > spec.years[0]:
         raise InputError(f"{table.path}: there is no catch for {spec.years[0]}, the model's first year. Add it.")
     series = dict(list(rows.groupby(["stock", "fleet"])))
@@ -138,19 +138,12 @@ def load_numbers(tables: ModelTables) -> np.ndarray | None:
     table.require_unique(["year", "stock", "sex", "region", "age"])
     table.refuse(table.frame["numbers"] < 0, "numbers cannot be negative.")
     table.refuse((table.frame["sex"] < 0) & (spec.sexes == 2), "the model has two sexes, so give the sex.")
-    return np.stack(
-        [
-            np.stack(
-                [
-                    _filled(spec, table.path, table.frame.query("stock == @stock and region == @region"), "numbers", stock)
-                    for region in spec.regions
-                ],
-                axis=2,
-            )
-            for stock in spec.stocks
-        ],
-        axis=1,
-    )
+
+    def of(stock: str, region: str) -> np.ndarray:
+        rows = table.frame[(table.frame["stock"] == stock) & (table.frame["region"] == region)]
+        return _filled(spec, table.path, rows, "numbers", stock)
+
+    return np.stack([np.stack([of(stock, region) for region in spec.regions], axis=2) for stock in spec.stocks], axis=1)
 
 
 def _proportions(table: Table, group: list[str]) -> pd.DataFrame:

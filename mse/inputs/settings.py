@@ -77,14 +77,18 @@ def check_format(given: Mapping[str, Any], newest: int, source: object) -> None:
 
 
 def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """`base` with `changes` laid over it, table by table. A change of `form` starts its table afresh."""
+    """`base` with `changes` laid over it, table by table."""
     result = dict(base)
     for key, change in changes.items():
         old = result.get(key)
         tables = isinstance(change, dict) and isinstance(old, dict)
-        afresh = tables and "form" in change and change["form"] != result[key].get("form")
-        result[key] = merged(result[key], change) if tables and not afresh else change
+        result[key] = merged(result[key], change) if tables and not _is_another_kind(result[key], change) else change
     return result
+
+
+def _is_another_kind(old: Mapping[str, Any], change: Mapping[str, Any]) -> bool:
+    """True for a curve of another form, or a fixed parameter in place of an estimated one."""
+    return change.get("form", old.get("form")) != old.get("form") or ("start" in old and "value" in change)
 
 
 def nested(dotted_key: str, value: Any) -> dict[str, Any]:

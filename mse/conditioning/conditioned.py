@@ -1,0 +1,82 @@
+"""An operating model: a model with values for all its parameters, and all that follows from them."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mse.conditioning.layout import Layout
+from mse.conditioning.likelihood import Evaluation, evaluate
+from mse.inputs.models import Model
+from mse.population.backend import NUMPY
+from mse.population.dynamics import Conditions
+from mse.population.equilibrium import ReferencePoints, reference_points
+from mse.population.harvest import CatchRule, Pattern
+from mse.population.history import History, run_history
+from mse.population.model import Population
+
+MAX_EXPLOITATION_AT_MSY = 0.9
+
+
+class OperatingModel:
+    def __init__(self, model: Model, estimates: Mapping[str, Any]) -> None:
+        self.model, self.spec, self.layout = model, model.spec, Layout(model.spec)
+        self.position = self.layout.position(estimates)
+        self.values = self.layout.values(self.layout.vector(self.position))
+        self.population = Population(NUMPY, model.spec, model.units, model.data, self.values)
+
+    def at(self, position: np.ndarray) -> "OperatingModel":
+        return OperatingModel(self.model, self.layout.estimates(position))
+
+    @cached_property
+    def history(self) -> History:
+        return run_history(self.population)
+
+    @cached_property
+    def evaluation(self) -> Evaluation:
+        return evaluate(self.population, self.history)
+
+    @property
+    def depletion(self) -> np.ndarray:
+        return self.history.ssb[-1] / self.population.curve.ssb0
+
+    @property
+    def catches(self) -> np.ndarray:
+        """[year, stock]."""
+        return self.history.landed @ self.population.unit_stocks
+
+    @cached_property
+    def msy_conditions(self) -> Conditions:
+        """The last year's biology, with one unit for each stock: its recent mean pattern (2014 B.15)."""
+        population, settings = self.population, self.spec.msy
+        recent = slice(-settings.years, None)
+        counted = [settings.fleets is None or unit.fleet in settings.fleets for unit in self.model.units]
+        rates = (self.history.rates[recent] + 1e-30) * counted
+        parts = [np.einsum("yu,us,yuc->sc", rates, population.unit_stocks, part[recent]) for part in population.pattern]
+        peak = parts[0].max(axis=1, keepdims=True)
+        return population.conditions(-1)._replace(pattern=Pattern(parts[0] / peak, parts[1] / peak))
+
+    @cached_property
+    def reference_points(self) -> ReferencePoints:
+        return reference_points(CatchRule(self.population.rule.is_pope, MAX_EXPLOITATION_AT_MSY), self.msy_conditions)
+
+    @property
+    def peak_fishing(self) -> np.ndarray:
+        """The fishing rate of each stock's most heavily fished age [year, stock], over all its regions."""
+        numbers = self.history.numbers + 1e-300
+        by_age = (self.history.fishing * numbers).sum(axis=3) / numbers.sum(axis=3)
+        return by_age.max(axis=(2, 3))
+
+    def quantities(self) -> dict[str, np.ndarray]:
+        """The management quantities of each stock."""
+        curve, points, ssb = self.population.curve, self.reference_points, self.history.ssb[-1]
+        return {
+            "ssb0": curve.ssb0,
+            "r0": curve.r0,
+            "steepness": curve.steepness,
+            **points._asdict(),
+            "ssb": ssb,
+            "depletion": self.depletion,
+            "ssb_over_ssb_msy": ssb / points.ssb_msy,
+        }

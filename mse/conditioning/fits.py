@@ -1,0 +1,71 @@
+"""A fit as it is stored: a small JSON file, tied by a fingerprint to the declaration and data that it came from."""
+
+import json
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+import platformdirs
+
+from mse.errors import InputError
+from mse.inputs.files import decode, read_bytes, write_text
+from mse.inputs.models import Model
+from mse.inputs.settings import Settings, check_format, validate
+from mse.version import __version__
+
+FIT_FORMAT = 1
+
+
+class OtherOptimum(Settings):
+    nll: float
+    depletion: dict[str, float]
+
+
+class Fit(Settings):
+    format_version: int = FIT_FORMAT
+    mse_version: str = __version__
+    model: str
+    fingerprint: str
+    converged: bool
+    nll: float
+    max_gradient: float
+    depletion: dict[str, float]
+    other_optima: list[OtherOptimum] = []
+    parameters: dict[str, Any]
+
+
+def fit_path(folder: Path, model: Model) -> Path:
+    return folder / "fits" / f"{re.sub(r'[^A-Za-z0-9_.+-]', '~', model.label)}.json"
+
+
+def cache_path(model: Model) -> Path:
+    """Where a fit made on the way to a projection is kept. MSE_CACHE names another folder."""
+    return Path(os.environ.get("MSE_CACHE") or platformdirs.user_cache_dir("mse")) / f"{model.fingerprint}.json"
+
+
+def write_fit(path: Path, fit: Fit) -> None:
+    fields = fit.model_dump()
+    parameters = ",\n".join(f"  {json.dumps(name)}: {json.dumps(v)}" for name, v in fields.pop("parameters").items())
+    lines = [f" {json.dumps(name)}: {json.dumps(value)}," for name, value in fields.items()]
+    write_text(path, "\n".join(["{", *lines, ' "parameters": {', parameters, " }", "}\n"]))
+
+
+def read_fit(path: Path) -> Fit:
+    try:
+        given = dict(json.loads(decode(read_bytes(path, 50), path)))
+    except (ValueError, TypeError):
+        raise InputError(f"{path}: this fit is damaged. Delete it and run `mse condition` again.") from None
+    check_format(given, FIT_FORMAT, path)
+    return validate(Fit, given, path)
+
+
+def current_fit(path: Path, model: Model) -> Fit | None:
+    """The fit at this path, unless there is none or the model has changed since."""
+    fit = read_fit(path) if path.is_file() else None
+    if fit is None or fit.fingerprint != model.fingerprint:
+        return None
+    estimated = {name for name, parameter in model.spec.declared.items() if parameter.start is not None}
+    if estimated != set(fit.parameters):
+        raise InputError(f"{path}: its parameters are not the model's. Delete it and run `mse condition` again.")
+    return fit

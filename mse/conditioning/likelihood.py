@@ -1,0 +1,168 @@
+"""How well a history fits the data: the negative log-likelihood, term by term, with what each term expected."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mse.conditioning import samples
+from mse.conditioning.penalties import Term, penalties
+from mse.inputs.fishery_spec import Index
+from mse.inputs.model_data import SeriesKey
+from mse.inputs.model_spec import ALL_STOCKS
+from mse.population.backend import Array, Backend
+from mse.population.history import History, index_abundance, numbers_at
+from mse.population.model import Population
+
+_FLOOR = 1e-12  # keeps the log of an expected proportion finite
+_CATCHABILITY_PENALTY_SD = 0.02
+
+
+class IndexFit(NamedTuple):
+    catchability: Array
+    abundance: Array  # [year, gear], for every year of the model
+    expected: Array  # for each observation
+    residuals: Array
+    variance: Array
+
+
+class Evaluation(NamedTuple):
+    terms: dict[Term, Array]
+    indices: dict[SeriesKey, IndexFit]
+    expected: dict[Term, Array]  # for samples, in the shape of their data
+
+
+def combined_cpue(catches: Array, catch_rates: Array) -> Array:
+    """CPUE of several stocks together: their catch over the effort that each stock's share of it took.
+
+    This is the two-zone model (2006 B14 to B20), with its four parameters reduced to the two that data can tell.
+    """
+    return catches.sum(axis=0) / (catches / catch_rates).sum(axis=0)
+
+
+def _abundance(population: Population, history: History, index: Index, stock: str) -> Array:
+    if stock not in ALL_STOCKS:
+        return index_abundance(population, history, index, stock)
+    xp, catches, rates = population.be.xp, [], []
+    for name, catchability in index.stock_catchability.items():
+        own = np.array([(unit.stock, unit.fleet) == (name, index.fleet) for unit in population.units], dtype=float)
+        catches.append((population.data.catches @ own)[:, None] + _FLOOR)
+        rates.append(population.values[catchability] * index_abundance(population, history, index, name))
+    return combined_cpue(xp.stack(catches), xp.stack(rates))
+
+
+def fit_index(population: Population, history: History, key: SeriesKey) -> IndexFit:
+    """Catchability is a parameter if it is declared, and otherwise its closed-form estimate (2006 B23)."""
+    xp, index, data = population.be.xp, population.spec.indices[key[0]][key[1]], population.data.indices[key]
+    abundance = _abundance(population, history, index, key[1])
+    seen = (abundance[data.rows] * data.gear).sum(axis=1)
+    variance = data.sampling_variance + population.values[index.sd] ** 2
+    if index.catchability is not None:
+        catchability = population.values[index.catchability]
+    elif key[1] in ALL_STOCKS:
+        catchability = 1.0
+    else:
+        precision = (data.used + _FLOOR) / variance
+        catchability = xp.exp((precision * xp.log(data.values / seen)).sum() / (precision.sum() + 1e-300))
+    return IndexFit(catchability, abundance, catchability * seen, xp.log(data.values / (catchability * seen)), variance)
+
+
+def adjusted_lognormal_sd(be: Backend, observed: Array, expected: Array) -> tuple[Array, Array]:
+    """The estimate of sigma (2006 B29) and the number of cells behind it. Observed zeros are left out."""
+    xp, seen = be.xp, observed > 0
+    squares = observed * xp.log(xp.where(seen, observed, 1.0) / (expected + _FLOOR)) ** 2
+    return xp.sqrt((squares.sum() + _FLOOR) / xp.maximum(seen.sum(), 1)), seen.sum()
+
+
+def adjusted_lognormal(be: Backend, observed: Array, expected: Array) -> Array:
+    """2006 B27, at the estimate of sigma."""
+    sd, count = adjusted_lognormal_sd(be, observed, expected)
+    return count * (be.xp.log(sd) + 0.5) - be.xp.log(be.xp.where(observed > 0, observed, 1.0)).sum() / 2
+
+
+def multinomial(be: Backend, counts: Array, expected_counts: Array) -> Array:
+    """Zero for a perfect fit (2014 B.41)."""
+    return (counts * be.xp.log(be.xp.where(counts > 0, counts, 1.0) / (expected_counts + _FLOOR))).sum()
+
+
+def _as_recorded(numbers: Array, sexes_recorded: int) -> Array:
+    return numbers if sexes_recorded == numbers.shape[1] else numbers.sum(axis=1, keepdims=True)
+
+
+def _indices(population: Population, history: History, result: Evaluation) -> None:
+    xp = population.be.xp
+    for key, index in population.spec.series("indices").items():
+        fit = result.indices[key] = fit_index(population, history, key)
+        each = xp.log(fit.variance) / 2 + fit.residuals**2 / (2 * fit.variance)
+        total = index.weight * (population.data.indices[key].used * each).sum()
+        result.terms["cpue" if index.fleet else "survey", *key] = total
+        if index.max_catchability is not None:
+            excess = xp.maximum(fit.catchability / index.max_catchability - 1, 0)
+            result.terms["catchability_limit", *key] = (excess / _CATCHABILITY_PENALTY_SD) ** 2  # 2014 B.34
+
+
+def _compositions(population: Population, history: History, result: Evaluation, axis: str) -> None:
+    be, section = population.be, f"{axis}_compositions"
+    for key, sample in population.spec.series(section).items():
+        data = getattr(population.data, section)[key]
+        found = samples.sources(population, history, key, sample, data)
+        numbers = samples.at_age(found) if axis == "age" else samples.at_length(population, found, sample)
+        numbers = _as_recorded(numbers, data.proportions.shape[1]) @ data.pooling
+        expected = result.expected[section, *key] = numbers / numbers.sum(axis=(1, 2), keepdims=True)
+        observed = data.proportions * data.used[:, None, None]
+        if sample.likelihood == "multinomial":
+            size = data.sample_size[:, None, None]
+            result.terms[section, *key] = sample.weight * multinomial(be, observed * size, expected * size)
+        else:
+            result.terms[section, *key] = sample.weight * adjusted_lognormal(be, observed, expected)
+
+
+def _age_length_keys(population: Population, history: History, result: Evaluation) -> None:
+    """Ages as read, given length (2014 B.41 and B.42)."""
+    be, section = population.be, "age_length_keys"
+    for key, sample in population.spec.series(section).items():
+        data = population.data.age_length_keys[key]
+        true = samples.at_age_and_length(population, samples.sources(population, history, key, sample, data), sample)
+        true = _as_recorded(true, data.counts.shape[1])
+        read = be.xp.einsum("yxal,yar->yxrl", true / true.sum(axis=(1, 2, 3), keepdims=True) + 1e-15, data.reading)
+        aged = data.counts.sum(axis=2, keepdims=True)
+        expected = result.expected[section, *key] = aged * read / read.sum(axis=2, keepdims=True)
+        counts = data.counts * data.used[:, None, None, None]
+        result.terms[section, *key] = sample.weight * multinomial(be, counts, expected)
+
+
+def _regional_averages(population: Population, history: History, result: Evaluation) -> None:
+    """Mean abundance by region, and mean length composition within each (2017 equations 1 to 6)."""
+    be, xp, spec = population.be, population.be.xp, population.spec
+    for key, entry in spec.series("regional_averages").items():
+        data, index = population.data.regional_averages[key], spec.indices[entry.survey][key[1]]
+        rows = slice(entry.years[0] - spec.years[0], entry.years[1] - spec.years[0] + 1)
+        selected = population.index_selections(index, key[1])[0]
+        lengths = population.biology[key[1]].lengths_at_age(index.time_of_year)
+        by_cell = selected.at_age[rows, :, :, None] if selected.at_length is None else selected.at_length[rows, :, None]
+        present = numbers_at(population, history, key[1], index.time_of_year)[rows]
+        numbers = xp.einsum("yxra,yxal->yrl", present, lengths * by_cell) @ data.pooling + 1e-30
+        abundance = numbers.sum(axis=2).mean(axis=0)
+        shares = (numbers / numbers.sum(axis=2, keepdims=True)).mean(axis=0)
+        observed = data.numbers.sum(axis=1)
+        has_data = observed > 0
+        gaps = xp.log(xp.where(has_data, observed, 1.0) / abundance)
+        log_q = (gaps * has_data).sum() / has_data.sum()
+        variance = ((gaps - log_q) ** 2 * has_data).sum() / has_data.sum()
+        result.expected["regional_averages", *key] = xp.exp(log_q) * abundance[:, None] * shares
+        result.terms["regional_abundance", *key] = (
+            entry.abundance_weight * has_data.sum() * (xp.log(variance + entry.min_sd**2) + 1) / 2
+        )
+        proportions = data.numbers / xp.where(has_data, observed, 1.0)[:, None]
+        result.terms["regional_lengths", *key] = entry.length_weight * adjusted_lognormal(be, proportions, shares)
+
+
+def evaluate(population: Population, history: History) -> Evaluation:
+    """Every term but the parameters' priors."""
+    result = Evaluation({}, {}, {})
+    _indices(population, history, result)
+    _compositions(population, history, result, "age")
+    _compositions(population, history, result, "length")
+    _age_length_keys(population, history, result)
+    _regional_averages(population, history, result)
+    result.terms.update(penalties(population, history))
+    return result

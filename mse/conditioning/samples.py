@@ -1,0 +1,83 @@
+"""The ages and lengths that a model expects in a sample from fleets or from a survey."""
+
+from typing import Any, NamedTuple
+
+from mse.inputs.fishery_spec import LengthComposition, Sample
+from mse.inputs.model_data import SeriesKey
+from mse.inputs.model_spec import ALL_STOCKS
+from mse.population.backend import Array
+from mse.population.biology import logistic
+from mse.population.history import History, available_to
+from mse.population.model import Population
+
+
+class Source(NamedTuple):
+    """The fish of one stock that one fleet or survey meets in the sampled years, and what it selects."""
+
+    stock: str
+    timing: float
+    met: Array  # [year, sex, age]
+    at_age: Array
+    at_length: Array | None
+
+
+def sources(population: Population, history: History, key: SeriesKey, sample: Sample, data: Any) -> list[Source]:
+    (name, stock), rows, xp = key, data.rows, population.be.xp
+    fleets, survey = population.spec.source_of(name, sample)
+    if survey is not None:
+        index = population.spec.indices[survey][stock]
+        selections = population.index_selections(index, stock)
+
+        def with_gear(by_gear: list[Array]) -> Array:
+            return sum(data.gear[:, gear, None, None] * xp.asarray(one)[rows] for gear, one in enumerate(by_gear))
+
+        at_age = with_gear([one.at_age for one in selections])
+        at_length = None if selections[0].at_length is None else with_gear([one.at_length for one in selections])
+        met = available_to(population, history, index, stock)[rows]
+        return [Source(stock, index.time_of_year, met, at_age, at_length)]
+    found = []
+    for at, unit in enumerate(population.units):
+        if unit.fleet in fleets and stock in (unit.stock, *ALL_STOCKS):
+            regions = population.regions_of(population.spec.fleets[unit.fleet].regions)[:, None, :, None]
+            exposed = (history.exposed[:, population.stocks.index(unit.stock)] * regions).sum(axis=2)
+            # The tiny rate keeps a composition defined in a year with samples but no recorded catch.
+            met = exposed * (history.rates[:, at, None, None] + 1e-12) * population.sex_mask(unit)
+            selected = population.fleet_selection(unit.fleet, unit.stock)
+            at_length = None if selected.at_length is None else selected.at_length[rows]
+            found.append(Source(unit.stock, 0.5, met[rows], selected.at_age[rows], at_length))
+    return found
+
+
+def lengths_at_age(population: Population, source: Source, sample: Sample) -> Array:
+    """[sex, age, length], with any retention of small fish by the net (2008 B.7 and B.8)."""
+    own = sample if isinstance(sample, LengthComposition) else LengthComposition()
+    timing = source.timing if own.growth_timing is None else own.growth_timing
+    matrix = population.biology[source.stock].lengths_at_age(timing)
+    if own.retention is None:
+        return matrix
+    half, width = population.values[own.retention.half], population.values[own.retention.width]
+    retained = (matrix + 1e-30) * logistic(population.be, population.spec.length_midpoints, half, width)
+    return retained / retained.sum(axis=-1, keepdims=True)
+
+
+def at_age(found: list[Source]) -> Array:
+    return sum(source.met * source.at_age for source in found)
+
+
+def at_length(population: Population, found: list[Source], sample: Sample) -> Array:
+    """[year, sex, length]."""
+    total = 0
+    for source in found:
+        by_age, by_length = (source.at_age, 1.0) if source.at_length is None else (1.0, source.at_length)
+        matrix = lengths_at_age(population, source, sample)
+        total = total + population.be.xp.einsum("yxa,xal->yxl", source.met * by_age, matrix) * by_length
+    return total
+
+
+def at_age_and_length(population: Population, found: list[Source], sample: Sample) -> Array:
+    """[year, sex, age, length]."""
+    total = 0
+    for source in found:
+        selected = source.at_age[..., None] if source.at_length is None else source.at_length[:, :, None]
+        total = total + source.met[..., None] * selected * lengths_at_age(population, source, sample)
+    return total

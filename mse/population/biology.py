@@ -1,0 +1,91 @@
+"""One stock's mortality, weight and maturity as arrays [year, sex, age], from its equations or its table."""
+
+from functools import cached_property
+
+import numpy as np
+
+from mse.inputs.model_spec import ModelSpec
+from mse.inputs.parameters import Values
+from mse.inputs.stock_spec import Growth, Mortality
+from mse.population import growth
+from mse.population.backend import Array, Backend
+
+
+def logistic(be: Backend, at: Array, half: Array, width: Array) -> Array:
+    return 1 / (1 + be.xp.exp(-be.xp.clip((at - half) / width, -60, 60)))
+
+
+def mortality_at_age(mortality: Mortality, values: Values, ages: np.ndarray) -> Array:
+    """2006 B33, as alpha + beta / (age + 1) between two ages and flat outside them."""
+    first, last = mortality.ages
+    youth = (1 / (np.clip(ages, first, last) + 1) - 1 / (last + 1)) / (1 / (first + 1) - 1 / (last + 1))
+    return values[mortality.young] * youth + values[mortality.old or mortality.young] * (1 - youth)
+
+
+class Biology:
+    def __init__(self, be: Backend, spec: ModelSpec, stock: str, table: dict[str, Array], values: Values) -> None:
+        self.be, self.spec, self.stock, self.table, self.values = be, spec, spec.stocks[stock], table, values
+        self.shape = (len(spec.year_list), spec.sexes, len(spec.age_list))
+        self._matrices: dict[float, Array] = {}
+
+    @property
+    def _growths(self) -> list[Growth]:
+        assert self.stock.growth is not None
+        return [self.stock.growth, self.stock.male_growth or self.stock.growth][: self.spec.sexes]
+
+    def _every_year(self, by_sex: list[Array]) -> Array:
+        return self.be.xp.broadcast_to(self.be.xp.stack(by_sex[: self.spec.sexes]), self.shape)
+
+    @cached_property
+    def mortality(self) -> Array:
+        declared = self.stock.mortality
+        if declared is None:
+            return self.table["natural_mortality"]
+        female = mortality_at_age(declared, self.values, self.spec.age_list)
+        return self._every_year([female, female * self.values[declared.male_factor]])
+
+    def weight(self, timing: float) -> Array:
+        """Mean weight at this fraction of the year."""
+        if timing > 0 and "catch_weight" in self.table:
+            return self.table["catch_weight"] * self.spec.units.weight_scale
+        if "weight" in self.table:
+            return self.table["weight"] * self.spec.units.weight_scale
+        ages = self.spec.age_list + timing
+        by_sex = [
+            growth.weight_at_length(curve, self.values, growth.mean_length(self.be, curve, self.values, ages))
+            for curve in self._growths
+        ]
+        return self._every_year(by_sex) * self.spec.units.weight_scale
+
+    def lengths_at_age(self, timing: float) -> Array:
+        """[sex, age, length] at this fraction of the year."""
+        if timing not in self._matrices:
+            ages, edges = self.spec.age_list + timing, self.spec.length_edges
+            by_sex = [growth.age_length_matrix(self.be, g, self.values, ages, edges) for g in self._growths]
+            self._matrices[timing] = self.be.xp.stack(by_sex)
+        return self._matrices[timing]
+
+    @cached_property
+    def weight_at_length(self) -> Array:
+        by_sex = [growth.weight_at_length(g, self.values, self.spec.length_midpoints) for g in self._growths]
+        return self.be.xp.stack(by_sex) * self.spec.units.weight_scale
+
+    @cached_property
+    def maturity(self) -> Array:
+        declared, values = self.stock.maturity, self.values
+        if declared is None:
+            return self.table["maturity"]
+        half = declared.age or declared.length
+        assert half is not None
+        at = self.spec.age_list if declared.age else self.spec.length_midpoints
+        if declared.width is None:
+            mature = self.be.xp.where(at >= values[half], 1.0, 0.0)
+        else:
+            mature = logistic(self.be, at, values[half], values[declared.width])
+        return self._every_year([mature if declared.age else self.lengths_at_age(0)[0] @ mature] * 2)
+
+    @cached_property
+    def fecundity(self) -> Array:
+        """Spawning biomass per fish: females only, and never age 0, which is born of that biomass."""
+        spawns = np.outer(np.arange(self.spec.sexes) == 0, self.spec.age_list > 0)
+        return self.maturity * self.weight(0) * spawns * self.stock.spawning_share

@@ -1,0 +1,120 @@
+"""The population through the years of its catches, and what an index would have seen of it."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mse.inputs.fishery_spec import Index
+from mse.population import dynamics
+from mse.population.backend import Array
+from mse.population.dynamics import Conditions, State
+from mse.population.equilibrium import equilibrium_numbers
+from mse.population.harvest import Pattern, surviving
+from mse.population.model import Population
+from mse.population.recruitment import expected_recruits, log_multipliers
+
+
+class History(NamedTuple):
+    numbers: Array  # [year, stock, sex, region, age], at the start of each year
+    fishing: Array  # the same shape
+    exposed: Array  # the same shape: see Harvest
+    rates: Array  # [year, unit]
+    landed: Array  # [year, unit]
+    parents: Array  # [year, stock]: the spawning biomass behind that year's recruits
+    ssb: Array  # [year, stock]
+
+    @property
+    def recruits(self) -> Array:
+        return self.numbers[..., 0].sum(axis=(-2, -1))
+
+
+def _initial_rates(population: Population) -> Array:
+    """Each stock's initial rate, shared among its units as their first catches are, or else evenly."""
+    xp, stocks = population.be.xp, population.unit_stocks
+    first_catches = population.data.catches[0] + 1e-100
+    declared = [stock.initial_rate for stock in population.spec.stocks.values()]
+    by_stock = xp.stack([population.values[rate] if rate else 0.0 for rate in declared])
+    return first_catches * (stocks @ (by_stock / (first_catches @ stocks)))
+
+
+def _initial_state(population: Population) -> State:
+    be, first = population.be, population.conditions(0)
+    numbers = population.data.numbers[0] if population.data.numbers is not None else None
+    if numbers is None:
+        fishing = (_initial_rates(population) @ first.pattern.selectivity).reshape(population.shape)
+        numbers = equilibrium_numbers(be, population.rule, first, be.xp.minimum(fishing, population.rule.max_fishing))
+    parents = dynamics.spawning_biomass(numbers, first.fecundity)[:, None] * np.ones(population.spec.ages[0])
+    return State(numbers * (np.arange(numbers.shape[-1]) > 0), parents)
+
+
+def run_history(population: Population, *, replay: bool = False) -> History:
+    """Apply the catches year by year.
+
+    A model with a table of numbers at age takes them as they are. With `replay` it takes only their first
+    year and their recruits, which shows how closely these equations follow the assessment that made them.
+    """
+    be, spec, data, rule = population.be, population.spec, population.data, population.rule
+    xp, years = be.xp, spec.year_list
+    as_rates = spec.data.catches is None
+    wanted = xp.broadcast_to(_initial_rates(population), data.catches.shape) if as_rates else data.catches
+    luck = xp.exp(xp.stack([log_multipliers(s.recruitment, population.values, years) for s in spec.stocks.values()], 1))
+    curve, settlement, first = population.curve, population.settlement, _initial_state(population)
+
+    def one_year(state: State, row: tuple[Any, ...]) -> tuple[State, tuple[Array, ...]]:
+        mortality, fecundity, selectivity, by_weight, is_one_region, wanted, given = row
+        movement = population.movement(is_one_region) if len(spec.regions) > 1 else None
+        year = Conditions(mortality, fecundity, Pattern(selectivity, by_weight), curve, settlement, movement)
+        if data.numbers is None:
+            numbers = dynamics.recruit(be, state, year, given)
+        else:
+            numbers = state.numbers + given * (np.arange(given.shape[-1]) == 0) if replay else given
+        taken = dynamics.fish(be, rule, numbers, year, wanted, as_rates=as_rates)
+        return dynamics.end_year(be, rule, state, numbers, year, taken.fishing), (numbers, *taken)
+
+    given = luck if data.numbers is None else data.numbers
+    inputs = (population.mortality, population.fecundity, *population.pattern, population.is_one_region, wanted, given)
+    _, (numbers, rates, fishing, exposed, landed) = be.scan(one_year, first, inputs)
+    ssb = dynamics.spawning_biomass(numbers, population.fecundity)
+    parents = xp.concatenate([first.parents.T, ssb])[: len(years)]
+    return History(numbers, fishing.reshape(numbers.shape), exposed.reshape(numbers.shape), rates, landed, parents, ssb)
+
+
+def state_after(population: Population, history: History, row: int) -> State:
+    """The state at the start of the year after `row`."""
+    lag = population.spec.ages[0]
+    earlier = np.concatenate([history.parents[:lag], history.ssb])[row : row + lag].T
+    before = State(history.numbers[row], earlier)
+    year = population.conditions(row)
+    return dynamics.end_year(population.be, population.rule, before, history.numbers[row], year, history.fishing[row])
+
+
+def recruitment_residuals(population: Population, history: History) -> Array:
+    """The log of recruitment over its curve [year, stock]."""
+    return population.be.xp.log(history.recruits / expected_recruits(population.be, population.curve, history.parents))
+
+
+def numbers_at(population: Population, history: History, stock: str, timing: float) -> Array:
+    """One stock's [year, sex, region, age] at this fraction of the year."""
+    at = population.stocks.index(stock)
+    alive = surviving(population.be, population.rule, population.mortality[:, at], history.fishing[:, at], timing)
+    return history.numbers[:, at] * alive
+
+
+def available_to(population: Population, history: History, index: Index, stock: str) -> Array:
+    """The fish [year, sex, age] in an index's regions at its time of year."""
+    regions = population.index_regions(index)[:, None, :, None]
+    return (numbers_at(population, history, stock, index.time_of_year) * regions).sum(axis=2)
+
+
+def index_weights(population: Population, index: Index, stock: str) -> Array:
+    """What one fish adds to an index, before the catchability that its gears share [gear, year, sex, age]."""
+    xp, part = population.be.xp, int(index.measure == "biomass")
+    offsets = [population.values[gear.log_q] for gear in index.gears.values()] or [0.0]
+    selections = population.index_selections(index, stock)
+    return xp.stack([seen[part] * xp.exp(offset) for seen, offset in zip(selections, offsets, strict=True)])
+
+
+def index_abundance(population: Population, history: History, index: Index, stock: str) -> Array:
+    """[year, gear] (2006 B10 to B12)."""
+    available = available_to(population, history, index, stock)
+    return (index_weights(population, index, stock) * available).sum(axis=(-2, -1)).T

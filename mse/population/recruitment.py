@@ -1,0 +1,64 @@
+"""Stock-recruitment curves, in terms of depletion: spawning biomass over its unfished level."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mse.inputs.parameters import Values
+from mse.inputs.stock_spec import Recruitment
+from mse.population.backend import Array, Backend
+
+
+class StockRecruit(NamedTuple):
+    """The curves of all stocks. Each field has one entry per stock."""
+
+    r0: Array
+    ssb0: Array
+    steepness: Array
+    gamma: Array
+    is_ricker: np.ndarray
+
+
+def _ricker_beta(be: Backend, curve: StockRecruit) -> Array:
+    return be.xp.log(5 * curve.steepness) / (1 - 0.2**curve.gamma)
+
+
+def expected_recruits(be: Backend, curve: StockRecruit, ssb: Array) -> Array:
+    """Beverton-Holt (2014 B.4a) or modified Ricker (B.4b). Both give steepness * R0 at a fifth of SSB0."""
+    depletion, steepness = ssb / curve.ssb0, be.xp.where(curve.is_ricker, 0.5, curve.steepness)
+    relative = 4 * steepness * depletion / (1 - steepness + (5 * steepness - 1) * depletion + 1e-300)
+    if curve.is_ricker.any():
+        ricker = depletion * be.xp.exp(_ricker_beta(be, curve) * (1 - depletion**curve.gamma))
+        relative = be.xp.where(curve.is_ricker, ricker, relative)
+    return curve.r0 * relative
+
+
+def equilibrium_recruits(be: Backend, curve: StockRecruit, ssb_per_recruit: Array) -> Array:
+    """The recruitment that replaces itself, or almost none if the stock cannot."""
+    xp, steepness = be.xp, curve.steepness
+    ratio = ssb_per_recruit * curve.r0 / curve.ssb0
+    beverton_holt = (4 * steepness * ratio - (1 - steepness)) / (5 * steepness - 1)
+    ricker = xp.maximum(1 + xp.log(ratio) / _ricker_beta(be, curve), 1e-12) ** (1 / curve.gamma)
+    return xp.maximum(xp.where(curve.is_ricker, ricker, beverton_holt), 1e-12) * curve.ssb0 / ssb_per_recruit
+
+
+def deviation_years(recruitment: Recruitment, years: np.ndarray) -> np.ndarray:
+    if recruitment.deviations is None:
+        return np.zeros(len(years), dtype=bool)
+    return (years >= recruitment.deviations_from) & (years <= (recruitment.deviations_until or years[-1]))
+
+
+def sigma_by_year(recruitment: Recruitment, values: Values, years: np.ndarray) -> Array:
+    """Sigma, falling in a line to `final_sigma` over the last years of deviations."""
+    last = recruitment.deviations_until or years[-1]
+    fallen = np.clip(1 - (last - years) / (recruitment.taper_years - 1), 0, 1)
+    return values[recruitment.sigma] * (1 - fallen) + values[recruitment.final_sigma or recruitment.sigma] * fallen
+
+
+def log_multipliers(recruitment: Recruitment, values: Values, years: np.ndarray) -> Array:
+    """The log of recruitment over its curve in each year: the deviation, less any bias correction."""
+    deviates = deviation_years(recruitment, years)
+    if recruitment.deviations is None:
+        return np.zeros(len(years))
+    deviations = np.eye(len(years))[:, deviates] @ values[recruitment.deviations]
+    return deviations - recruitment.bias_correction * deviates * sigma_by_year(recruitment, values, years) ** 2 / 2
