@@ -22,9 +22,13 @@ MAX_EXPLOITATION_AT_MSY = 0.9
 class OperatingModel:
     def __init__(self, model: Model, estimates: Mapping[str, Any]) -> None:
         self.model, self.spec, self.layout = model, model.spec, Layout(model.spec)
-        self.position = self.layout.position(estimates)
+        self.estimates, self.position = dict(estimates), self.layout.position(estimates)
         self.values = self.layout.values(self.layout.vector(self.position))
         self.population = Population(NUMPY, model.spec, model.units, model.data, self.values)
+
+    def __reduce__(self) -> tuple[type, tuple[Model, dict[str, Any]]]:
+        """A worker is sent the declaration and the estimates, and not all that follows from them."""
+        return OperatingModel, (self.model, self.estimates)
 
     def at(self, position: np.ndarray) -> "OperatingModel":
         return OperatingModel(self.model, self.layout.estimates(position))
@@ -63,10 +67,8 @@ class OperatingModel:
 
     @property
     def peak_fishing(self) -> np.ndarray:
-        """The fishing rate of each stock's most heavily fished age [year, stock], over all its regions."""
-        numbers = self.history.numbers + 1e-300
-        by_age = (self.history.fishing * numbers).sum(axis=3) / numbers.sum(axis=3)
-        return by_age.max(axis=(2, 3))
+        """The fishing rate of each stock's most heavily fished cell [year, stock], which FMSY also measures."""
+        return self.history.fishing.max(axis=(2, 3, 4))
 
     def quantities(self) -> dict[str, np.ndarray]:
         """The management quantities of each stock."""

@@ -1,0 +1,52 @@
+"""Asks a procedure for advice, and refuses advice that cannot be used."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mse.errors import ProcedureError
+from mse.inputs.user_code import describe
+from mse.management.observations import Observations
+from mse.management.procedure import Advice, Procedure, flattened
+
+
+class Decision(NamedTuple):
+    """Checked advice. Each array has one value, or one for each replicate."""
+
+    tac: np.ndarray
+    review: np.ndarray
+    log: dict[str, np.ndarray]
+    notes: list[str]
+
+
+def consult(procedure: Procedure, data: Observations, who: str, replicates: range | None = None) -> Decision:
+    """`who` names the procedure and the model in an error. `replicates` numbers the replicates there."""
+
+    def fail(problem: str, at: int | None = None) -> ProcedureError:
+        where = ""
+        if replicates is not None:
+            where = f", replicates {replicates[0]} to {replicates[-1]}"
+            where = where if at is None else f", replicate {replicates[at]}"
+        return ProcedureError(f"{who}{where}, setting the TAC for {data.year + 1}: {problem}")
+
+    def as_numbers(name: str, value: Any, kind: type = float) -> np.ndarray:
+        numbers = np.asarray(value)
+        if numbers.dtype.kind not in "fiub":
+            raise fail(f"`{name}` must be a number for each replicate, not {value!r:.60}. Put text in `notes`.")
+        if numbers.shape not in ((), (data.replicates,)):
+            raise fail(f"`{name}` has the shape {numbers.shape}. Give one number, or one for each replicate.")
+        return numbers.astype(kind, copy=False)
+
+    try:
+        advice = procedure.advise(data)
+    except (Exception, SystemExit) as error:
+        raise fail(describe(error)) from error
+    if not isinstance(advice, Advice):
+        raise fail(f"`advise` returned {type(advice).__name__}. Return mse.Advice(tac=...).")
+    tac = as_numbers("tac", advice.tac)
+    if not (tac.min() >= 0 and tac.max() < np.inf):
+        at = int(np.argmax(~(np.isfinite(tac) & (tac >= 0))))
+        raise fail(f"the TAC is {tac.flat[at]}. It must be a finite number, zero or more.", at)
+    entries = flattened({**advice.log, "unconstrained": advice.unconstrained})
+    log = {name: as_numbers(name, value) for name, value in entries if not isinstance(value, dict)}
+    return Decision(tac, as_numbers("review", advice.review, bool), log, advice.notes)

@@ -1,0 +1,65 @@
+"""All that a procedure may know in one year."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from mse.errors import InputError, suggest
+from mse.inputs.cells import label
+from mse.management.series import Record, Series
+
+CATCH_LAG = 1
+
+
+class Observations:
+    """The data known in `year`, when the TAC for the next year is set. `tac` is the TAC now in force.
+
+    `stocks` names the stocks, and `series` the (series, stock) pairs that are still being observed.
+    `first_year` is the year in which the procedure first gave advice.
+    """
+
+    __slots__ = ("_catches", "_indices", "first_year", "series", "stocks", "tac", "year")
+
+    def __init__(
+        self,
+        year: int,
+        tac: np.ndarray,
+        indices: Mapping[tuple[str, str], Record],
+        catches: Mapping[str | None, Record],
+        series: Sequence[tuple[str, str]],
+        first_year: int,
+    ) -> None:
+        self.year, self.tac, self.series, self.first_year = year, tac.copy(), tuple(series), first_year
+        self.tac.flags.writeable = False
+        self.stocks = tuple(stock for stock in catches if stock is not None)
+        self._indices, self._catches = indices, catches
+
+    @property
+    def replicates(self) -> int:
+        return len(self.tac)
+
+    def index(self, series: str, stock: str | None = None) -> Series:
+        """An abundance index. `stock` can be left out if the series is of one stock."""
+        record = self._indices.get((series, stock or ""))
+        return (self._find(series, stock) if record is None else record).known_in(self.year)
+
+    def catch(self, stock: str | None = None) -> Series:
+        """One stock's reported catch, or the total, up to last year."""
+        for name, record in self._catches.items():
+            if name == stock or (name is not None and stock is not None and label(name) == label(stock)):
+                return record.known_in(self.year)
+        source = self._catches[None].source
+        raise InputError(f"{source}: there are no catches of '{stock}'. {suggest(stock, self.stocks)}")
+
+    def _find(self, series: str, stock: str | None) -> Record:
+        named = {key[1]: record for key, record in self._indices.items() if label(key[0]) == label(series)}
+        found = [record for name, record in named.items() if stock is None or label(name) == label(stock)]
+        if len(found) == 1:
+            return found[0]
+        source = next((record.source for record in self._indices.values()), self._catches[None].source)
+        if not named:
+            known = dict.fromkeys(name for name, _ in self._indices)
+            raise InputError(f"{source}: there is no series '{series}'. {suggest(series, known)}")
+        if found:
+            raise InputError(f"{source}: '{series}' is of several stocks, so name one of {', '.join(named)}.")
+        raise InputError(f"{source}: there is no series '{series}' for '{stock}'. {suggest(stock, named)}")

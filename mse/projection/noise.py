@@ -1,0 +1,31 @@
+"""Standard normal errors that follow one another through the years as an AR(1) process."""
+
+import math
+
+import numpy as np
+
+from mse.projection.streams import Streams
+
+
+class Noise:
+    def __init__(
+        self, streams: Streams, process: str, autocorrelation: float, last: tuple[int, float | np.ndarray] | None
+    ) -> None:
+        """`last` is the year and size of the last known error, from which the process continues."""
+        self._streams, self._process, self._autocorrelation, self.last = streams, process, autocorrelation, last
+
+    def draw(self, year: int) -> np.ndarray:
+        errors = self._streams.normals(self._process, year)
+        if self._autocorrelation and self.last is not None:
+            memory = self._autocorrelation ** (year - self.last[0])
+            errors *= math.sqrt(1 - memory**2)
+            errors += memory * self.last[1]
+        self.last = (year, errors)
+        return errors
+
+
+def lognormal(errors: np.ndarray, sd: float, log_median: float = 0.0) -> np.ndarray:
+    factors = errors * sd
+    if log_median:
+        factors += log_median
+    return np.exp(factors, out=factors)
