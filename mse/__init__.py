@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any
 from mse.version import __version__
 
 if TYPE_CHECKING:
-    from mse.analysis.bounds import BoundChecks as BoundChecks
+    from mse.analysis.envelopes import envelopes as envelopes
+    from mse.analysis.performance import differences as differences
+    from mse.analysis.performance import performance as performance
     from mse.errors import ConvergenceError as ConvergenceError
     from mse.errors import InputError as InputError
     from mse.errors import MseError as MseError
@@ -24,6 +26,20 @@ if TYPE_CHECKING:
     from mse.management.toolkit import relative_level as relative_level
     from mse.management.toolkit import weighted_mean as weighted_mean
     from mse.projection.trajectories import Trajectories as Trajectories
+    from mse.reporting import figures as figures
+    from mse.runs.results import open_results as open_results
+    from mse.workflows import indexing
+    from mse.workflows.advising import advise as advise
+    from mse.workflows.checking import check as check
+    from mse.workflows.conditioning import condition as condition
+    from mse.workflows.conditioning import load_operating_models as load_operating_models
+    from mse.workflows.running import report as report
+    from mse.workflows.running import run as run
+    from mse.workflows.study import catalogue as catalogue
+    from mse.workflows.study import init as init
+    from mse.workflows.tuning import tune as tune
+
+    index = indexing
 
 # Each name is imported when it is first used, so that `mse --help` loads no scientific library.
 _PUBLIC = {
@@ -35,15 +51,26 @@ _PUBLIC = {
     "management.series": "Series",
     "management.toolkit": "by_year chosen_indices limit_change ramp relative_level weighted_mean",
     "projection.trajectories": "Trajectories",
+    "runs.results": "open_results",
+    "analysis.envelopes": "envelopes",
+    "analysis.performance": "differences performance",
+    "workflows.advising": "advise",
+    "workflows.checking": "check",
+    "workflows.conditioning": "condition load_operating_models",
+    "workflows.running": "report run",
+    "workflows.study": "catalogue init",
+    "workflows.tuning": "tune",
 }
-_HOMES = {name: module for module, names in _PUBLIC.items() for name in names.split()}
+_MODULES = {"figures": "reporting.figures", "index": "workflows.indexing"}
+_HOMES = {name: module for module, names in _PUBLIC.items() for name in names.split()} | _MODULES
 __all__ = ["__version__", *_HOMES]
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'mse' has no attribute '{name}'")
-    globals()[name] = getattr(importlib.import_module(f"mse.{_HOMES[name]}"), name)
+    module = importlib.import_module(f"mse.{_HOMES[name]}")
+    globals()[name] = module if name in _MODULES else getattr(module, name)
     return globals()[name]
 
 

@@ -30,6 +30,9 @@ def by_series(*weights: float) -> dict[str, float]:
 class Omp2010(mse.Procedure):
     """Follow the recent trend in CPUE and surveys, and shift over time towards their level against a target."""
 
+    stocks = STOCKS
+    example_model = "hake-2014"
+
     lambda_up: float = 1.25
     lambda_down: float = 1.5
     T: dict[str, dict[int, float]] = by_stock({2015: 0.0075, 2018: 0.0}, {2015: 0.0})

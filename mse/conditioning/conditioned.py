@@ -8,6 +8,7 @@ import numpy as np
 
 from mse.conditioning.layout import Layout
 from mse.conditioning.likelihood import Evaluation, evaluate
+from mse.conditioning.penalties import Term
 from mse.inputs.models import Model
 from mse.population.backend import NUMPY
 from mse.population.dynamics import Conditions
@@ -20,8 +21,8 @@ MAX_EXPLOITATION_AT_MSY = 0.9
 
 
 class OperatingModel:
-    def __init__(self, model: Model, estimates: Mapping[str, Any]) -> None:
-        self.model, self.spec, self.layout = model, model.spec, Layout(model.spec)
+    def __init__(self, model: Model, estimates: Mapping[str, Any], held: tuple[str, float] | None = None) -> None:
+        self.model, self.spec, self.layout = model, model.spec, Layout(model.spec, held)
         self.estimates, self.position = dict(estimates), self.layout.position(estimates)
         self.values = self.layout.values(self.layout.vector(self.position))
         self.population = Population(NUMPY, model.spec, model.units, model.data, self.values)
@@ -40,6 +41,12 @@ class OperatingModel:
     @cached_property
     def evaluation(self) -> Evaluation:
         return evaluate(self.population, self.history)
+
+    def likelihood(self) -> dict[Term, float]:
+        """Every term of the objective, with the priors."""
+        priors = zip(self.layout.names, self.layout.owners, self.layout.priors(self.position)[0], strict=True)
+        terms = self.evaluation.terms | {("prior", name, ""): value for name, owner, value in priors if owner.prior}
+        return {term: float(value) for term, value in terms.items()}
 
     @property
     def depletion(self) -> np.ndarray:

@@ -23,17 +23,21 @@ def _is_estimated(parameter: Parameter) -> np.ndarray:
 class Layout:
     """Fixed parameters are in the vector too, so models that differ only in them share one compilation."""
 
-    def __init__(self, spec: ModelSpec) -> None:
+    def __init__(self, spec: ModelSpec, held: tuple[str, float] | None = None) -> None:
+        """`held` fixes one entry at a value, as a likelihood profile does."""
         self.declared = spec.declared
         self.parameters = [parameter for parameter in spec.declared.values() if parameter.link is None]
         self.initial = np.concatenate([parameter.initial.ravel() for parameter in self.parameters])
         ends = np.cumsum([parameter.initial.size for parameter in self.parameters])
         self.places = {p.name: slice(end - p.initial.size, end) for p, end in zip(self.parameters, ends, strict=True)}
-        self.free = np.flatnonzero(np.concatenate([_is_estimated(parameter) for parameter in self.parameters]))
-
         entries = [(p, at) for p in self.parameters for at in range(p.initial.size)]
-        self.owners = [entries[at][0] for at in self.free]
-        self.names = [f"{p.name}[{at + 1}]" if p.initial.ndim else p.name for p, at in (entries[at] for at in self.free)]
+        self.all_names = [f"{p.name}[{at + 1}]" if p.initial.ndim else p.name for p, at in entries]
+        is_free = np.concatenate([_is_estimated(parameter) for parameter in self.parameters])
+        if held:
+            self.initial[self.all_names.index(held[0])], is_free[self.all_names.index(held[0])] = held[1], False
+
+        self.free = np.flatnonzero(is_free)
+        self.owners, self.names = [entries[at][0] for at in self.free], [self.all_names[at] for at in self.free]
         self.is_log = np.array([owner.log for owner in self.owners], dtype=bool)
         self.phases = np.array([owner.phase for owner in self.owners], dtype=int)
         self.bounds = np.array([owner.bounds for owner in self.owners], dtype=float).reshape(-1, 2).T

@@ -66,17 +66,21 @@ def fit_index(population: Population, history: History, key: SeriesKey) -> Index
     return IndexFit(catchability, abundance, catchability * seen, xp.log(data.values / (catchability * seen)), variance)
 
 
-def adjusted_lognormal_sd(be: Backend, observed: Array, expected: Array) -> tuple[Array, Array]:
-    """The estimate of sigma (2006 B29) and the number of cells behind it. Observed zeros are left out."""
+def adjusted_lognormal_variance(be: Backend, observed: Array, expected: Array) -> Array:
+    """The estimate of sigma squared (2006 B29). Observed zeros are left out."""
     xp, seen = be.xp, observed > 0
     squares = observed * xp.log(xp.where(seen, observed, 1.0) / (expected + _FLOOR)) ** 2
-    return xp.sqrt((squares.sum() + _FLOOR) / xp.maximum(seen.sum(), 1)), seen.sum()
+    return squares.sum() / xp.maximum(seen.sum(), 1)
 
 
-def adjusted_lognormal(be: Backend, observed: Array, expected: Array) -> Array:
-    """2006 B27, at the estimate of sigma."""
-    sd, count = adjusted_lognormal_sd(be, observed, expected)
-    return count * (be.xp.log(sd) + 0.5) - be.xp.log(be.xp.where(observed > 0, observed, 1.0)).sum() / 2
+def adjusted_lognormal(be: Backend, observed: Array, expected: Array, min_sd: float) -> Array:
+    """2006 B27, at the estimate of sigma.
+
+    Without a floor on sigma, a model could gain without limit by fitting one short series exactly.
+    """
+    xp, seen, estimate = be.xp, observed > 0, adjusted_lognormal_variance(be, observed, expected)
+    variance = xp.maximum(estimate, min_sd**2)
+    return (seen.sum() * (xp.log(variance) + estimate / variance) - xp.log(xp.where(seen, observed, 1.0)).sum()) / 2
 
 
 def multinomial(be: Backend, counts: Array, expected_counts: Array) -> Array:
@@ -113,7 +117,7 @@ def _compositions(population: Population, history: History, result: Evaluation, 
             size = data.sample_size[:, None, None]
             result.terms[section, *key] = sample.weight * multinomial(be, observed * size, expected * size)
         else:
-            result.terms[section, *key] = sample.weight * adjusted_lognormal(be, observed, expected)
+            result.terms[section, *key] = sample.weight * adjusted_lognormal(be, observed, expected, sample.min_sd)
 
 
 def _age_length_keys(population: Population, history: History, result: Evaluation) -> None:
@@ -153,7 +157,7 @@ def _regional_averages(population: Population, history: History, result: Evaluat
             entry.abundance_weight * has_data.sum() * (xp.log(variance + entry.min_sd**2) + 1) / 2
         )
         proportions = data.numbers / xp.where(has_data, observed, 1.0)[:, None]
-        result.terms["regional_lengths", *key] = entry.length_weight * adjusted_lognormal(be, proportions, shares)
+        result.terms["regional_lengths", *key] = entry.length_weight * adjusted_lognormal(be, proportions, shares, entry.min_sd)
 
 
 def evaluate(population: Population, history: History) -> Evaluation:

@@ -70,8 +70,8 @@ def _packed(data: ModelData) -> jax.Array:
 class Objective:
     """Called with a position, it gives the negative log posterior and its gradient."""
 
-    def __init__(self, model: Model) -> None:
-        self.layout, self._data, key = Layout(model.spec), _packed(model.data), structure(model)
+    def __init__(self, model: Model, held: tuple[str, float] | None = None) -> None:
+        self.layout, self._data, key = Layout(model.spec, held), _packed(model.data), structure(model)
         with _compiling:
             if key not in _compiled:
                 _compiled[key] = _compile(model, self.layout, model.data)

@@ -43,7 +43,9 @@ def hessian(function: Function, position: np.ndarray, upper: np.ndarray) -> np.n
     gradient = function(position)[1]
     steps = 1e-6 * np.maximum(np.abs(position), 1)
     steps = np.where(position + steps > upper, -steps, steps)
-    rows = np.array([function(position + shift)[1] - gradient for shift in np.diag(steps)]).reshape(len(steps), len(steps))
+    rows = np.array([function(position + shift)[1] - gradient for shift in np.diag(steps)]).reshape(
+        len(steps), len(steps)
+    )
     return (rows / steps[:, None] + rows.T / steps) / 2
 
 
@@ -91,7 +93,7 @@ def finish(function: Function, position: np.ndarray, lower: np.ndarray, upper: n
     for _ in range(_MAX_HESSIANS if np.isfinite(value) else 0):
         if slope(position, gradient) < _AIM:
             break
-        curvature, before = _made_positive(hessian(function, position, upper)), (value, slope(position, gradient))
+        curvature, before = (_made_positive(hessian(function, position, upper)), (value, slope(position, gradient)))
         damping = min(damping, 1e3)
         for _ in range(max(len(position), 50)):
             try:

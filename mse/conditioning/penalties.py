@@ -40,14 +40,14 @@ def penalties(population: Population, history: History) -> Iterator[tuple[Term, 
 
 def _recruitment(population: Population, history: History, stock: str) -> Iterator[tuple[Term, Array]]:
     """2006 B32 and 2014 B.43. With a table of numbers, its own recruits give the deviations."""
-    xp, years, recruitment = population.be.xp, population.spec.year_list, population.spec.stocks[stock].recruitment
+    xp, years, recruitment = (population.be.xp, population.spec.year_list, population.spec.stocks[stock].recruitment)
     sigma = sigma_by_year(recruitment, population.values, years)
     if population.data.numbers is not None and recruitment.sigma.value != 0:
         residuals = recruitment_residuals(population, history)[:, population.stocks.index(stock)]
         known = slice(population.spec.ages[0], None)
         deviations, sigma = (residuals + recruitment.bias_correction * sigma**2 / 2)[known], sigma[known]
     elif recruitment.deviations is not None:
-        deviations, sigma = population.values[recruitment.deviations], sigma[deviation_years(recruitment, years)]
+        deviations, sigma = (population.values[recruitment.deviations], sigma[deviation_years(recruitment, years)])
     else:
         return
     rho = recruitment.autocorrelation

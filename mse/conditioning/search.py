@@ -22,14 +22,18 @@ def minimise(objective: Objective, start: np.ndarray, *, in_phases: bool) -> Opt
     for phase in np.unique(layout.phases) if in_phases else []:
         active, held = layout.phases <= phase, position
 
-        def of_active(part: np.ndarray, active: np.ndarray = active, held: np.ndarray = held) -> tuple[float, np.ndarray]:
+        def of_active(
+            part: np.ndarray, active: np.ndarray = active, held: np.ndarray = held
+        ) -> tuple[float, np.ndarray]:
             whole = held.copy()
             whole[active] = part
             value, gradient = objective(whole)
             return value, gradient[active]
 
         position = held.copy()
-        position[active] = approach(of_active, held[active], layout.lower[active], layout.upper[active], _STEPS_IN_A_PHASE)
+        position[active] = approach(
+            of_active, held[active], layout.lower[active], layout.upper[active], _STEPS_IN_A_PHASE
+        )
     return finish(objective, position, layout.lower, layout.upper)
 
 

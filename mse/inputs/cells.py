@@ -5,6 +5,8 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+import numpy as np
+
 MISSING = frozenset({"", "-", "--", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none", "."})
 _SPACE_GROUPED = re.compile(r"[+-]?\d{1,3}([ '’]\d{3})+([.,]\d*)?")
 _EITHER_MARK = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -50,6 +52,17 @@ def parse_number(text: str, decimal_mark: str) -> float | None:
         return None
     number = float(text.replace(",", "") if decimal_mark == "." else text.replace(".", "").replace(",", "."))
     return number if math.isfinite(number) else None
+
+
+def parse_plain_numbers(texts: list[str]) -> np.ndarray | None:
+    """All at once, if each is a bare number with a decimal point. A million records need this shortcut."""
+    if not re.fullmatch(r"[0-9.eE+-]*", "".join(texts)):
+        return None
+    try:
+        numbers = np.array(list(map(float, texts)))
+    except ValueError:
+        return None
+    return numbers if np.isfinite(numbers).all() else None
 
 
 def decimal_evidence(texts: Iterable[str]) -> tuple[str | None, str | None]:

@@ -177,6 +177,7 @@ class Retention(Settings):
 class Composition(Sample):
     likelihood: Literal["adjusted_lognormal", "multinomial"] = "adjusted_lognormal"
     sample_size: float | None = Field(None, gt=0)
+    min_sd: float = Field(0.04, gt=0)
     by_sex: bool = False
 
 

@@ -60,9 +60,7 @@ def read_grid(path: Path, score: HeaderScore) -> Grid | None:
         readings = {separator: _records(text, separator, path) for separator in ",;\t|"}
 
     heads = {name: _head(rows) for name, rows in readings.items()}
-    ranks = {
-        (name, at): score(row) for name, head in heads.items() for at, (_, row) in enumerate(head) if row
-    }
+    ranks = {(name, at): score(row) for name, head in heads.items() for at, (_, row) in enumerate(head) if row}
     if not ranks or max(ranks.values()) == 0:
         return None
     name, at = max(ranks, key=ranks.__getitem__)

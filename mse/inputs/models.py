@@ -41,6 +41,7 @@ class Model:
     observed: dict[SeriesKey, pd.DataFrame]
     later_catches: pd.DataFrame | None
     fingerprint: str
+    changes: Mapping[str, Any]  # laid over the file, by a trial or a diagnostic
 
     @property
     def set_name(self) -> str:
@@ -71,7 +72,7 @@ def load_models(
             overrides.pop("sensitivity", None)
             weight *= overrides.pop("weight", 1)
             settings = merged(settings, overrides)
-        models.append(_load(source, merged(settings, changes or {}), chosen, weight, cache))
+        models.append(_load(source, settings, changes or {}, chosen, weight, cache))
     return models
 
 
@@ -117,16 +118,26 @@ def _with_equilibrium_start(settings: dict[str, Any]) -> dict[str, Any]:
     if not isinstance(data, dict) or "catches" in data or not isinstance(stocks, dict):
         return settings
     rate = {"initial_rate": {"start": 0.02, "bounds": [0, 3]}}
-    depleted = {name: rate | stock for name, stock in stocks.items() if isinstance(stock, dict) and "depletion" in stock}
+    depleted = {
+        name: rate | stock for name, stock in stocks.items() if isinstance(stock, dict) and "depletion" in stock
+    }
     return {**settings, "stocks": stocks | depleted}
 
 
-def _load(source: Path, settings: dict[str, Any], levels: dict[str, str], weight: float, cache: TableCache) -> Model:
-    spec = validate(ModelSpec, expand_shorthand(_with_equilibrium_start(settings)), source)
+def _load(
+    source: Path,
+    settings: dict[str, Any],
+    changes: Mapping[str, Any],
+    levels: dict[str, str],
+    weight: float,
+    cache: TableCache,
+) -> Model:
+    place = f"{source}, with the changes to {', '.join(changes)}" if changes else source
+    spec = validate(ModelSpec, expand_shorthand(_with_equilibrium_start(merged(settings, changes))), place)
     try:
         check_model(spec)
     except ValueError as error:
-        raise InputError(f"{source}: {error}") from None
+        raise InputError(f"{place}: {error}") from None
     tables = ModelTables(spec, source, cache)
     units, catches, later_catches = population_data.load_catches(tables)
     indices, observed = observation_data.load_indices(tables)
@@ -144,7 +155,9 @@ def _load(source: Path, settings: dict[str, Any], levels: dict[str, str], weight
     )
     tables.check_variants_exist()
     _check_tabulated_curves(source, spec, data)
-    return Model(source, levels, weight, spec, units, data, observed, later_catches, _fingerprint(spec, tables))
+    return Model(
+        source, levels, weight, spec, units, data, observed, later_catches, _fingerprint(spec, tables), changes
+    )
 
 
 def _check_tabulated_curves(source: Path, spec: ModelSpec, data: ModelData) -> None:
@@ -153,7 +166,9 @@ def _check_tabulated_curves(source: Path, spec: ModelSpec, data: ModelData) -> N
         uses += [(curve, stock) for curve in (index.selectivity, *(g.selectivity for g in index.gears.values()))]
     for name, stock in uses:
         curve = spec.selectivity.get(name or "")
-        for part in [spec.selectivity[curve.female], spec.selectivity[curve.male]] if isinstance(curve, BySex) else [curve]:
+        for part in (
+            [spec.selectivity[curve.female], spec.selectivity[curve.male]] if isinstance(curve, BySex) else [curve]
+        ):
             if isinstance(part, Tabulated) and cells.label(part.column) not in data.at_age[stock]:
                 raise InputError(f"{source}: selectivity.{name}: the at_age table has no '{part.column}' for {stock}.")
 

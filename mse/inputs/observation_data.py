@@ -120,7 +120,9 @@ def load_compositions(tables: ModelTables, axis: str, indices: Any) -> dict[Seri
     result = {}
     for key, table in _samples(tables, section, columns, Wide(axis, "count")).items():
         entry, frame = spec.series(section)[key], table.frame
-        table.refuse((frame["sex"] >= 0) != entry.by_sex, "give the sex in all rows of a `by_sex` series, else in none.")
+        table.refuse(
+            (frame["sex"] >= 0) != entry.by_sex, "give the sex in all rows of a `by_sex` series, else in none."
+        )
         width = 1 if axis == "age" else entry.bin_width
         edges = _bins(entry, frame[axis].to_numpy(), classes, width, f"{tables.source}: {section}.{key[0]}")
         years, at = np.unique(frame["year"], return_inverse=True)
@@ -178,7 +180,12 @@ def load_keys(tables: ModelTables, indices: Any) -> dict[SeriesKey, KeyData]:
         pooling = np.eye(len(edges))[_bin_of(spec.age_list, edges)]
         at, readings = pd.MultiIndex.from_frame(frame[["year", "reader"]]).factorize()
         counts = np.zeros((len(readings), 2 if sexed else 1, len(edges), len(spec.length_edges)))
-        cell = (at, frame["sex"].clip(0).to_numpy(), _bin_of(frame["age"], edges), _bin_of(frame["length"], spec.length_edges))
+        cell = (
+            at,
+            frame["sex"].clip(0).to_numpy(),
+            _bin_of(frame["age"], edges),
+            _bin_of(frame["length"], spec.length_edges),
+        )
         np.add.at(counts, cell, frame["count"].to_numpy())
         years = np.array([year for year, _ in readings])
         result[key] = KeyData(

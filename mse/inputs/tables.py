@@ -1,7 +1,7 @@
 """The one reader of tables: typed columns, long or wide, with errors that name the row."""
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal, NoReturn
@@ -90,11 +90,11 @@ class Table:
 
 
 def read_table(
-    path: str | Path, columns: Sequence[Column], *, wide: Wide | None = None, other_numbers: bool = False
+    path: str | Path, columns: Sequence[Column], *, wide: Wide | None = None, ignored: Collection[str] = ()
 ) -> Table:
     """Read a CSV or xlsx table. An absent optional column comes back blank.
 
-    Columns that were not asked for are kept as numbers if `other_numbers` is set, and otherwise reported.
+    A column that was not asked for is reported, unless it is among the `ignored`.
     """
     path = Path(path)
     expected = ", ".join(column.name for column in columns if column.required)
@@ -105,6 +105,7 @@ def read_table(
         raise InputError(f"{path}: there are no rows under the header.")
 
     found, others = _match_headers(path, grid, columns)
+    others = {name: text for name, text in others.items() if name not in ignored}
     is_wide = wide is not None and wide.key not in found and wide.value not in found and bool(others)
     spread = (wide.key, wide.value) if wide and is_wide else ()
     for column in columns:
@@ -113,14 +114,12 @@ def read_table(
             raise InputError(f"{path}: the column '{column.name}' is missing. Found {headers}; needed {expected}.")
 
     numeric = [found[c.name] for c in columns if c.name in found and c.kind != "label"]
-    parser = _Parser(path, grid, numeric + (list(others.values()) if is_wide or other_numbers else []))
+    parser = _Parser(path, grid, numeric + (list(others.values()) if is_wide else []))
     frame = pd.DataFrame(
         {c.name: parser.parse(c, found.get(c.name)) for c in columns if c.name not in spread}, index=grid.rows
     )
     if wide and is_wide:
         frame = _lengthen(frame, others, wide, {column.name: column for column in columns}, parser)
-    elif other_numbers:
-        frame = frame.assign(**{name: parser.parse(optional(name), text) for name, text in others.items()})
     else:
         for name, text in others.items():
             hint = suggest(name, [column.name for column in columns if column.name not in found])
@@ -176,6 +175,9 @@ class _Parser:
         is_label = column.kind == "label"
         if text is None:
             return np.full(len(self.rows), "" if is_label else np.nan, dtype=object if is_label else float)
+        plain = cells.parse_plain_numbers(text.texts) if column.kind == "number" and self.mark == "." else None
+        if plain is not None:
+            return plain[text.codes]
         values = [self._cell(column, text, code) for code in range(len(text.texts))]
         whole = column.kind == "integer" and not column.blanks
         return np.array(values, dtype=object if is_label else np.int64 if whole else float)[text.codes]

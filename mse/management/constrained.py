@@ -32,7 +32,7 @@ class Constrained(Procedure):
         year = data.year + 1
         if year in self.fixed_tacs:
             return Advice(self.fixed_tacs[year], notes=[f"The TAC for {year} is fixed."])
-        first = data.first_year + 1
+        first = data.first_year + 1 if self.interval > 1 else year
         while first in self.fixed_tacs:
             first += 1
         if (year - first) % self.interval:

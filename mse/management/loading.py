@@ -1,6 +1,5 @@
 """Makes a procedure from its name or its file."""
 
-import dataclasses
 import inspect
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,6 +7,7 @@ from typing import Any, NamedTuple
 
 from mse.errors import InputError, suggest
 from mse.inputs.library import find, name_of
+from mse.inputs.settings import merged, nested
 from mse.inputs.user_code import describe, run_file
 from mse.management.procedure import Procedure
 
@@ -24,7 +24,10 @@ class ProcedureFile(NamedTuple):
         return [name for name, given in inspect.signature(self.kind).parameters.items() if given.default is given.empty]
 
     def make(self, parameters: Mapping[str, Any]) -> Procedure:
+        parameters = dict(parameters)
         for name in self.required:
+            for key in [key for key in parameters if key.startswith(f"{name}.")]:
+                parameters = merged(parameters, nested(key, parameters.pop(key)))
             if name not in parameters:
                 raise InputError(
                     f"{self.path}: the parameter '{name}' has no default. Give it one, or set it under "
@@ -37,29 +40,33 @@ class ProcedureFile(NamedTuple):
             raise InputError(f"procedure {self.label}: {describe(error)}") from None
 
 
-def open_procedure(name: str | Path, near: Path | None = None) -> ProcedureFile:
-    """`name` may end in `:ClassName`, to choose among several in one file."""
-    file, _, wanted = str(name).rpartition(":")
-    if not (file and wanted.isidentifier()):
-        file, wanted = str(name), ""
-    path = find("procedure", file, near)
-    module = run_file(path)
-    kinds = {
-        key: kind
-        for key, kind in vars(module).items()
-        if inspect.isclass(kind) and issubclass(kind, Procedure) and kind.__module__ == module.__name__
-        if not inspect.isabstract(kind)
-    }
-    if not kinds:
+def procedures_in(path: Path) -> list[ProcedureFile]:
+    module, found = run_file(path), []
+    for kind in dict.fromkeys(value for value in vars(module).values() if inspect.isclass(value)):
+        if issubclass(kind, Procedure) and kind.__module__ == module.__name__ and not inspect.isabstract(kind):
+            if inspect.get_annotations(kind) and "__init__" not in vars(kind):
+                raise InputError(f"{path}: put @dataclass(frozen=True) above the class {kind.__name__}.")
+            found.append(ProcedureFile(kind, path, name_of(path), module.__digest__))
+    if not found:
         raise InputError(f"{path}: found no procedure. Define a subclass of mse.Procedure with a method `advise`.")
-    if wanted and wanted not in kinds:
-        raise InputError(f"{path}: there is no procedure '{wanted}'. {suggest(wanted, kinds)}")
-    if not wanted and len(kinds) > 1:
-        raise InputError(f"{path} holds {' and '.join(kinds)}. Choose one, as in {path.name}:{next(iter(kinds))}.")
-    kind = kinds[wanted or next(iter(kinds))]
-    if inspect.get_annotations(kind) and "__init__" not in vars(kind):
-        kind = dataclasses.dataclass(frozen=True)(kind)
-    return ProcedureFile(kind, path, wanted or name_of(path), module.__digest__)
+    return found
+
+
+def split_class(name: str) -> tuple[str, str]:
+    """A name may end in `:ClassName`, to choose among several procedures in one file."""
+    file, _, kind = name.rpartition(":")
+    return (file, kind) if file and kind.isidentifier() else (name, "")
+
+
+def open_procedure(name: str | Path, near: Path | None = None) -> ProcedureFile:
+    file, wanted = split_class(str(name))
+    path = find("procedure", file, near)
+    found = {one.kind.__name__: one for one in procedures_in(path)}
+    if wanted and wanted not in found:
+        raise InputError(f"{path}: there is no procedure '{wanted}'. {suggest(wanted, found)}")
+    if not wanted and len(found) > 1:
+        raise InputError(f"{path} holds {' and '.join(found)}. Choose one, as in {file}:{next(iter(found))}.")
+    return found[wanted]._replace(label=wanted) if wanted else next(iter(found.values()))
 
 
 def load_procedure(name: str | Path, parameters: Mapping[str, Any] | None = None) -> Procedure:

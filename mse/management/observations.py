@@ -15,10 +15,9 @@ class Observations:
     """The data known in `year`, when the TAC for the next year is set. `tac` is the TAC now in force.
 
     `stocks` names the stocks, and `series` the (series, stock) pairs that are still being observed.
-    `first_year` is the year in which the procedure first gave advice.
     """
 
-    __slots__ = ("_catches", "_indices", "first_year", "series", "stocks", "tac", "year")
+    __slots__ = ("_catches", "_first_year", "_indices", "asked_for_first_year", "series", "stocks", "tac", "year")
 
     def __init__(
         self,
@@ -29,10 +28,17 @@ class Observations:
         series: Sequence[tuple[str, str]],
         first_year: int,
     ) -> None:
-        self.year, self.tac, self.series, self.first_year = year, tac.copy(), tuple(series), first_year
+        self.year, self.tac, self.series = year, tac.copy(), tuple(series)
+        self._first_year, self.asked_for_first_year = first_year, False
         self.tac.flags.writeable = False
         self.stocks = tuple(stock for stock in catches if stock is not None)
         self._indices, self._catches = indices, catches
+
+    @property
+    def first_year(self) -> int:
+        """The year in which the procedure first gave advice."""
+        self.asked_for_first_year = True
+        return self._first_year
 
     @property
     def replicates(self) -> int:

@@ -4,7 +4,7 @@ import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from numbers import Real
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from numpy.typing import ArrayLike
 
@@ -44,6 +44,10 @@ class Advice:
 
 class Procedure(ABC):
     """A rule that sets the TAC. Subclass it as a frozen dataclass, whose fields are its tuning parameters."""
+
+    # For real advice: the stocks that the rule names, and a model whose tables serve as example data.
+    stocks: ClassVar[tuple[str, ...]] = ()
+    example_model: ClassVar[str | None] = None
 
     @abstractmethod
     def advise(self, data: Observations) -> Advice:

@@ -65,7 +65,9 @@ def capped(be: Backend, rule: CatchRule, fishing: Array) -> Array:
     return be.xp.minimum(fishing, knee) + room * over / (room + over)
 
 
-def harvest_at(be: Backend, rule: CatchRule, numbers: Array, mortality: Array, pattern: Pattern, rates: Array) -> Harvest:
+def harvest_at(
+    be: Backend, rule: CatchRule, numbers: Array, mortality: Array, pattern: Pattern, rates: Array
+) -> Harvest:
     wanted = rates @ pattern.selectivity
     fishing = capped(be, rule, wanted)
     allowed = be.xp.where(fishing < wanted, fishing / be.xp.maximum(wanted, 1e-30), 1.0)
@@ -73,19 +75,25 @@ def harvest_at(be: Backend, rule: CatchRule, numbers: Array, mortality: Array, p
     return Harvest(rates, fishing, exposed, rates * (exposed @ pattern.by_weight.T))
 
 
-def fishing_rates(be: Backend, rule: CatchRule, numbers: Array, mortality: Array, pattern: Pattern, catches: Array) -> Array:
+def fishing_rates(
+    be: Backend, rule: CatchRule, numbers: Array, mortality: Array, pattern: Pattern, catches: Array
+) -> Array:
     """The rates at which all units together take their catches, before any cap."""
     biomass = (numbers * be.xp.exp(-mortality / 2)) @ pattern.by_weight.T
     rates = catches / be.xp.maximum(biomass, 1e-100)
     return rates if rule.is_pope else _baranov_rates(be, numbers, mortality, pattern, catches, rates)
 
 
-def _baranov_rates(be: Backend, numbers: Array, mortality: Array, pattern: Pattern, catches: Array, start: Array) -> Array:
+def _baranov_rates(
+    be: Backend, numbers: Array, mortality: Array, pattern: Pattern, catches: Array, start: Array
+) -> Array:
     """Newton's method on rate = catch / mean biomass, which is close to linear in the rates."""
     xp, frozen = be.xp, be.stop_gradient
     identity = np.eye(pattern.selectivity.shape[0])
 
-    def linearise(rates: Array, numbers: Array, mortality: Array, pattern: Pattern, catches: Array) -> tuple[Array, Array]:
+    def linearise(
+        rates: Array, numbers: Array, mortality: Array, pattern: Pattern, catches: Array
+    ) -> tuple[Array, Array]:
         total = mortality + rates @ pattern.selectivity
         alive = xp.exp(-total)
         mean_alive = (1 - alive) / total

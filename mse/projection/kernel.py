@@ -74,7 +74,9 @@ def advance(
         find_rates(year, numbers, given[stocks, tile], rates, system, spare)
         for cell in range(len(numbers)):
             stock, present, fishing = year.stock[cell], numbers[cell], spare[0]
-            _fish(year, cell, present, rates, fishing, spare[1], results[2 * stocks + stock], results[3 * stocks + stock])
+            _fish(
+                year, cell, present, rates, fishing, spare[1], results[2 * stocks + stock], results[3 * stocks + stock]
+            )
             _count(year, cell, present, fishing, spare[1], results, 4 * stocks)
             _escape(year, present, fishing, 1.0, spare[1])
             for link in range(year.move_start[cell], year.move_start[cell + 1]):
@@ -137,7 +139,11 @@ def _fish(
     fill(fishing, 0.0)
     fill(value, 0.0)
     for link in range(year.catch_start[cell], year.catch_start[cell + 1]):
-        rate, selectivity, weight = rates[year.catch_unit[link]], year.catch_selectivity[link], year.catch_weight[link]
+        rate, selectivity, weight = (
+            rates[year.catch_unit[link]],
+            year.catch_selectivity[link],
+            year.catch_weight[link],
+        )
         for lane in range(LANES):
             wanted = rate[lane]
             fishing[lane] += selectivity * wanted

@@ -76,7 +76,7 @@ def _linearise(
         for lane in range(LANES):
             residual[lane] = implied[lane] - rate[lane]
         for other in range(units):
-            entry, diagonal = row[other], float(other == unit)
+            entry, diagonal = row[other], 1.0 if other == unit else 0.0
             for lane in range(LANES):
                 entry[lane] = diagonal - response[lane] * entry[lane]
 

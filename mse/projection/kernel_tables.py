@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.population.dynamics import by_cell, grow_older, with_recruits
 from mse.population.backend import NUMPY
+from mse.population.dynamics import by_cell, grow_older, with_recruits
 from mse.projection.step import Step
 
 

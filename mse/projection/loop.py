@@ -56,7 +56,12 @@ def project(
 
 class _Loop:
     def __init__(
-        self, plan: Plan, manager: Manager, streams: Streams, logged: int, engine: type[KernelPopulation | ArrayPopulation]
+        self,
+        plan: Plan,
+        manager: Manager,
+        streams: Streams,
+        logged: int,
+        engine: type[KernelPopulation | ArrayPopulation],
     ) -> None:
         self.plan, self.label, self.streams, count = plan, manager.label, streams, len(streams.replicates)
         self.rule = copy.deepcopy(manager.rule)  # a procedure that keeps notes must not share them between blocks
@@ -73,20 +78,26 @@ class _Loop:
         self.logged = max(0, min(count, logged - streams.replicates.start))
         self.log: dict[str, np.ndarray] = defaultdict(lambda: np.full((shape[0], self.logged), np.nan))
         self.earlier_index = {
-            key: {year: np.asarray(self.observer.survey(key, year, past)) for year, past in series.past_abundance.items()}
+            key: {
+                year: np.asarray(self.observer.survey(key, year, past)) for year, past in series.past_abundance.items()
+            }
             for key, series in plan.series.items()
         }
         for at, (stock, own) in enumerate(zip(plan.stocks, plan.recruitment, strict=True)):
             for age in range(1, plan.uncertain_ages):  # the youngest are the recruits, which have their own error
                 errors = streams.normals(f"start {stock} {age}", plan.years[0])
-                self.population.scale(at, age, lognormal(errors, own.start_sigma, -own.bias_correction * own.start_sigma**2 / 2))
+                self.population.scale(
+                    at, age, lognormal(errors, own.start_sigma, -own.bias_correction * own.start_sigma**2 / 2)
+                )
 
     def advise(self, row: int, year: int) -> None:
         if year in self.plan.agreed_tacs:
             self.tacs[row + 1] = self.plan.agreed_tacs[year]
         elif isinstance(self.rule, Procedure):
             data = self.observer.observations(year - 1, self.tacs[row])
-            decision = consult(self.rule, data, f"procedure {self.label}, model {self.plan.model}", self.streams.replicates)
+            decision = consult(
+                self.rule, data, f"procedure {self.label}, model {self.plan.model}", self.streams.replicates
+            )
             self.tacs[row + 1], self.review[row] = decision.tac, decision.review
             for name, values in decision.log.items() if self.logged else ():
                 self.log[name][row] = values[: self.logged] if values.ndim else values

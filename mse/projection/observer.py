@@ -18,9 +18,12 @@ class Observer:
     def __init__(self, plan: Plan, streams: Streams) -> None:
         self._plan, count, source = plan, len(streams.replicates), f"the model {plan.model}"
         self._first_advice: int | None = None
-        self._indices = {key: Record(" of ".join(key), count, real.lag, source) for key, real in plan.real_series.items()}
+        self._indices = {
+            key: Record(" of ".join(key), count, real.lag, source) for key, real in plan.real_series.items()
+        }
         self._catches: dict[str | None, Record] = {
-            stock: Record(f"the catch of {stock or 'all stocks'}", count, CATCH_LAG, source) for stock in (*plan.stocks, None)
+            stock: Record(f"the catch of {stock or 'all stocks'}", count, CATCH_LAG, source)
+            for stock in (*plan.stocks, None)
         }
         self._waiting: list[tuple[Record, int, Any, str]] = [
             (self._indices[key], year, value, gear)

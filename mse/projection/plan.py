@@ -56,7 +56,9 @@ def _recruitment(outlook: Outlook, at: int, stock: str) -> RecruitmentPlan:
     own_sigma, years = float(om.values[declared.sigma]), om.spec.year_list
     sigma = own_sigma if future.recruitment_sigma is None else future.recruitment_sigma
     rho = declared.autocorrelation if future.recruitment_autocorrelation is None else future.recruitment_autocorrelation
-    informed = np.flatnonzero((deviation_years(declared, years) | (om.model.data.numbers is not None))[: outlook.row + 1])
+    informed = np.flatnonzero(
+        (deviation_years(declared, years) | (om.model.data.numbers is not None))[: outlook.row + 1]
+    )
     last_error = None
     if len(informed) and sigma > 0:
         row = informed[-1]

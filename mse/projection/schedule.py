@@ -81,7 +81,9 @@ def make_steps(outlook: Outlook, series: list[SeriesKey], at_fmsy: np.ndarray) -
     timings = np.array([om.spec.indices[name][stock].time_of_year for name, stock in series], dtype=float)
     fleet_shares, splits = recent_fishery(outlook)
 
-    def step(year: int, is_fmsy: bool, capacity: np.ndarray, mortality: np.ndarray, bias: np.ndarray, shifts: np.ndarray) -> Step:
+    def step(
+        year: int, is_fmsy: bool, capacity: np.ndarray, mortality: np.ndarray, bias: np.ndarray, shifts: np.ndarray
+    ) -> Step:
         pattern, real = _unit_pattern(outlook, shifts), outlook.real_catches.get(year)
         if is_fmsy:
             pattern, shares = om.msy_conditions.pattern, om.reference_points.f_msy

@@ -58,7 +58,11 @@ def lag_one_autocorrelation(years: np.ndarray, residuals: np.ndarray) -> float:
 
 def plan_series(outlook: Outlook, key: SeriesKey, real: RealSeries) -> SeriesPlan:
     om, future, (name, stock) = outlook.om, outlook.future, key
-    index, data, fit = om.spec.indices[name][stock], om.model.data.indices[key], fit_index(om.population, om.history, key)
+    index, data, fit = (
+        om.spec.indices[name][stock],
+        om.model.data.indices[key],
+        fit_index(om.population, om.history, key),
+    )
     fitted_years = om.spec.year_list[data.rows]
     sd, autocorrelation = float(np.sqrt(fit.variance.mean()) if len(data.rows) else om.values[index.sd]), 0.0
     if index.fleet and len(data.rows) >= _FEWEST_RESIDUALS:
@@ -66,7 +70,9 @@ def plan_series(outlook: Outlook, key: SeriesKey, real: RealSeries) -> SeriesPla
         autocorrelation = lag_one_autocorrelation(fitted_years, fit.residuals)
     if index.fleet and future.cpue_autocorrelation is not None:
         autocorrelation = future.cpue_autocorrelation
-    known = [(year, r) for year, r in zip(fitted_years.tolist(), fit.residuals, strict=True) if year in real.observations]
+    known = [
+        (year, r) for year, r in zip(fitted_years.tolist(), fit.residuals, strict=True) if year in real.observations
+    ]
 
     first = max(outlook.start - real.lag, max(real.observations, default=0) + 1)
     if om.model.observed[key].empty:
@@ -88,7 +94,11 @@ def plan_series(outlook: Outlook, key: SeriesKey, real: RealSeries) -> SeriesPla
     return SeriesPlan(
         gear=index.projected_gear or next((gear for _, gear in reversed(real.observations.values())), ""),
         catchability=by_year(q, q * outlook.multiplier(future.catchability, **scope)),
-        sd={year: v for year, v in by_year(sd, sd * outlook.multiplier(future.index_noise, **scope)).items() if year >= first},
+        sd={
+            year: v
+            for year, v in by_year(sd, sd * outlook.multiplier(future.index_noise, **scope)).items()
+            if year >= first
+        },
         power=by_year(1.0, power),
         missing=set(outlook.years[missing].tolist()),
         past_abundance={year: float(abundance[year - om.spec.years[0]]) for year in past},

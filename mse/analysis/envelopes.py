@@ -1,0 +1,64 @@
+"""Percentiles of each projected variable, year by year."""
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mse.analysis.quantiles import Distribution
+from mse.runs.results import Results, as_dataset, recorded, years_at_a_time
+
+PERCENTILES = (2.5, 5, 12.5, 25, 50, 75, 87.5, 95, 97.5)
+COLUMNS = ["procedure", "variable", "stock", "series", "year", *(f"p{percent:g}" for percent in PERCENTILES)]
+_THREADS = 2  # one reads while the other sorts
+
+
+def stored_series(data: xr.Dataset) -> Iterator[tuple[str, dict[str, str]]]:
+    """Each stored variable, with the labels that pick one of its series through time."""
+    stocks = data["stock"].values.tolist()
+    for variable in (name for name in ("tac", "catch", "ssb", "recruitment", "fishing", "index") if name in data):
+        if variable == "index":
+            pairs = [{key: entry[key] for key in ("stock", "series")} for entry in recorded(data, "series")]
+            yield from (
+                (variable, pair) for pair in pairs if pair["stock"] in stocks and pair["series"] in data["series"]
+            )
+        else:
+            yield from (
+                (variable, labels) for labels in ([{}] if variable == "tac" else [{"stock": s} for s in stocks])
+            )
+
+
+def pick(data: xr.Dataset, variable: str, year: slice | int | None = None, **labels: object) -> np.ndarray:
+    """Part of a variable by label, without the cost of selecting all its coordinates too."""
+    place = {name: data.indexes[name].get_loc(label) for name, label in labels.items()}
+    return data.variables[variable].isel(place if year is None else place | {"year": year}).values
+
+
+def envelopes(results: Results) -> pd.DataFrame:
+    """The table of envelopes.csv, for the one trial that `results` holds. A year with no index has no row."""
+    data = as_dataset(results)
+    weights, years, step = data["weight"].values, data["year"].values, years_at_a_time(data)
+    pieces = [
+        (procedure, variable, labels, first)
+        for procedure in data["procedure"].values.tolist()
+        for variable, labels in stored_series(data)
+        for first in range(0, len(years), step)
+    ]
+
+    def rows(piece: tuple[str, str, dict[str, str], int]) -> list[list[object]]:
+        procedure, variable, labels, first = piece
+        values = pick(data, variable, slice(first, first + step), procedure=procedure, **labels)
+        names = [procedure, variable, labels.get("stock", ""), labels.get("series", "")]
+        by_year = (
+            Distribution(values[..., at], weights).quantiles(np.divide(PERCENTILES, 100))
+            for at in range(values.shape[-1])
+        )
+        return [
+            [*names, year, *found] for year, found in zip(years[first:], by_year, strict=False) if found[0] == found[0]
+        ]
+
+    with ThreadPoolExecutor(_THREADS) as pool:
+        found = [row for part in (pool.map if step == 1 else map)(rows, pieces) for row in part]
+    return pd.DataFrame(found, columns=COLUMNS)

@@ -1,0 +1,155 @@
+"""The built-in performance statistics. Each turns some years of a block into one value for each replicate.
+
+A measure gives an array for the whole fishery, or a dict of them by stock. The formulas are in docs/statistics.md.
+"""
+
+from collections.abc import Callable
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from mse.errors import InputError, suggest
+from mse.inputs.scenario_spec import StatisticEntry
+from mse.projection.trajectories import ByStock, Trajectories
+
+DEFAULT_LIMIT = 0.2  # of SSB0
+_ROUNDING = 1e-9
+
+
+class Measure(NamedTuple):
+    compute: Callable[[Trajectories, StatisticEntry], np.ndarray | ByStock]
+    title: str
+    units: str  # "mass" stands for the model's
+    better: Literal["higher", "lower"] | None
+    summary: Literal["median", "mean"] = "median"
+    options: tuple[str, ...] = ()
+
+
+def mean_over_years(values: np.ndarray) -> np.ndarray:
+    # NumPy's own mean adds in another order for a single replicate, which would change its last digit.
+    total = values[0].astype(float)
+    for row in values[1:]:
+        total += row
+    return total / len(values)
+
+
+def tac_changes(run: Trajectories) -> np.ndarray:
+    """Each year's change as a fraction of the year before's TAC. A fishery that reopens counts as +1."""
+    closed = run.previous_tac == 0
+    with np.errstate(divide="ignore", invalid="ignore"):
+        changes = run.tac / run.previous_tac - 1
+    return np.where(closed, run.tac > 0, changes) if closed.any() else changes
+
+
+def _reference(run: Trajectories, stock: str, entry: StatisticEntry) -> np.ndarray | float:
+    if isinstance(entry.relative_to, int):
+        return run.ssb_in(stock, entry.relative_to)
+    return getattr(run.benchmarks, entry.relative_to or "ssb0")[stock]
+
+
+def risk_limit(entry: StatisticEntry) -> float:
+    return entry.limit or (DEFAULT_LIMIT if entry.relative_to in (None, "ssb0") else 1.0)
+
+
+def _by_stock(
+    of: Callable[[Trajectories, str, StatisticEntry], np.ndarray],
+) -> Callable[[Trajectories, StatisticEntry], ByStock]:
+    return lambda run, entry: {stock: of(run, stock, entry) for stock in entry.stocks or run.ssb}
+
+
+def _catch(run: Trajectories, entry: StatisticEntry) -> np.ndarray:
+    first, *others = (run.catch[stock] for stock in entry.stocks or run.catch)
+    return sum(others, first)
+
+
+def _below_limit(run: Trajectories, stock: str, entry: StatisticEntry) -> np.ndarray:
+    return run.ssb[stock] < risk_limit(entry) * _reference(run, stock, entry)
+
+
+def _recovery_year(run: Trajectories, stock: str, entry: StatisticEntry) -> np.ndarray:
+    target = (entry.limit or 1) * _reference(
+        run, stock, entry.model_copy(update={"relative_to": entry.relative_to or "ssb_msy"})
+    )
+    year = np.full(run.tac.shape[1], np.inf)
+    for row in reversed(range(len(run.years))):
+        year[run.ssb[stock][row] >= target] = run.years[row]
+    return year
+
+
+def _green(run: Trajectories, stock: str, _: StatisticEntry) -> np.ndarray:
+    is_stocked = run.ssb[stock] >= run.benchmarks.ssb_msy[stock] * (1 - _ROUNDING)
+    return (is_stocked & (run.fishing[stock] <= run.benchmarks.f_msy[stock] * (1 + _ROUNDING))).mean(axis=0)
+
+
+def _relative_index(run: Trajectories, entry: StatisticEntry) -> ByStock:
+    keys = [key for key in run.index if key[0] == entry.series and key[1] in (entry.stocks or run.ssb)]
+    if not keys:
+        raise InputError(
+            f"`series` must name a projected index. {suggest(entry.series, {name: 0 for name, _ in run.index})}"
+        )
+    found = {}
+    for key in keys:
+        known = [year for year in run.benchmarks.past_index[key] if year < (run.whole or run).years[0]]
+        if not (isinstance(entry.relative_to, int) or (known and entry.relative_to is None)):
+            raise InputError("`relative_to` must be the year that the index is compared with.")
+        base = run.index_in(key, entry.relative_to if isinstance(entry.relative_to, int) else known[-1])
+        observed = run.index[key][~np.isnan(run.index[key][:, 0])]
+        found[key[1]] = mean_over_years(observed) / base if len(observed) else np.full(run.tac.shape[1], np.nan)
+    return found
+
+
+_LEVEL, _RISK = ("stocks", "relative_to"), ("stocks", "relative_to", "limit")
+MEASURES = {
+    "mean_tac": Measure(lambda run, _: mean_over_years(run.tac), "Mean TAC", "mass", "higher"),
+    "min_tac": Measure(lambda run, _: run.tac.min(axis=0), "Lowest TAC", "mass", "higher"),
+    "mean_catch": Measure(
+        lambda run, e: mean_over_years(_catch(run, e)), "Mean catch", "mass", "higher", options=("stocks",)
+    ),
+    "min_catch": Measure(
+        lambda run, e: _catch(run, e).min(axis=0), "Lowest catch", "mass", "higher", options=("stocks",)
+    ),
+    "aav": Measure(
+        lambda run, _: mean_over_years(abs(tac_changes(run))), "Average annual variation", "fraction", "lower"
+    ),
+    "max_cut": Measure(
+        lambda run, _: np.maximum(0 - tac_changes(run).min(axis=0), 0), "Largest cut", "fraction", "lower"
+    ),
+    "shortfall": Measure(
+        lambda run, _: run.shortfall.mean(axis=0), "TAC not caught", "share of years", "lower", "mean"
+    ),
+    "final_ssb": Measure(
+        _by_stock(lambda run, stock, e: run.ssb[stock][-1] / _reference(run, stock, e)),
+        "Final SSB / {reference}",
+        "ratio",
+        "higher",
+        options=_LEVEL,
+    ),
+    "min_ssb": Measure(
+        _by_stock(lambda run, stock, e: run.ssb[stock].min(axis=0) / _reference(run, stock, e)),
+        "Lowest SSB / {reference}",
+        "ratio",
+        "higher",
+        options=_LEVEL,
+    ),
+    "recovery_year": Measure(_by_stock(_recovery_year), "Year of recovery", "year", "lower", options=_RISK),
+    "relative_index": Measure(_relative_index, "Relative {series}", "ratio", "higher", options=(*_LEVEL, "series")),
+    "p_green": Measure(_by_stock(_green), "Green Kobe quadrant", "probability", "higher", "mean", ("stocks",)),
+    "risk1": Measure(
+        _by_stock(lambda *given: _below_limit(*given).mean(axis=0)),
+        "Risk 1: SSB < {limit}",
+        "probability",
+        "lower",
+        "mean",
+        _RISK,
+    ),
+    "risk2": Measure(
+        _by_stock(lambda *given: _below_limit(*given).any(axis=0)),
+        "Risk 2: SSB < {limit}",
+        "probability",
+        "lower",
+        "mean",
+        _RISK,
+    ),
+    # Given by year: the worst year is known only when all the blocks are in.
+    "risk3": Measure(_by_stock(_below_limit), "Risk 3: SSB < {limit}", "probability", "lower", "mean", _RISK),
+}

@@ -1,0 +1,63 @@
+"""Each statistic summarised over replicates, and the paired differences between procedures."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mse.analysis.envelopes import pick
+from mse.analysis.quantiles import summarise
+from mse.runs.results import Results, as_dataset, each_trial, recorded
+
+_SUMMARY = ["value", "p5", "p95", "mc_error", "p25", "p75"]
+
+
+def measures_of(data: xr.Dataset) -> Iterator[tuple[str, str, str, str]]:
+    """Each stored statistic's label, name, stock and kind of summary."""
+    statistics = recorded(data, "statistics")
+    for label, name, stock in zip(
+        *(data[key].values.tolist() for key in ("measure", "measure_name", "measure_stock")), strict=True
+    ):
+        yield label, name, stock, statistics[name]["summary"]
+
+
+def performance_of(data: xr.Dataset) -> pd.DataFrame:
+    """For this one trial."""
+    rows = [
+        {"procedure": procedure, "trial": data.attrs["trial"], "statistic": name, "stock": stock}
+        | summarise(
+            pick(data, "statistic", procedure=procedure, measure=label), data["weight"].values, summary
+        )._asdict()
+        for procedure in data["procedure"].values.tolist()
+        for label, name, stock, summary in measures_of(data)
+    ]
+    return pd.DataFrame(rows, columns=["procedure", "trial", "statistic", "stock", *_SUMMARY])
+
+
+def performance(results: Results) -> pd.DataFrame:
+    """The table of performance.csv: every procedure, trial and statistic, with the models weighted."""
+    return pd.concat(map(performance_of, each_trial(results)), ignore_index=True)
+
+
+def differences(results: Results, *, trials: bool = True) -> pd.DataFrame:
+    """Each procedure less each earlier one, replicate by replicate, so that their shared luck cancels."""
+    rows = []
+    for data in each_trial(results) if trials else [as_dataset(results)]:
+        weights = data["weight"].values
+        pairs = itertools.combinations(data["procedure"].values.tolist(), 2)
+        for (versus, procedure), (label, name, stock, summary) in itertools.product(pairs, measures_of(data)):
+            own, other = (pick(data, "statistic", procedure=one, measure=label) for one in (procedure, versus))
+            with np.errstate(invalid="ignore"):
+                gap = np.where(own == other, 0.0, own - other)
+            names = {
+                "procedure": procedure,
+                "versus": versus,
+                "trial": data.attrs["trial"],
+                "statistic": name,
+                "stock": stock,
+            }
+            higher = np.average((gap > 0).mean(axis=1), weights=weights)
+            rows.append(names | summarise(gap, weights, summary)._asdict() | {"share_higher": higher})
+    return pd.DataFrame(rows, columns=["procedure", "versus", "trial", "statistic", "stock", *_SUMMARY, "share_higher"])

@@ -1,0 +1,150 @@
+"""The statistics that a scenario asks for: the standard set, its changes to them, and users' own functions."""
+
+from collections.abc import Callable, Collection, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mse.analysis.measures import MEASURES, Measure, risk_limit
+from mse.errors import InputError, suggest
+from mse.inputs.scenario_spec import ScenarioSpec, StatisticEntry
+from mse.inputs.user_code import describe, run_file
+from mse.projection.trajectories import Trajectories
+
+UserStatistic = Callable[[Trajectories], Any]
+_STANDARD: dict[str, dict[str, Any]] = {
+    **{name: {} for name in ("mean_tac", "min_tac", "mean_catch", "min_catch", "aav", "max_cut", "shortfall")},
+    "final_depletion": {"measure": "final_ssb"},
+    "min_depletion": {"measure": "min_ssb"},
+    "final_ssb_msy": {"measure": "final_ssb", "relative_to": "ssb_msy"},
+    "min_ssb_msy": {"measure": "min_ssb", "relative_to": "ssb_msy"},
+    **{name: {} for name in ("recovery_year", "p_green", "risk1", "risk2", "risk3")},
+}
+_OPTIONS = ("stocks", "relative_to", "limit", "series")
+
+
+class Statistic(NamedTuple):
+    entry: StatisticEntry
+    years: tuple[int, int]
+    function: UserStatistic | None = None
+
+    @property
+    def measure(self) -> Measure:
+        function = self.function
+        return (
+            MEASURES[self.entry.measure or ""]
+            if function is None
+            else Measure(lambda run, _: function(run), "", "", None)
+        )
+
+    def describe(self, name: str, mass: str) -> dict[str, Any]:
+        entry, measure = self.entry, self.measure
+        reference = {None: "K", "ssb0": "K", "ssb_msy": "BMSY"}.get(entry.relative_to, f"SSB {entry.relative_to}")  # type: ignore[arg-type]
+        limit = reference if risk_limit(entry) == 1 else f"{risk_limit(entry):g} {reference}"
+        return {
+            "title": entry.title or measure.title.format(reference=reference, limit=limit, series=entry.series) or name,
+            "units": mass if measure.units == "mass" else measure.units,
+            "summary": entry.summary or measure.summary,
+            "better": entry.better or measure.better,
+            "years": self.years,
+            "measure": entry.measure or entry.function,
+        }
+
+
+class Statistics:
+    """Called with a block's trajectories, it gives each replicate's values by (statistic, stock)."""
+
+    def __init__(self, chosen: Mapping[str, Statistic], source: object) -> None:
+        self.chosen, self.source = dict(chosen), str(source)
+
+    def __call__(self, run: Trajectories) -> dict[tuple[str, str], np.ndarray]:
+        found = {}
+        windows = {years: run.between(*years) for years in {statistic.years for statistic in self.chosen.values()}}
+        for name, statistic in self.chosen.items():
+            try:
+                values = statistic.measure.compute(windows[statistic.years], statistic.entry)
+                for stock, own in values.items() if isinstance(values, dict) else [("", values)]:
+                    found[name, str(stock)] = np.asarray(own) if statistic.function is None else _checked(own, run)
+            except Exception as error:
+                raise InputError(f"{self.source}: statistics.{name}: {describe(error)}") from None
+        return found
+
+
+def _checked(values: Any, run: Trajectories) -> np.ndarray:
+    numbers = np.array(values, dtype=float)
+    if numbers.shape != run.tac.shape[1:]:
+        raise InputError(
+            f"it gave the shape {numbers.shape}. Give one value for each replicate, or a dict of them by stock."
+        )
+    if np.isnan(numbers).any():
+        raise InputError("it gave NaN. Give a number for every replicate.")
+    return numbers
+
+
+def statistic_file(reference: str, folder: Path) -> tuple[Path, str]:
+    """The file and the function of "file.py:name". The file is beside the scenario, or in its study."""
+    file, _, name = reference.rpartition(":")
+    if not file:
+        raise InputError(f"write `function` as \"file.py:name\", not '{reference}'.")
+    places = (folder / file, folder.resolve().parent / file)
+    return next((path for path in places if path.is_file()), Path(file)), name
+
+
+def _user_function(reference: str, folder: Path) -> tuple[UserStatistic, str]:
+    file, name = statistic_file(reference, folder)
+    module = run_file(file)
+    if not callable(getattr(module, name, None)):
+        raise InputError(
+            f"{file} has no function '{name}'. {suggest(name, [k for k, v in vars(module).items() if callable(v)])}"
+        )
+    return getattr(module, name), module.__digest__
+
+
+def _checked_entry(
+    name: str, entry: StatisticEntry, years: range, window: tuple[int, int], stocks: Collection[str]
+) -> Statistic:
+    if not entry.function:
+        entry = entry.model_copy(update={"measure": entry.measure or name})
+        if entry.measure not in MEASURES:
+            raise InputError(
+                f"give a `function`, or a `measure` in place of '{entry.measure}'. {suggest(entry.measure, MEASURES)}"
+            )
+    for option in _OPTIONS:
+        if getattr(entry, option) is not None and (
+            entry.function or option not in MEASURES[entry.measure or ""].options
+        ):
+            raise InputError(f"`{option}` does not apply to {entry.measure or 'a function'}.")
+    for stock in entry.stocks or ():
+        if stock not in stocks:
+            raise InputError(f"there is no stock '{stock}'. {suggest(stock, stocks)}")
+    if entry.measure == "risk3" and entry.summary == "median":
+        raise InputError("risk3 is a probability, so its summary is the mean.")
+    first, last = entry.years or window
+    if first not in years or last not in years:
+        raise InputError(f"its years, {first} to {last}, must lie within the projection, {years[0]} to {years[-1]}.")
+    return Statistic(entry, (first, last))
+
+
+def choose_statistics(
+    spec: ScenarioSpec, source: Path, years: range, stocks: Collection[str], extra: Mapping[str, UserStatistic]
+) -> tuple[Statistics, str]:
+    """The statistics, and a hash of the users' code behind them. An entry with a standard name changes that one."""
+    entries = {name: StatisticEntry(**settings) for name, settings in _STANDARD.items()}
+    for name, entry in spec.statistics.items():
+        is_new = entry.measure or entry.function or name not in entries
+        entries[name] = entry if is_new else entries[name].model_copy(update=entry.model_dump(exclude_none=True))
+    window, chosen, digests = spec.window or (years[0], years[-1]), {}, []
+    for name, entry in entries.items():
+        try:
+            if ":" in name or not name:
+                raise InputError("a statistic's name cannot be empty or hold a colon.")
+            chosen[name] = _checked_entry(name, entry, years, window, stocks)
+            if entry.function:
+                function, digest = _user_function(entry.function, source.resolve().parent)
+                chosen[name] = chosen[name]._replace(function=function)
+                digests.append(digest)
+        except InputError as error:
+            raise InputError(f"{source}: statistics.{name}: {error}") from None
+    chosen |= {name: Statistic(StatisticEntry(function=name), window, function) for name, function in extra.items()}
+    return Statistics(chosen, source), "".join(digests)

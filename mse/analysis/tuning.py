@@ -1,0 +1,195 @@
+"""Searches over a procedure's parameters. Every evaluation uses the same random numbers."""
+
+import itertools
+import re
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from mse.analysis.quantiles import Summary, summarise
+from mse.errors import ConvergenceError, InputError, suggest
+from mse.inputs.scenario_spec import BASE_TRIAL
+from mse.management.procedure import Procedure
+from mse.runs.blocks import worst_year
+from mse.runs.experiment import Experiment
+from mse.runs.workers import Workers
+
+Point = tuple[float, ...]
+Ranges = Mapping[str, tuple[float, float]]
+_SCAN = 9
+_CLOSE_ENOUGH, _TOO_FAR = 1e-4, 2e-3  # as fractions of the target
+_POINTS_PER_PARAMETER, _STEPS_PER_PARAMETER = 8, 25
+
+
+class Constraint(NamedTuple):
+    statistic: str
+    sign: int  # 1 if the statistic must stay at or above the limit, -1 if at or below
+    limit: float
+
+    def slack(self, summaries: Mapping[str, Summary]) -> float:
+        return self.sign * (summaries[self.statistic].value - self.limit)
+
+    def __str__(self) -> str:
+        return f"{self.statistic} {'>=' if self.sign > 0 else '<='} {self.limit:g}"
+
+
+class Evaluator:
+    """Runs the one procedure of an experiment at points in its parameters, and remembers what each gave."""
+
+    def __init__(
+        self, experiment: Experiment, ranges: Ranges, workers: Workers, on_point: Callable[[int], None]
+    ) -> None:
+        self.experiment, self.ranges, self._workers, self._on_point = experiment, ranges, workers, on_point
+        self.seen: dict[Point, dict[str, Summary]] = {}
+
+    def procedure(self, point: Point) -> Procedure:
+        rule = self.experiment.managers[0].rule
+        assert isinstance(rule, Procedure)
+        return rule.with_parameters(self.changes(point))
+
+    def changes(self, point: Point) -> dict[str, float]:
+        """A parameter that counts something, such as years, stays a whole number where it can."""
+        rule = self.experiment.managers[0].rule
+        counts = (
+            [name for name, value in rule.parameters().items() if type(value) is int]
+            if isinstance(rule, Procedure)
+            else []
+        )
+        return {
+            name: int(v) if name in counts and float(v).is_integer() else float(v)
+            for name, v in zip(self.ranges, point, strict=True)
+        }
+
+    def __call__(self, point: Sequence[float]) -> dict[str, Summary]:
+        point = tuple(map(float, point))
+        if point not in self.seen:
+            self.seen[point] = self.run(point, self.experiment.spec.seed)
+        return self.seen[point]
+
+    def run(self, point: Point, seed: int) -> dict[str, Summary]:
+        spec = self.experiment.spec.model_copy(update={"seed": seed, "store": [], "logged_replicates": 0})
+        settings = ", ".join(f"{name} = {value:g}" for name, value in self.changes(point).items())
+        manager = self.experiment.managers[0]
+        trial = replace(
+            self.experiment,
+            spec=spec,
+            managers=[manager._replace(label=f"{manager.label} ({settings})", rule=self.procedure(point))],
+        )
+        blocks = [block for block in trial.blocks() if block.trial == BASE_TRIAL]
+        parts = self._workers.map(
+            [trial.task(block) for block in blocks], in_processes=trial.is_worth_processes(repeats=15)
+        )
+        found = {}
+        for key in (key for key in parts[0] if key[0] == "statistic"):
+            joined = np.concatenate([part[key] for part in parts], axis=-1).astype(float)
+            values = joined.reshape(-1, len(trial.base), spec.replicates)
+            summary = trial.statistics[key[1]]["summary"]
+            found[":".join(filter(None, key[1:]))] = summarise(
+                worst_year(values.__getitem__, len(values), trial.weights), trial.weights, summary
+            )
+        self._on_point(1)
+        return found
+
+    def statistic(self, name: str) -> str:
+        """The full label: `risk2:cod`, for which `risk2` will do if it is of one stock."""
+        labels = list(self(tuple(low for low, _ in self.ranges.values())))
+        name = name.strip()
+        matches = [label for label in labels if name in (label, label.partition(":")[0], label.replace(":", "."))]
+        if len(matches) > 1:
+            raise InputError(f"'{name}' is of several stocks. Choose from: {', '.join(matches)}.")
+        if not matches:
+            raise InputError(f"there is no statistic '{name}'. {suggest(name, labels)}")
+        return matches[0]
+
+    def constraint(self, text: str) -> Constraint:
+        match = re.fullmatch(r"(.+?)([<>])=?\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)(%?)\s*", text)
+        with suppress(ValueError):
+            if match:
+                limit = float(match[3]) / (100 if match[4] else 1)
+                return Constraint(self.statistic(match[1]), 1 if match[2] == ">" else -1, limit)
+        raise InputError(f'the constraint \'{text}\' must read like "risk2<0.05" or "min_tac>100".')
+
+
+def hit_targets(evaluate: Evaluator, targets: Sequence[tuple[str, float]]) -> list[Point]:
+    """For each target, the lowest value of the one parameter at which the statistic crosses it."""
+    ((name, (low, high)),) = evaluate.ranges.items()
+    scan = np.linspace(low, high, _SCAN).tolist()
+    reach = {statistic: np.array([evaluate([value])[statistic].value for value in scan]) for statistic, _ in targets}
+    for statistic, target in targets:
+        if not reach[statistic].min() <= target <= reach[statistic].max():
+            raise ConvergenceError(
+                f"{statistic} = {target:g} is out of reach. With {name} from {low:g} to {high:g}, {statistic} runs "
+                f"from {reach[statistic].min():.5g} to {reach[statistic].max():.5g}. Widen --between, or tune another parameter."
+            )
+    points = []
+    for statistic, target in targets:
+
+        def gap(value: float, statistic: str = statistic, target: float = target) -> float:
+            miss = float(np.clip(evaluate([value])[statistic].value - target, -1e12, 1e12))
+            return (
+                0.0
+                if abs(miss) <= _CLOSE_ENOUGH * min(abs(target), np.ptp(np.nan_to_num(reach[statistic], posinf=target)))
+                else miss
+            )
+
+        bracket = next((a, b) for a, b in itertools.pairwise(scan) if gap(a) * gap(b) <= 0)
+        value = optimize.brentq(gap, *bracket, xtol=(high - low) * 1e-6)
+        reached = evaluate([value])[statistic]
+        if abs(reached.value - target) > max(_TOO_FAR * abs(target), np.nan_to_num(reached.mc_error) / 2):
+            raise ConvergenceError(
+                f"{statistic} jumps past {target:g} at {name} = {value:.6g}, where it is {reached.value:.5g}. "
+                "Use more replicates, or a statistic that changes smoothly."
+            )
+        points.append((value,))
+    return points
+
+
+def optimise(evaluate: Evaluator, statistic: str, sign: int, constraints: Sequence[Constraint]) -> Point:
+    """The best point tried that meets every constraint: a space-filling scan, then COBYLA from its best."""
+    from scipy.stats import qmc
+
+    low, high = np.array(list(evaluate.ranges.values())).T
+    count = len(low)
+
+    def at(unit: np.ndarray) -> dict[str, Summary]:
+        return evaluate(low + np.clip(unit, 0, 1) * (high - low))
+
+    def measured(summaries: Mapping[str, Summary]) -> np.ndarray:
+        return np.clip([sign * summaries[statistic].value, *(c.slack(summaries) for c in constraints)], -1e9, 1e9)
+
+    scan = np.vstack([qmc.Halton(count, scramble=False).random(_POINTS_PER_PARAMETER * count), np.ones(count)])
+    scale = np.ptp([measured(at(unit)) for unit in scan], axis=0) + 1e-12
+
+    def rank(point: Point) -> tuple[float, float]:
+        gain, *slacks = measured(evaluate.seen[point]) / scale
+        return sum(min(slack, 0) for slack in slacks), gain
+
+    # It aims a little inside each limit, since only points that meet the limits count.
+    limits = [{"type": "ineq", "fun": lambda unit: (measured(at(unit)) / scale)[1:] - 1e-3}] if constraints else []
+    optimize.minimize(
+        lambda unit: -measured(at(unit))[0] / scale[0], (np.array(max(evaluate.seen, key=rank)) - low) / (high - low),
+        method="COBYLA", bounds=[(0, 1)] * count, constraints=limits, options={"rhobeg": 0.15, "tol": 1e-3, "maxiter": _STEPS_PER_PARAMETER * count},
+    )  # fmt: skip
+    best = max(evaluate.seen, key=rank)
+    if rank(best)[0] < 0:
+        ranges = {c: [found[c.statistic].value for found in evaluate.seen.values()] for c in constraints}
+        reach = "; ".join(
+            f"{c.statistic} ran from {min(values):.4g} to {max(values):.4g}" for c, values in ranges.items()
+        )
+        raise ConvergenceError(
+            f"none of the {len(evaluate.seen)} points tried met {' and '.join(map(str, constraints))}: {reach}. Widen --between."
+        )
+    return best
+
+
+def grid_points(ranges: Ranges, count: int) -> list[Point]:
+    return list(itertools.product(*(np.linspace(low, high, count).tolist() for low, high in ranges.values())))
+
+
+def on_frontier(gains: np.ndarray) -> np.ndarray:
+    """For [point, statistic] with higher better: true where no other point is as good in all and better in one."""
+    return np.array([not ((gains >= own).all(axis=1) & (gains > own).any(axis=1)).any() for own in gains])

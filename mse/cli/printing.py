@@ -1,0 +1,62 @@
+"""Results as plain text for the terminal."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from mse.reporting.numbers import number, statistic_value
+
+_HEADLINE = ("mean_tac", "min_tac", "aav", "final_ssb_msy", "risk2", "shortfall")
+
+
+def print_table(
+    header: Sequence[object], rows: Iterable[Sequence[object]], text_columns: int = 1, digits: int = 4
+) -> None:
+    lines = [[number(cell, digits) for cell in row] for row in [header, *rows]]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        cells = (
+            cell.ljust(width) if at < text_columns else cell.rjust(width)
+            for at, (cell, width) in enumerate(zip(line, widths, strict=True))
+        )
+        print("  ".join(cells).rstrip())
+
+
+def print_frame(frame: Any, text_columns: int = 1, digits: int = 4) -> None:
+    print_table(list(frame), frame.itertuples(index=False), text_columns, digits)
+
+
+def print_performance(table: Any, about: Mapping[str, Any]) -> None:
+    rows = []
+    for (name, stock), own in table[table["statistic"].isin(_HEADLINE)].groupby(["statistic", "stock"], sort=False):
+        units, years = about[name]["units"], about[name]["years"]
+        shown = [[statistic_value(value, units) for value in row] for row in own[["value", "p5", "p95"]].to_numpy()]
+        cells = [row[0] if about[name]["summary"] == "mean" else "{} ({} to {})".format(*row) for row in shown]
+        rows.append([", ".join(filter(None, (about[name]["title"], stock))), f"{years[0]}-{years[1]}", *cells])
+    print_table([f"Median (90% interval), {about['min_tac']['units']}", "Years", *table["procedure"].unique()], rows, 2)
+
+
+def print_advice(advice: Mapping[str, Any]) -> None:
+    """Entries such as `cod.slope` are set out with a column for each stock."""
+    print(f"{advice['procedure']}: the TAC for {advice['year']}")
+    by_year: dict[int, list[str]] = {}
+    for name, year in advice["data_to"].items():
+        by_year.setdefault(year, []).append(name)
+    for year, names in sorted(by_year.items()):
+        print(f"Known up to {year}: {', '.join(names)}")
+    nested = {tuple(name.split(".", 1)): value for name, value in advice["working"].items() if "." in name}
+    columns, entries = (list(dict.fromkeys(key[at] for key in nested)) for at in (0, 1))
+    if nested:
+        print()
+        print_table(
+            ["", *columns],
+            [[entry, *(nested.get((column, entry), "") for column in columns)] for entry in entries],
+            digits=5,
+        )
+    rows = [[name, value] for name, value in advice["working"].items() if "." not in name]
+    rows += [[f"TAC for {advice['year'] - 1}", advice["previous_tac"]], ["Unconstrained TAC", advice["unconstrained"]]]
+    change = f" ({advice['tac'] / advice['previous_tac'] - 1:+.1%})" if advice["previous_tac"] else ""
+    rows += [["Limit that bound", advice["limit"] or "none"], ["Review needed", "YES" if advice["review"] else "no"]]
+    print_table(["", ""], rows, digits=6)
+    print(f"\nTAC for {advice['year']}: {number(advice['tac'], 6)}{change}")
+    for note in advice["notes"]:
+        print(f"Note: {note}")

@@ -1,0 +1,147 @@
+"""The commands that condition, project and tune."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import mse
+from mse.cli import options
+from mse.cli.options import NoReport, Only, Out, Replicates, Scenario, Scheduler, Seed, Workers, argument, option
+from mse.errors import InputError
+
+
+def run(
+    scenario: Scenario,
+    out: Out = None,
+    replicates: Replicates = None,
+    seed: Seed = None,
+    procedure: Annotated[
+        list[str] | None, option("In place of the scenario's procedures. Can be repeated.", "NAME_OR_FILE")
+    ] = None,
+    only: Only = None,
+    trial: Annotated[
+        list[str] | None, option("Run only this trial, beside the base case. Can be repeated.", "NAME")
+    ] = None,
+    parameter_uncertainty: Annotated[
+        bool, option("Draw each replicate's parameters from the Hessian.", None, "--parameter-uncertainty")
+    ] = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    no_report: NoReport = False,
+    overwrite: Annotated[bool, option("Replace a different run in the folder.", None, "--overwrite")] = False,
+) -> None:
+    """Project a scenario in closed loop."""
+    from mse.analysis.performance import performance_of
+    from mse.cli.printing import print_performance
+    from mse.runs.results import recorded
+
+    folder = options.folder_for(out, scenario)
+    results = mse.run(
+        scenario, folder, replicates=replicates, seed=seed, procedures=procedure, only=options.levels(only), trials=trial,
+        parameter_uncertainty=parameter_uncertainty or None, workers=workers, scheduler=scheduler, report=not no_report,
+        overwrite=overwrite, progress=True,
+    )  # fmt: skip
+    trials, years = len(recorded(results, "trials")) - 1, results["year"].values
+    print(
+        f"{results.attrs['title']}: {results.sizes['om']} x {results.sizes['replicate']:,} replicates, {years[0]} to {years[-1]}"
+        + f", and {trials} trials" * bool(trials)
+    )
+    print_performance(performance_of(results), recorded(results, "statistics"))
+    print(f"Results are in {folder}" + ("." if no_report else f". Open {folder / 'report.html'}"))
+
+
+def condition(
+    model: Annotated[str, argument("A model's name, or its folder.", "MODEL")],
+    out: Out = None,
+    only: Only = None,
+    save: Annotated[bool, option("Also store the fits in the model's own folder.", None, "--save")] = False,
+    standard_errors: Annotated[
+        bool, option("Standard errors of biomass and reference points.", None, "--standard-errors")
+    ] = False,
+    retrospective: Annotated[int, option("Refit with up to N years of data left out.", "N")] = 0,
+    profile: Annotated[str | None, option("Profile the likelihood over this parameter.", "NAME")] = None,
+    between: Annotated[tuple[float, float] | None, option("The range of the profile.", "LOW HIGH")] = None,
+    jitter: Annotated[int, option("Search again from N random starts.", "N")] = 0,
+    self_test: Annotated[int, option("Fit N sets of data simulated from the fit.", "N")] = 0,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    no_report: NoReport = False,
+) -> None:
+    """Fit operating models to their data."""
+    from mse.cli.printing import print_frame
+
+    folder = options.folder_for(out, model, "-fit")
+    estimates = mse.condition(
+        model, folder, only=options.levels(only), save=save, standard_errors=standard_errors, retrospective=retrospective,
+        profile=profile, between=between, jitter=jitter, self_test=self_test, workers=workers, scheduler=scheduler,
+        report=not no_report, progress=True,
+    )  # fmt: skip
+    table = estimates[estimates["stock"] != ""].pivot_table("value", ["om", "stock"], "quantity", sort=False)
+    print_frame(table[["ssb0", "steepness", "msy", "ssb_msy", "depletion"]].reset_index(), 2, 3)
+    print(f"Every fit converged. Results are in {folder}" + ("." if no_report else f". Open {folder / 'report.html'}"))
+
+
+def tune(
+    scenario: Scenario,
+    parameter: Annotated[list[str], option("A parameter of the procedure. Can be repeated.", "NAME")],
+    between: Annotated[list[float], option("Its range. Give one for each parameter.", "LOW HIGH")],
+    target: Annotated[
+        list[str] | None, option("Tune to this value. Repeat it for several tunings.", "STATISTIC=VALUE")
+    ] = None,
+    maximise: Annotated[
+        str | None, option("Seek the highest value of this statistic.", "STATISTIC", "--maximise", "--maximize")
+    ] = None,
+    minimise: Annotated[str | None, option("Seek the lowest.", "STATISTIC", "--minimise", "--minimize")] = None,
+    constraint: Annotated[
+        list[str] | None, option('A limit on that search, as in "risk2<0.05". Can be repeated.', "LIMIT")
+    ] = None,
+    grid: Annotated[int | None, option("Try N values of each parameter, and draw the frontier.", "N")] = None,
+    frontier: Annotated[tuple[str, str] | None, option("The two statistics of the frontier.", "X Y")] = None,
+    procedure: Annotated[str | None, option("The procedure to tune.", "NAME_OR_FILE")] = None,
+    out: Out = None,
+    replicates: Replicates = None,
+    seed: Seed = None,
+    only: Only = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Find the parameter values at which a procedure meets an objective."""
+    from mse.cli.printing import print_frame
+
+    if len(between) != 2 * len(parameter):
+        raise InputError("give one --between LOW HIGH for each --parameter.")
+    ranges = options.single(zip(parameter, zip(between[::2], between[1::2], strict=True), strict=True), "--parameter")
+    targets: dict[str, list[float]] = {}
+    for name, value in options.pairs(target, "--target", "STATISTIC=VALUE", options.finite):
+        targets.setdefault(name, []).append(value)
+    folder = options.folder_for(out, scenario, "-tuned")
+    table = mse.tune(
+        scenario, ranges, folder, targets=targets, maximise=maximise, minimise=minimise, constraints=constraint or (), grid=grid,
+        frontier=frontier, procedure=procedure, replicates=replicates, seed=seed, only=options.levels(only), workers=workers,
+        scheduler=scheduler, progress=True,
+    )  # fmt: skip
+    if grid:
+        print_frame(table[[*ranges, *table.attrs["frontier"], "on_frontier"]], 0)
+        print(f"Every statistic is in {folder / 'evaluations.csv'}. The frontier is in {folder / 'frontier.png'}")
+    else:
+        print_frame(table, digits=5)
+        print(f"To run it: mse run {folder / 'tuned.toml'}")
+
+
+class TuneCommand(typer.core.TyperCommand):
+    """Typer cannot repeat an option that takes two values, so each --between is passed on as two of one."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        for at in reversed([at for at, word in enumerate(args[:-2]) if word == "--between"]):
+            if not args[at + 2].startswith("--"):
+                args.insert(at + 2, "--between")
+        return super().parse_args(ctx, args)
+
+
+def report(
+    results: Annotated[Path, argument("The folder of a run.", "RESULTS_DIR")],
+    out: Annotated[Path | None, option("Write it here, and not beside the results.", "FILE")] = None,
+) -> None:
+    """Write a run's report again."""
+    print(f"Open {mse.report(results, out)}")

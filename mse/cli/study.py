@@ -1,0 +1,35 @@
+"""The commands that start a study and show what it holds."""
+
+import shutil
+import textwrap
+from pathlib import Path
+from typing import Annotated
+
+import mse
+from mse.cli.options import argument
+
+
+def init(folder: Annotated[Path, argument("A new folder.", "DIR")]) -> None:
+    """Write a small study that runs as it stands."""
+    print(f"Wrote a study in {mse.init(folder)}. Go into it, and try: mse run example --out results")
+
+
+def catalogue() -> None:
+    """Show the models, procedures and scenarios in reach."""
+    width, indent = min(shutil.get_terminal_size().columns, 120), " " * 6
+    for kind, rows in mse.catalogue().groupby("kind", sort=False):
+        print(f"{kind.capitalize()}s" + " (* marks a sensitivity, which needs --only)" * (kind == "model"))
+        for row in rows.itertuples():
+            print(f"  {row.name} ({row.source})")
+            for text in filter(None, (row.description, row.parameters)):
+                print(
+                    textwrap.fill(
+                        text,
+                        width,
+                        initial_indent=indent,
+                        subsequent_indent=indent,
+                        break_on_hyphens=False,
+                        break_long_words=False,
+                    )
+                )
+        print()

@@ -1,0 +1,88 @@
+"""Diagnostics that fit a model again: with less data, a parameter held, another start, or simulated data."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from mse.conditioning.conditioned import OperatingModel
+from mse.conditioning.fits import Fit
+from mse.conditioning.objective import Objective
+from mse.conditioning.optimiser import GRADIENT_TOLERANCE
+from mse.conditioning.search import as_fit, fit_from, minimise
+from mse.conditioning.simulation import simulate_data
+from mse.conditioning.uncertainty import covariance_root
+from mse.inputs.models import Model
+
+Rows = list[dict[str, Any]]
+_JITTER = 0.1  # of each parameter's range
+_WIDEST_RANGE = 3.0  # on the optimiser's scale, or the parameter's own size if that is more
+
+
+def covariance(om: OperatingModel) -> np.ndarray:
+    """The square root of the estimates' covariance."""
+    return covariance_root(om, Objective(om.model))
+
+
+def peel(om: OperatingModel, shortened: Model) -> Rows:
+    """Spawning biomass and recruitment when the data end early, beside those of the full fit."""
+    fit = fit_from(shortened, om.estimates)
+    peeled, end = OperatingModel(shortened, fit.parameters).history, shortened.spec.data.until or 0
+    return [
+        {"om": om.model.label, "data_to": end, "converged": fit.converged, "stock": stock, "year": year}
+        | {"ssb": peeled.ssb[row, at], "full_ssb": om.history.ssb[row, at]}
+        | {"recruitment": peeled.recruits[row, at], "full_recruitment": om.history.recruits[row, at]}
+        for at, stock in enumerate(om.spec.stocks)
+        for row, year in enumerate(range(om.spec.years[0], end + 1))
+    ]
+
+
+def profile(om: OperatingModel, name: str, values: Sequence[float]) -> Rows:
+    """The best fit with one parameter held at each value in turn. Each starts from the one before."""
+    rows, estimates = [], om.estimates
+    for value in values:
+        objective = Objective(om.model, (name, value))
+        optimum = minimise(objective, objective.layout.position(estimates), in_phases=False)
+        estimates = objective.layout.estimates(optimum.position)
+        is_estimated = name in om.layout.names  # its own prior then counts too
+        held = OperatingModel(om.model, estimates, (name, value))
+        components: Counter[str] = Counter()
+        for (component, _, _), term in held.likelihood().items():
+            components[component] += term  # type: ignore[assignment]
+        if is_estimated:
+            components["prior"] += om.layout.priors(om.layout.position(estimates))[0][om.layout.names.index(name)]
+        shared = {
+            "om": om.model.label,
+            "parameter": name,
+            "value": value,
+            "converged": optimum.max_gradient < GRADIENT_TOLERANCE,
+        }
+        rows += [
+            shared | {"component": key, "nll": nll}
+            for key, nll in {"total": sum(components.values()), **components}.items()
+        ]
+    return rows
+
+
+def jitter(om: OperatingModel, attempt: int) -> Fit:
+    """The search again, from the fit with every parameter moved at random."""
+    layout, objective = om.layout, Objective(om.model)
+    spread = _JITTER * np.minimum(
+        layout.upper - layout.lower, np.maximum(_WIDEST_RANGE, np.abs(om.position) * ~layout.is_log)
+    )
+    start = np.clip(np.random.default_rng(attempt).normal(om.position, spread), layout.lower, layout.upper)
+    return as_fit(om.model, objective, minimise(objective, start, in_phases=True))
+
+
+def self_test(om: OperatingModel, attempt: int) -> Rows:
+    """Simulate data from the fit, and fit them from the declared start."""
+    model = simulate_data(om, attempt)
+    fit = fit_from(model, {}, in_phases=True)
+    estimated = OperatingModel(model, fit.parameters).quantities()
+    return [
+        {"om": om.model.label, "attempt": attempt, "converged": fit.converged, "stock": stock, "quantity": quantity}
+        | {"true": true[at], "estimated": estimated[quantity][at]}
+        for quantity, true in om.quantities().items()
+        for at, stock in enumerate(om.spec.stocks)
+    ]

@@ -1,0 +1,61 @@
+"""Data drawn from a model, with the errors that its likelihood assumes. Refitting them tests the estimator."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mse.conditioning.conditioned import OperatingModel
+from mse.conditioning.likelihood import adjusted_lognormal_variance
+from mse.inputs.fishery_spec import Composition
+from mse.inputs.model_data import CompositionData
+from mse.inputs.models import Model
+from mse.population.backend import NUMPY
+
+
+def _composition(
+    data: CompositionData, expected: np.ndarray, entry: Composition, precision: float, rng: np.random.Generator
+) -> CompositionData:
+    shares = expected.reshape(len(expected), -1)
+    if entry.likelihood == "multinomial":
+        drawn = rng.multinomial(np.maximum(data.sample_size * precision, 1).astype(int), shares).astype(float)
+    else:
+        # A Dirichlet, whose log has the variance sigma^2 / p of the adjusted lognormal.
+        variance = max(adjusted_lognormal_variance(NUMPY, data.proportions, expected), entry.min_sd**2)
+        drawn = rng.gamma(shares * precision / variance + 1e-12)
+    return data._replace(proportions=(drawn / drawn.sum(axis=1, keepdims=True)).reshape(expected.shape))
+
+
+def simulate_data(om: OperatingModel, seed: int, precision: float = 1.0) -> Model:
+    """The model with every observation redrawn. `precision` multiplies sample sizes and divides variances."""
+    rng, data, found = np.random.default_rng(seed), om.model.data, om.evaluation
+    indices = {}
+    for key, own in data.indices.items():
+        fit = found.indices[key]
+        values = fit.expected * np.exp(rng.normal(0, np.sqrt(fit.variance / precision)))
+        indices[key] = own._replace(values=values, sampling_variance=own.sampling_variance / precision)
+    compositions = {
+        section: {
+            key: _composition(
+                getattr(data, section)[key],
+                found.expected[section, *key],
+                entry,
+                precision,
+                rng,
+            )
+            for key, entry in om.spec.series(section).items()
+        }
+        for section in ("age_compositions", "length_compositions")
+    }
+    keys = {
+        key: own._replace(counts=rng.poisson(found.expected["age_length_keys", *key] * precision).astype(float))
+        for key, own in data.age_length_keys.items()
+    }
+    regional = {}
+    for key, entry in om.spec.series("regional_averages").items():
+        own = data.regional_averages[key]
+        noise = np.exp(rng.normal(0, entry.min_sd / precision**0.5, own.numbers.shape))
+        regional[key] = own._replace(
+            numbers=found.expected["regional_averages", *key] * noise * own.numbers.any(axis=1, keepdims=True)
+        )
+    simulated = data._replace(indices=indices, age_length_keys=keys, regional_averages=regional, **compositions)  # type: ignore[arg-type]
+    return replace(om.model, data=simulated, fingerprint=f"simulated {seed} from {om.model.fingerprint}")

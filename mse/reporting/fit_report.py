@@ -1,0 +1,222 @@
+"""The report of `mse condition`."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from mse.conditioning.conditioned import MAX_EXPLOITATION_AT_MSY, OperatingModel
+from mse.conditioning.fits import Fit
+from mse.population.harvest import CatchRule
+from mse.reporting import diagnostic_figures, fit_figures, stock_figures
+from mse.reporting.page import Page
+
+Tables = Mapping[str, pd.DataFrame]
+_NAMES = {
+    "ssb0": "K",
+    "steepness": "Steepness",
+    "msy": "MSY",
+    "ssb_msy": "BMSY",
+    "f_msy": "FMSY",
+    "depletion": "SSB/K",
+    "ssb_over_ssb_msy": "SSB/BMSY",
+}
+_CLOSE_OPTIMUM = 10  # in the negative log-likelihood
+
+
+def write_fit_report(path: Path, oms: Sequence[OperatingModel], fits: Sequence[Fit], tables: Tables) -> None:
+    spec = oms[0].spec
+    page = Page(
+        f"Conditioning: {oms[0].model.set_name}",
+        f"{spec.description.rstrip('.')}. {len(oms)} model{'s' * (len(oms) > 1)}, {spec.years[0]} to {spec.years[1]}.".lstrip(
+            ". "
+        ),
+    )
+    _summary(page, oms, fits, tables)
+    sound = [om for om, fit in zip(oms, fits, strict=True) if fit.converged] or [
+        om for om, fit in zip(oms, fits, strict=True) if fit.nll < 1e20
+    ]
+    if sound:
+        page.figure(stock_figures.trajectories(sound), "The fishing rate is that of the most heavily fished age.")
+        _details(page, sound[0], is_one_of_many=len(oms) > 1)
+        _on_request(page, sound[0], tables)
+    _search(page, tables, len(oms))
+    page.write(path)
+
+
+def _summary(page: Page, oms: Sequence[OperatingModel], fits: Sequence[Fit], tables: Tables) -> None:
+    page.section("Estimates")
+    failed, spec = [fit.model for fit in fits if not fit.converged], oms[0].spec
+    if failed:
+        page.paragraph(f"These fits did not converge, and will not be projected: {', '.join(failed)}.", warning=True)
+    else:
+        page.paragraph(
+            f"Every fit converged. The largest projected gradient is {max(fit.max_gradient for fit in fits):.1e}, and the limit is 1e-03."
+        )
+    capped = [
+        om
+        for om in oms
+        if (
+            om.reference_points.f_msy
+            > 0.999 * CatchRule(om.population.rule.is_pope, MAX_EXPLOITATION_AT_MSY).max_fishing
+        ).any()
+    ]
+    if capped:
+        page.paragraph(
+            f"In {len(capped)} of the models a yield curve still rises at {MAX_EXPLOITATION_AT_MSY:.0%} exploitation, so FMSY is that cap and BMSY is low.",
+            warning=True,
+        )
+    uncaught = [
+        om.model.label
+        for om in oms
+        if om.spec.data.catches and (om.history.landed < 0.99 * om.model.data.catches).any()
+    ]
+    if uncaught:
+        page.paragraph(
+            f"In some years the stock is too small to give 99% of a fleet's recorded catch, in: {', '.join(uncaught)}.",
+            warning=True,
+        )
+    rows = [
+        {"Model": om.model.label, "Stock": stock}
+        | {title: om.quantities()[name][at] for name, title in _NAMES.items()}
+        | {"-lnL": f"{fit.nll:.2f}"}
+        for om, fit in zip(oms, fits, strict=True)
+        for at, stock in enumerate(om.spec.stocks)
+    ]
+    caption = f"K, MSY and BMSY are in {spec.units.mass}, and SSB is that of {spec.years[1]}."
+    if len(oms) > 1:
+        spread = (
+            pd.DataFrame(rows).groupby("Stock", sort=False)[list(_NAMES.values())].agg(["median", "min", "max"]).stack()
+        )
+        page.table(spread.rename_axis(["Stock", "Over the set"]).reset_index(), caption)
+    page.table(pd.DataFrame(rows), "Each model" if len(oms) > 1 else caption, fold=len(oms) > 1)
+    if "standard_errors" in tables:
+        errors = tables["standard_errors"]
+        page.table(
+            errors[errors["year"].isna()].drop(columns="year"), "Standard errors, by the delta method from the Hessian"
+        )
+
+
+def _details(page: Page, om: OperatingModel, is_one_of_many: bool) -> None:
+    data = om.model.data
+    page.section("Fits to the data")
+    if is_one_of_many:
+        page.paragraph(f"From here on, the figures are of {om.model.label}. Use --only to see another model.")
+    if any(len(index.rows) for index in data.indices.values()):
+        page.figure(fit_figures.index_fits(om), "The indices. Where the gear changes, so does the model's line.")
+        page.figure(
+            fit_figures.index_residuals(om),
+            "Residuals of the indices. A long run of one sign shows a trend that the model misses.",
+        )
+    else:
+        page.paragraph("This model is not fitted to any index.")
+    for axis in ("age", "length"):
+        if getattr(data, f"{axis}_compositions"):
+            page.figure(
+                fit_figures.composition_fits(om, axis),
+                f"Proportions at {axis}, averaged over the years. The end classes are minus and plus groups.",
+            )
+            page.figure(
+                fit_figures.composition_residuals(om, axis), f"Standardised residuals of the proportions at {axis}."
+            )
+    if data.age_length_keys:
+        page.figure(fit_figures.key_fits(om), "Age-length keys.")
+    if data.regional_averages:
+        page.figure(fit_figures.regional_fits(om), "Mean abundance by region.")
+    page.section("Selectivity and recruitment")
+    page.figure(
+        stock_figures.selectivities(om),
+        "Selectivity at age, by period or gear." + " Dashed lines are males." * (om.spec.sexes == 2),
+    )
+    page.figure(stock_figures.stock_recruitment(om), "The stock-recruitment curve, and the residuals about it.")
+    if len(om.spec.regions) > 1:
+        page.section("Regions")
+        page.figure(stock_figures.biomass_by_region(om), "Spawning biomass by region.")
+        if any(stock.movement for stock in om.spec.stocks.values()):
+            page.figure(
+                stock_figures.movement(om),
+                "Movement, in per cent. An empty row is a region with no fish of those ages.",
+            )
+
+
+def _on_request(page: Page, om: OperatingModel, tables: Tables) -> None:
+    own = {name: table[table["om"] == om.model.label] for name, table in tables.items()}
+    if "replay" in own:
+        page.section("Replay")
+        worst = 100 * tables["replay"]["difference"].abs().max()
+        page.figure(
+            diagnostic_figures.replay(own["replay"], om.spec.units.mass),
+            f"Our equations, given only the assessment's first year, its recruits and the catches. The largest difference is {worst:.2g}%.",
+        )
+    if "retrospective" in own:
+        page.section("Retrospective")
+        page.figure(
+            diagnostic_figures.retrospective(own["retrospective"], om.spec.units.mass),
+            "Refits with the last years of data left out.",
+        )
+        page.table(
+            tables["mohns_rho"],
+            "Mohn's rho: the mean relative difference from the full fit in each peel's last year.",
+            2,
+        )
+    if "profile" in own:
+        page.section("Likelihood profile")
+        page.figure(diagnostic_figures.profile(own["profile"]), "The best fit with the parameter held at each value.")
+    if "jitter" in own:
+        page.section("Jitter")
+        page.figure(
+            diagnostic_figures.jitter(own["jitter"]),
+            "Searches from randomly moved starts. A point below zero was a better optimum, and became the fit.",
+        )
+    if "self_test" in own:
+        page.section("Self-test")
+        tests = tables["self_test"].assign(error=lambda rows: 100 * (rows["estimated"] / rows["true"] - 1))
+        errors = (
+            tests[tests["converged"]]
+            .groupby(["om", "stock", "quantity"], sort=False)["error"]
+            .agg(["size", "median", "min", "max"])
+        )
+        page.table(
+            errors.reset_index().rename(columns={"size": "fits"}),
+            "Errors in per cent, when data simulated from the fit are fitted again",
+            2,
+        )
+
+
+def _search(page: Page, tables: Tables, count: int) -> None:
+    page.section("Likelihood")
+    terms = tables["likelihood"]
+    if len(terms):
+        by_component = terms.groupby(["om", "component"], sort=False)["value"].sum().unstack(sort=False).round(2)
+        page.table(
+            by_component.T.rename_axis(columns=None).reset_index() if count <= 3 else by_component.reset_index(),
+            "The negative log-likelihood by component",
+            4,
+        )
+        first = terms[(terms["om"] == terms["om"].iloc[0]) & (terms["value"].abs() > 0.005)]
+        page.table(first.drop(columns="om").round(2), f"By series, in {terms['om'].iloc[0]}", 4, fold=True)
+    page.section("Bounds and other optima")
+    parameters = tables["parameters"]
+    bounded = (
+        parameters[parameters["at_bound"]]
+        .round(8)
+        .groupby(["parameter", "value"], sort=False)
+        .size()
+        .rename("models")
+        .reset_index()
+    )
+    if len(bounded):
+        page.table(bounded, "Parameters at a bound")
+    else:
+        page.paragraph("No parameter is at a bound.")
+    if len(parameters):
+        first = parameters[parameters["om"] == parameters["om"].iloc[0]]
+        page.table(
+            first.drop(columns="om"), f"Every estimate and its standard error, in {first['om'].iloc[0]}", fold=True
+        )
+    close = tables["optima"][tables["optima"]["nll_above_best"] < _CLOSE_OPTIMUM]
+    page.paragraph(
+        f"The search found {len(tables['optima'])} other optima, {len(close)} of them within {_CLOSE_OPTIMUM} of a best fit. A lower one may exist."
+    )
+    if len(close):
+        page.table(close, "The close optima. One with another depletion is a rival account of the stock.")

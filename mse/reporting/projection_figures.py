@@ -1,0 +1,156 @@
+"""Projections through time: the history joined to the median, the 90% envelope and a few trajectories."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from mse.analysis.envelopes import envelopes, pick, stored_series
+from mse.analysis.quantiles import Distribution
+from mse.errors import InputError, suggest
+from mse.reporting.style import BLACK, BLUE, GREY, colour, joined, legend, over_years, panels, styled
+from mse.runs.results import Results, as_dataset
+
+TITLES = {
+    "tac": "TAC",
+    "catch": "Catch",
+    "ssb": "Spawning biomass",
+    "recruitment": "Recruitment",
+    "fishing": "Fishing rate",
+}
+TRAJECTORIES, PAST_YEARS = 10, 30
+
+
+def _chosen(data: xr.Dataset, variables: Sequence[str] | str, stock: str | None) -> list[tuple[str, dict[str, str]]]:
+    variables, stored = [variables] if isinstance(variables, str) else variables, list(stored_series(data))
+    chosen = [
+        (name, labels)
+        for wanted in variables
+        for name, labels in stored
+        if name == wanted and stock in (None, labels.get("stock", stock))
+    ]
+    if not chosen:
+        raise InputError(
+            f"the results hold no {' or '.join(variables)}{f' of {stock}' if stock else ''}. {suggest(variables[0], dict(stored))}"
+        )
+    return chosen
+
+
+def _band(bands: pd.DataFrame, procedure: str, variable: str, labels: dict[str, str]) -> pd.DataFrame:
+    wanted = {"procedure": procedure, "variable": variable, "stock": "", "series": ""} | labels
+    return bands[(bands[list(wanted)] == pd.Series(wanted)).all(axis=1)]
+
+
+def _past(data: xr.Dataset, variable: str, labels: dict[str, str], years: int) -> tuple[np.ndarray, np.ndarray]:
+    """The last years of history [model, year]. The total catch stands for past TACs."""
+    values = (
+        data["history_catch"].values.sum(axis=2) if variable == "tac" else pick(data, f"history_{variable}", **labels)
+    )
+    return data["history_year"].values[-years:], values[:, -years:]
+
+
+def _label(axes: Axes, data: xr.Dataset, variable: str, labels: dict[str, str]) -> None:
+    units = (
+        str(data["index_units"].sel(series=labels["series"]).item())
+        if variable == "index"
+        else data[variable].attrs["units"]
+    )
+    title = joined(TITLES.get(variable, labels.get("series", "")), labels.get("stock", "") * (data.sizes["stock"] > 1))
+    over_years(axes, "TAC, after the past total catch" if variable == "tac" else title, units)
+
+
+def _draw(
+    axes: Axes, data: xr.Dataset, band: pd.DataFrame, variable: str, labels: dict[str, str], past_years: int, hue: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """The history and the envelope. Returns the last year of history, and each model's value then."""
+    years, past = _past(data, variable, labels, past_years)
+    spread = np.array(
+        [Distribution(column[:, None], data["weight"].values).quantiles([0.05, 0.5, 0.95]) for column in past.T]
+    )
+    future = band[["year", "p5", "p50", "p95"]].to_numpy(dtype=float)
+    if variable == "index":
+        axes.plot(years, spread[:, 1], "o", color=BLACK, markersize=2.5, label="Real index")
+    else:
+        axes.fill_between(years, spread[:, 0], spread[:, 2], color=GREY, alpha=0.2, linewidth=0)
+        axes.plot(years, spread[:, 1], color=BLACK, linewidth=1.3, label="History")
+        future = np.vstack([[years[-1], *spread[-1]], future])
+    axes.fill_between(
+        future[:, 0],
+        future[:, 1],
+        future[:, 3],
+        color=hue,
+        alpha=0.2,
+        linewidth=0,
+        label="90% envelope (5th to 95th percentile)",
+    )
+    axes.plot(future[:, 0], future[:, 2], color=hue, linewidth=2, zorder=3, label="Median")
+    return years[-1:], past[:, -1:]
+
+
+@styled
+def envelope(
+    results: Results,
+    variables: Sequence[str] | str = ("tac", "catch", "ssb"),
+    *,
+    procedure: str | None = None,
+    stock: str | None = None,
+    past_years: int = PAST_YEARS,
+    bands: pd.DataFrame | None = None,
+) -> Figure:
+    """One procedure's projections (by default the first's), with a panel for each variable, stock and series."""
+    data = as_dataset(results)
+    labels = data["procedure"].values.tolist()
+    if procedure not in (None, *labels):
+        raise InputError(f"there is no procedure '{procedure}'. {suggest(procedure, labels)}")
+    procedure, chosen = procedure or labels[0], _chosen(data, variables, stock)
+    bands = envelopes(data.sel(procedure=[procedure])) if bands is None else bands
+    # The trajectories are the first replicates of models spread through the set.
+    count = min(TRAJECTORIES, data.sizes["om"] * data.sizes["replicate"])
+    models = np.arange(count) * data.sizes["om"] // count
+    replicates = np.arange(count) - np.searchsorted(models, models)
+    few = data.isel(replicate=slice(replicates.max() + 1))
+    figure, grid = panels(
+        len(chosen), 4 if len(chosen) in (7, 8) else 2 if len(chosen) == 4 else 3, 3.2 if len(chosen) == 1 else 2.6
+    )
+    for axes, (variable, own) in zip(grid, chosen, strict=True):
+        last_year, last = _draw(axes, data, _band(bands, procedure, variable, own), variable, own, past_years, BLUE)
+        paths, years = pick(few, variable, procedure=procedure, **own)[models, replicates], data["year"].values
+        if variable != "index":
+            paths, years = np.hstack([last[models], paths]), np.concatenate([last_year, years])
+        seen = ~np.isnan(paths).all(axis=0)
+        axes.plot(years[seen], paths[:, seen].T, color=GREY, linewidth=0.5, alpha=0.8)[0].set_label(
+            f"{count} replicates"
+        )
+        _label(axes, data, variable, own)
+    legend(figure)
+    return figure
+
+
+@styled
+def compare(
+    results: Results,
+    variables: Sequence[str] | str = ("tac", "ssb"),
+    *,
+    stock: str | None = None,
+    past_years: int = 15,
+    bands: pd.DataFrame | None = None,
+) -> Figure:
+    """Every procedure's median and 90% envelope, on the same axes."""
+    data = as_dataset(results)
+    chosen, bands = _chosen(data, variables, stock), envelopes(data) if bands is None else bands
+    figure, grid = panels(len(chosen), height=3)
+    entries = {}
+    for axes, (variable, own) in zip(grid, chosen, strict=True):
+        for at, procedure in enumerate(data["procedure"].values.tolist()):
+            _draw(axes, data, _band(bands, procedure, variable, own), variable, own, past_years, colour(at))
+            axes.lines[-1].set_linestyle(("-", "--", "-.", ":")[at % 4])
+            axes.collections[-1].set_alpha(0.13)
+            if at and variable != "index":
+                axes.collections[-2].remove()
+            entries[procedure] = axes.lines[-1]
+        _label(axes, data, variable, own)
+    legend(figure, entries)
+    return figure

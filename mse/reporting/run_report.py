@@ -1,0 +1,232 @@
+"""The report of a run. It leads with the comparison of procedures."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import tomli_w
+import xarray as xr
+
+from mse.analysis.performance import differences
+from mse.reporting import comparison_figures as compared
+from mse.reporting import projection_figures as projected
+from mse.reporting.numbers import number, statistic_value
+from mse.reporting.page import Cell, Page
+from mse.runs.results import recorded, scenario_of
+
+_SHADES = 4
+_PROJECTED = ("tac", "catch", "ssb", "recruitment")
+_MAX_ENVELOPES = 8
+_PRECISE = 0.02  # of a median, or as a probability
+
+
+def write_run_report(
+    path: Path, data: xr.Dataset, bands: pd.DataFrame, table: pd.DataFrame, figure: Path | None = None
+) -> None:
+    """`figure` is a file for a copy of the first procedure's envelopes."""
+    scenario, years = scenario_of(data), data["year"].values
+    size = f"{data.sizes['om']} operating model{'s' * (data.sizes['om'] > 1)} × {data.sizes['replicate']:,} replicates, {years[0]} to {years[-1]}."
+    page = Page(
+        f"Management strategy evaluation: {data.attrs['title']}",
+        f"{scenario.description.rstrip('.')}. {size}".lstrip(". "),
+    )
+    base = table[table["trial"] == data.attrs["trial"]]
+    _comparison(page, data, base, table)
+    _trials(page, data, table)
+    _projections(page, data, bands, figure)
+    if "ssb" in data and "fishing" in data:
+        page.section("Kobe plots")
+        page.figure(
+            compared.kobe(data), "The median path to the last year, with a sample of the replicates in that year."
+        )
+    if compared.model_groups(data):
+        page.section("By model")
+        page.figure(
+            compared.by_axis(data),
+            "How much each assumption matters: medians, with 50% (thick) and 90% (thin) intervals.",
+        )
+    _precision(page, data, base)
+    _what_was_run(page, data)
+    page.write(path)
+
+
+def _shades(rows: pd.DataFrame, better: str | None) -> list[int]:
+    """Darker is better. Procedures that the Monte Carlo error cannot tell apart get no shade."""
+    values = rows["value"].to_numpy()
+    finite = values[np.isfinite(values)]
+    if better is None or not len(finite) or np.isnan(values).any():
+        return [0] * len(rows)
+    values = np.clip(values, finite.min() - 1, finite.max() + 1) * (1 if better == "higher" else -1)
+    if np.ptp(values) <= 2 * np.nan_to_num(rows["mc_error"], posinf=0).max():
+        return [0] * len(rows)
+    return ((values - values.min()) / np.ptp(values) * _SHADES).round().astype(int).tolist()
+
+
+def _statistic_rows(data: xr.Dataset, table: pd.DataFrame) -> list[list[Cell]]:
+    about, rows = recorded(data, "statistics"), []
+    for (name, stock), own in table.groupby(["statistic", "stock"], sort=False):
+        info, units = about[name], about[name]["units"]
+        scale = "" if units in ("fraction", "ratio", "year", "probability", "") else f", {units}"
+        cells = [
+            Cell(
+                compared.statistic_title(info, stock),
+                f"{name}, {info['years'][0]}-{info['years'][1]}{scale}",
+                is_text=True,
+            )
+        ]
+        for row, shade in zip(own.itertuples(), _shades(own, info["better"]), strict=True):
+            spread = f"{statistic_value(row.p5, units)} to {statistic_value(row.p95, units)}"
+            detail = (
+                f"± {statistic_value(row.mc_error, units)}" * (row.mc_error == row.mc_error)
+                if info["summary"] == "mean"
+                else spread
+            )
+            cells.append(Cell(statistic_value(row.value, units), detail, shade))
+        rows.append(cells)
+    return rows
+
+
+def _header(data: xr.Dataset) -> list[Cell]:
+    return [Cell("Statistic", is_text=True), *map(Cell, data["procedure"].values.tolist())]
+
+
+def _comparison(page: Page, data: xr.Dataset, base: pd.DataFrame, table: pd.DataFrame) -> None:
+    page.section("Comparison")
+    is_several = data.sizes["procedure"] > 1
+    caption = "Medians, over the 5th to 95th percentile. Probabilities and shares of years are means, ± their Monte Carlo error."
+    page.cells(_header(data), _statistic_rows(data, base), caption + " Darker is better." * is_several)
+    page.figure(
+        compared.intervals(data, table=table),
+        "Medians, with 50% (thick) and 90% (thin) intervals. A probability has twice its Monte Carlo error each way.",
+    )
+    page.section("Trade-offs")
+    page.figure(
+        compared.trade_off(data, table=table), "Catch against conservation and stability: medians, with 90% intervals."
+    )
+    if is_several:
+        gaps = differences(data, trials=False)
+        shown = gaps[gaps["versus"] == gaps["versus"].iloc[0]][
+            ["procedure", "statistic", "stock", "value", "p5", "p95", "mc_error", "share_higher"]
+        ]
+        page.table(shown, f"Each procedure less {gaps['versus'].iloc[0]}, paired by replicate", fold=True)
+
+
+def _trials(page: Page, data: xr.Dataset, table: pd.DataFrame) -> None:
+    trials = {
+        name: trial
+        for name, trial in scenario_of(data).trials.items()
+        if name in set(table["trial"]) - {data.attrs["trial"]}
+    }
+    if not trials:
+        return
+    page.section("Robustness trials")
+    changes = [
+        json.dumps(trial.model_dump(exclude_defaults=True, exclude={"description"})) for trial in trials.values()
+    ]
+    page.table(
+        pd.DataFrame(
+            {
+                "Trial": list(trials),
+                "What changes": [t.description or text for t, text in zip(trials.values(), changes, strict=True)],
+            }
+        ),
+        "The trials in the interval plot above.",
+    )
+    for name in trials:
+        page.cells(
+            _header(data), _statistic_rows(data, table[table["trial"] == name]), f"All statistics in {name}", fold=True
+        )
+
+
+def _projections(page: Page, data: xr.Dataset, bands: pd.DataFrame, figure: Path | None) -> None:
+    variables, procedures = [name for name in _PROJECTED if name in data], data["procedure"].values.tolist()
+    has_indices = "index" in data and bool(recorded(data, "series"))
+    if not (variables or has_indices):
+        return
+    page.section("Projections")
+    page.paragraph("The grey band over the history is the 90% range across the operating models.")
+    if procedures[1:] and (main := [name for name in ("tac", "ssb") if name in data]):
+        page.figure(
+            projected.compare(data, main, bands=bands),
+            "Each procedure's median, and its 90% envelope (5th to 95th percentile).",
+        )
+    for at, procedure in enumerate(procedures[:_MAX_ENVELOPES]):
+        if variables:
+            shown = variables if data.sizes["stock"] == 1 else variables[:3]
+            page.figure(
+                projected.envelope(data, shown, procedure=procedure, bands=bands),
+                f"Under {procedure}.",
+                figure if at == 0 else None,
+            )
+        if has_indices:
+            page.figure(
+                projected.envelope(data, "index", procedure=procedure, bands=bands),
+                f"The indices under {procedure}, with their observation error. Real surveys are calibrated to the projected gear.",
+            )
+    if procedures[_MAX_ENVELOPES:]:
+        page.paragraph(f"These are the first {_MAX_ENVELOPES} procedures. The envelopes of all are in envelopes.csv.")
+
+
+def _precision(page: Page, data: xr.Dataset, base: pd.DataFrame) -> None:
+    page.section("Enough replicates?")
+    about, count = recorded(data, "statistics"), data.sizes["replicate"]
+    units = base["statistic"].map({name: info["units"] for name, info in about.items()})
+    is_share = units.isin(["probability", "share of years", "fraction"])
+    errors = (
+        (base["mc_error"] / base["value"].abs().where(~is_share, 1.0))[(units != "year") & (base["mc_error"] > 0)]
+        .replace(np.inf, np.nan)
+        .dropna()
+    )
+    if count == 1:
+        page.paragraph("With one replicate of each model, the Monte Carlo error cannot be estimated.", warning=True)
+    elif len(errors):
+        worst = base.loc[errors.idxmax()]
+        size = f"{100 * errors.max():.2g}" + (" percentage points" if is_share[worst.name] else "% of its value")
+        text = f"The largest Monte Carlo error is {size}, for {compared.statistic_title(about[worst['statistic']], worst['stock'])} under {worst['procedure']}."
+        needed = int(float(f"{count * (errors.max() / _PRECISE) ** 2 * 1.05:.2g}"))
+        verdict = (
+            f" About {needed:,} replicates of each model would bring it to {100 * _PRECISE:g}."
+            if errors.max() > _PRECISE
+            else " Four times the replicates would halve it."
+        )
+        page.paragraph(text + verdict, warning=errors.max() > _PRECISE)
+    page.figure(
+        compared.convergence(data), "As replicates are added. The band is twice the Monte Carlo error each way."
+    )
+
+
+def _what_was_run(page: Page, data: xr.Dataset) -> None:
+    page.section("What was run")
+    versions = ", ".join(f"{name} {version}" for name, version in recorded(data, "versions").items())
+    page.paragraph(
+        f"Seed {data.attrs['seed']}. Every procedure and trial meets the same random futures. Software: {versions}."
+    )
+    models = pd.DataFrame({"Model": data["om"].values, "Weight": data["weight"].values})
+    for stock in data["stock"].values.tolist():
+        own = data[["ssb0", "msy", "history_ssb"]].sel(stock=stock)
+        last = own["history_ssb"].to_pandas().ffill(axis=1).iloc[:, -1].to_numpy()
+        models = models.assign(
+            **{
+                f"K, {stock}": own["ssb0"].values,
+                f"MSY, {stock}": own["msy"].values,
+                f"SSB/K, {stock}": last / own["ssb0"].values,
+            }
+        )
+    page.table(
+        models,
+        f"The operating models. K and MSY are in {data['msy'].attrs['units']}, and SSB/K is at the end of the history.",
+    )
+    for label, parameters in recorded(data, "parameters").items():
+        if parameters and label in data["procedure"]:
+            page.code(
+                f"Parameters of {label}",
+                "\n".join(
+                    f"{name} = {value:g}" if isinstance(value, float) else f"{name} = {number(value)}"
+                    for name, value in parameters.items()
+                ),
+            )
+    page.code(
+        "The scenario, with its defaults",
+        tomli_w.dumps(scenario_of(data).model_dump(mode="json", exclude_none=True, exclude={"trials"})),
+    )

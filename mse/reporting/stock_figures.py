@@ -1,0 +1,173 @@
+"""What conditioned models say about the stock and the fishery."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from mse.conditioning.conditioned import OperatingModel
+from mse.conditioning.tables import numbers_moving
+from mse.population.backend import NUMPY
+from mse.population.history import recruitment_residuals
+from mse.population.recruitment import deviation_years, expected_recruits
+from mse.reporting.style import (
+    BLACK,
+    BLUE,
+    GREY,
+    RED,
+    colour,
+    joined,
+    legend,
+    over_years,
+    panels,
+    styled,
+    whole_numbers,
+)
+
+
+@styled
+def trajectories(oms: Sequence[OperatingModel]) -> Figure:
+    """Biomass, depletion and fishing rate through the years: the median and the range over the set."""
+    spec, stocks = oms[0].spec, list(oms[0].spec.stocks)
+    years = np.arange(max(om.spec.years[0] for om in oms), min(om.spec.years[1] for om in oms) + 1)
+    rate = "exploitation rate" if spec.catch_equation == "pope" else "per year"
+    shown = [
+        ("Spawning biomass", spec.units.mass, [om.history.ssb for om in oms]),
+        ("Depletion", "SSB / K", [om.history.ssb / om.population.curve.ssb0 for om in oms]),
+        ("Fishing rate", rate, [om.peak_fishing for om in oms]),
+    ]
+    figure, grid = panels(3 * len(stocks))
+    for at, stock in enumerate(stocks):
+        for axes, (title, units, by_model) in zip(grid[3 * at :], shown, strict=False):
+            values = np.array([own[years - om.spec.years[0], at] for om, own in zip(oms, by_model, strict=True)])
+            axes.plot(years, np.median(values, axis=0), color=BLUE, label="Median" if oms[1:] else None)
+            if oms[1:]:
+                axes.fill_between(
+                    years,
+                    values.min(axis=0),
+                    values.max(axis=0),
+                    color=BLUE,
+                    alpha=0.2,
+                    linewidth=0,
+                    label=f"Range over the {len(oms)} models",
+                )
+            over_years(axes, joined(title, stock), units)
+    legend(figure)
+    return figure
+
+
+@styled
+def stock_recruitment(om: OperatingModel) -> Figure:
+    """Each stock's curve with its recruitments, and their residuals by year."""
+    spec, history, curve = om.spec, om.history, om.population.curve
+    figure, grid = panels(2 * len(spec.stocks), 2)
+    biomass = np.linspace(0, 1.05, 100)[:, None] * np.maximum(history.ssb.max(axis=0), curve.ssb0)
+    recruits, residuals = (expected_recruits(NUMPY, curve, biomass), recruitment_residuals(om.population, history))
+    for at, (name, stock) in enumerate(spec.stocks.items()):
+        free = deviation_years(stock.recruitment, spec.year_list) | (om.model.data.numbers is not None)
+        left, right = grid[2 * at : 2 * at + 2]
+        left.plot(biomass[:, at], recruits[:, at], color=BLUE, label="Curve")
+        left.plot(
+            history.parents[free, at],
+            history.recruits[free, at],
+            "o",
+            color=BLACK,
+            markersize=3,
+            label="Estimated recruitments",
+        )
+        left.set(
+            title=name,
+            xlabel=f"spawning biomass ({spec.units.mass})",
+            ylabel=f"recruits ({spec.units.numbers})",
+            xlim=0,
+            ylim=0,
+        )
+        shown = free if free.any() else ~free
+        right.bar(
+            spec.year_list[shown], residuals[shown, at].round(9), color=np.where(residuals[shown, at] > 0, BLUE, RED)
+        )
+        right.axhline(0, color=BLACK, linewidth=0.6)
+        over_years(right, name, "log residual", from_zero=False)
+    legend(figure)
+    return figure
+
+
+@styled
+def selectivities(om: OperatingModel) -> Figure:
+    """At age, for each fleet's periods and each survey's gears. Dashed lines are males."""
+    spec, population = om.spec, om.population
+    curves: dict[str, dict[str, np.ndarray]] = {}
+    for name, fleet in spec.fleets.items():
+        for stock, periods in fleet.selectivity.items():
+            spans = [(max(p.first or 0, spec.years[0]), min(p.last or spec.years[1], spec.years[1])) for p in periods]
+            at_age = population.fleet_selection(name, stock).at_age
+            curves[joined(name, stock)] = {
+                f"{first}-{last}": at_age[last - spec.years[0]] for first, last in spans if first <= last
+            }
+    for (name, stock), index in spec.series("indices").items():
+        if not index.fleet:
+            gears = zip(index.gears or [""], population.index_selections(index, stock), strict=True)
+            curves[joined(name, stock)] = {gear: selected.at_age[-1] for gear, selected in gears}
+    figure, grid = panels(len(curves), 4, 1.8 if len(curves) > 2 else 2.6, sharey=True)
+    for axes, (title, own) in zip(grid, curves.items(), strict=True):
+        for at, (label, by_sex) in enumerate(own.items()):
+            for sex, values in enumerate(by_sex):
+                axes.plot(
+                    spec.age_list,
+                    values,
+                    "--" if sex else "-",
+                    color=colour(at),
+                    linewidth=1.3,
+                    label=None if sex else label,
+                )
+        axes.set(title=title, xlabel="age")
+        whole_numbers(axes.xaxis)
+        if len(own) > 1:
+            axes.legend(fontsize=7, handlelength=1, labelspacing=0.2)
+    figure.supylabel("selectivity", fontsize=9)
+    return figure
+
+
+@styled
+def biomass_by_region(om: OperatingModel) -> Figure:
+    """Spawning biomass in each region, from the year in which the regions are told apart."""
+    spec, shown = om.spec, ~om.population.is_one_region
+    biomass = (om.history.numbers * om.population.fecundity).sum(axis=(2, 4))[shown]
+    figure, grid = panels(len(spec.regions), 5 if len(spec.regions) > 6 else 3, 2, sharey=True)
+    for region, axes in enumerate(grid):
+        for at, stock in enumerate(spec.stocks):
+            axes.plot(spec.year_list[shown], biomass[:, at, region], ("-", "--")[at % 2], color=colour(at), label=stock)
+        axes.set(title=spec.regions[region], ylim=(0, 1.05 * biomass.max()))
+        axes.locator_params(axis="x", nbins=3, integer=True)
+    figure.supylabel(f"spawning biomass ({spec.units.mass})", fontsize=9)
+    legend(figure)
+    return figure
+
+
+@styled
+def movement(om: OperatingModel) -> Figure:
+    """The percentage of each age group in a region (row) that is in each region (column) a year later."""
+    regions, moves = om.spec.regions, numbers_moving(om, *om.spec.years)
+    groups = list(moves.groupby(["stock", "age_group"], sort=False))
+    figure, grid = panels(len(groups), height=3.3, sharey=True)
+    for axes, ((stock, group), rows) in zip(grid, groups, strict=True):
+        matrix = rows["proportion"].to_numpy().reshape(len(regions), -1)
+        is_used = rows["numbers"].to_numpy().reshape(matrix.shape).sum(axis=1) > 0
+        axes.imshow(np.where(is_used[:, None], matrix, np.nan), cmap="Blues", vmin=0, vmax=1)
+        for start, end in np.argwhere((matrix >= 0.005) & is_used[:, None]) if len(regions) <= 15 else ():
+            axes.text(
+                end,
+                start,
+                f"{100 * matrix[start, end]:.0f}",
+                ha="center",
+                va="center",
+                fontsize=7,
+                color="white" if matrix[start, end] > 0.6 else BLACK,
+            )
+        axes.set_xticks(range(len(regions)), regions, rotation=90, fontsize=7)
+        axes.set_yticks(range(len(regions)), regions, fontsize=7)
+        axes.set_title(f"{stock}, age group {group}")
+        axes.spines[:].set(visible=True, color=GREY)
+    figure.supxlabel("to region", fontsize=9)
+    figure.supylabel("from region", fontsize=9)
+    return figure

@@ -1,0 +1,102 @@
+"""What all the figures share: colours that colour-blind readers can tell apart, and a grid of panels."""
+
+import functools
+import io
+import math
+from collections.abc import Callable
+from typing import Any, ParamSpec
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+# Okabe and Ito's palette, without its yellow. Markers differ too, for print.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+BLUE, RED, GREEN, _, ORANGE, _, BLACK = COLOURS
+GREY = "#666666"
+MARKERS = "osD^vPX*"
+WIDTH = 10.0
+_STYLE: Any = {
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "axes.titlelocation": "left",
+    "axes.titley": 1.0,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "figure.dpi": 110,
+    "legend.frameon": False,
+    "text.parse_math": False,  # a user's label with dollar signs stays text
+}
+P = ParamSpec("P")
+
+
+class ShownFigure(Figure):
+    """A figure that a notebook shows without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        return as_png(self)
+
+
+def as_png(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", metadata={"Software": None})
+    return buffer.getvalue()
+
+
+def styled(draw: Callable[P, Figure]) -> Callable[P, Figure]:
+    @functools.wraps(draw)
+    def with_style(*arguments: P.args, **options: P.kwargs) -> Figure:
+        with matplotlib.rc_context(_STYLE):
+            return draw(*arguments, **options)
+
+    return with_style
+
+
+def colour(position: int) -> str:
+    return COLOURS[position % len(COLOURS)]
+
+
+def mark(position: int) -> dict[str, Any]:
+    return {"color": colour(position), "marker": MARKERS[position % len(MARKERS)]}
+
+
+def panels(count: int, columns: int = 3, height: float = 2.5, **options: Any) -> tuple[Figure, list[Axes]]:
+    columns = max(min(columns, count), 1)
+    rows = max(math.ceil(count / columns), 1)
+    figure = ShownFigure(figsize=(WIDTH if columns > 1 else 0.7 * WIDTH, rows * height + 0.5), layout="constrained")
+    FigureCanvasAgg(figure)
+    grid = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
+    for unused in grid[count:]:
+        unused.remove()
+    return figure, grid[:count]
+
+
+def whole_numbers(axis: Any) -> None:
+    axis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+
+
+def over_years(axes: Axes, title: str, units: str, from_zero: bool = True) -> None:
+    axes.set(title=title, ylabel=units)
+    whole_numbers(axes.xaxis)
+    if from_zero:
+        axes.set_ylim(0, max(axes.dataLim.y1 * 1.06, 1e-12) if math.isfinite(axes.dataLim.y1) else 1)
+
+
+def legend(figure: Figure, entries: dict[str, Any] | None = None, columns: int = 5) -> None:
+    """One legend under the panels: of `entries`, or else of everything drawn with a label."""
+    if entries is None:
+        entries = {
+            label: handle
+            for axes in figure.axes
+            for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+        }
+    if entries:
+        fitting = max(int(figure.get_figwidth() * 13 / (max(map(len, entries)) + 6)), 1)
+        figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=min(columns, fitting))
+
+
+def joined(*parts: str) -> str:
+    return ", ".join(filter(None, parts))

@@ -1,0 +1,88 @@
+"""The work of one task: a block of replicates, as named arrays with the replicates on the last axis."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mse.conditioning.uncertainty import draw
+from mse.errors import MseError
+from mse.projection.loop import Manager, project
+from mse.projection.outlook import Outlook
+from mse.projection.plan import Plan, make_plan
+from mse.projection.streams import Streams
+from mse.projection.trajectories import Trajectories
+
+Key = tuple[str, ...]  # a variable, then its labels
+Arrays = dict[Key, np.ndarray]
+Measure = Callable[[Trajectories], dict[tuple[str, str], np.ndarray]]
+WHOLE_FISHERY, BY_STOCK = ("tac", "shortfall", "review"), ("catch", "ssb", "recruitment", "fishing")
+_MAX_DRAWS = 100
+
+
+class Request(NamedTuple):
+    manager: Manager
+    seed: int
+    replicates: range
+    logged: int
+    store: Collection[str]
+    measure: Measure
+
+
+class Drawn(NamedTuple):
+    """A model whose parameters each replicate draws for itself."""
+
+    outlook: Outlook
+    covariance_root: np.ndarray
+    tacs: Mapping[int, float]
+
+
+def compute_block(plan: Plan, request: Request) -> Arrays:
+    run, earlier_index, log = project(plan, request.manager, request.seed, request.replicates, logged=request.logged)
+    arrays: Arrays = {(name,): getattr(run, name) for name in WHOLE_FISHERY}
+    arrays |= {(name, stock): values for name in BY_STOCK for stock, values in getattr(run, name).items()}
+    arrays |= {("index", stock, series): values for (series, stock), values in run.index.items()}
+    arrays = {key: values for key, values in arrays.items() if key[0] in request.store}
+    for (series, stock), by_year in earlier_index.items() if "index" in request.store else ():
+        arrays |= {("earlier_index", str(year), stock, series): values for year, values in by_year.items()}
+    arrays |= {("log", name): values for name, values in log.items()}
+    return arrays | {("statistic", *key): values for key, values in request.measure(run).items()}
+
+
+def compute_drawn_block(model: Drawn, request: Request) -> Arrays:
+    """The drawn parameters give the starting state its error, so the youngest ages get none of their own."""
+    om, parts = model.outlook.om, []
+    future = model.outlook.future.model_copy(update={"uncertain_ages": 0})
+    streams = Streams(request.seed, om.model.label, range(len(om.position)))
+    for replicate in request.replicates:
+        draws = (
+            draw(om, model.covariance_root, streams.normals(f"parameters {replicate}", k)) for k in range(_MAX_DRAWS)
+        )
+        redraws, drawn = next(((count, one) for count, one in enumerate(draws) if one), (_MAX_DRAWS, None))
+        if drawn is None:
+            raise MseError(
+                f"{om.model.label}: none of {_MAX_DRAWS} parameter draws could have given the past catches, so the "
+                "Hessian describes this fit badly. Run without parameter_uncertainty."
+            )
+        outlook = replace(model.outlook, om=drawn, future=future)
+        plan = make_plan(outlook, model.tacs, at_fmsy=isinstance(request.manager.rule, str))
+        part = compute_block(plan, request._replace(replicates=range(replicate, replicate + 1)))
+        part |= {
+            (f"drawn_{name}", stock): np.array([getattr(plan.benchmarks, name)[stock]])
+            for name in ("ssb0", "ssb_msy", "f_msy")
+            for stock in plan.stocks
+        }
+        parts.append(part | {("redraws",): np.array([float(redraws)])})
+    keys = dict.fromkeys(key for part in parts for key in part)
+    blank = np.full((len(range(model.outlook.first_year, model.outlook.last_year + 1)), 1), np.nan)
+    logged = parts[: max(request.logged - request.replicates.start, 0)]
+    return {
+        key: np.concatenate([part.get(key, blank) for part in (logged if key[0] == "log" else parts)], axis=-1)
+        for key in keys
+    }
+
+
+def worst_year(by_year: Callable[[int], np.ndarray], years: int, weights: np.ndarray) -> np.ndarray:
+    """A statistic given by year stands for its values [model, replicate] in the year when their mean is highest."""
+    return by_year(int(np.argmax([weights @ by_year(row).mean(axis=1) for row in range(years)])))

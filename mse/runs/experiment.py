@@ -1,0 +1,86 @@
+"""A scenario with everything resolved, and the blocks of replicates that it divides into."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mse.inputs.scenario_spec import BASE_TRIAL, ScenarioSpec
+from mse.projection.lanes import LANES
+from mse.projection.loop import Manager
+from mse.projection.outlook import Outlook
+from mse.projection.plan import Plan, make_plan
+from mse.runs.blocks import Arrays, Drawn, Measure, Request, compute_block, compute_drawn_block
+
+BLOCK_REPLICATES = 8192
+_BLOCK_CELLS, _BLOCK_YEARS = 64, 30  # beyond these a block holds fewer replicates, to bound its memory
+_DRAWN_BLOCK = 25
+_WORTH_PROCESSES = 4_000_000  # replicate-years
+
+
+class Block(NamedTuple):
+    trial: str
+    procedure: int
+    model: int
+    replicates: range
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    name: str
+    spec: ScenarioSpec
+    managers: list[Manager]
+    outlooks: dict[str, list[Outlook]]  # by trial, then model
+    weights: np.ndarray  # by model, summing to one
+    measure: Measure
+    statistics: dict[str, dict[str, Any]]  # how each is summarised and labelled
+    code_digest: str
+    covariance_roots: dict[str, np.ndarray] = field(default_factory=dict)  # by the model's fingerprint
+    _plans: dict[tuple[str, int, bool], Plan] = field(default_factory=dict)
+
+    @property
+    def base(self) -> list[Outlook]:
+        return self.outlooks[BASE_TRIAL]
+
+    @property
+    def years(self) -> range:
+        return range(self.base[0].first_year, self.spec.last_year + 1)
+
+    def is_worth_processes(self, repeats: int = 1) -> bool:
+        runs = repeats * len(self.outlooks) * len(self.managers) * len(self.base)
+        # Small blocks cost what about 2,000 replicates would, in the interpreter's overhead.
+        work = runs * max(self.spec.replicates, 2000) * len(self.years)
+        return self.spec.parameter_uncertainty or work >= _WORTH_PROCESSES
+
+    def ranges(self) -> list[range]:
+        cells = max(int(np.prod(outlook.om.population.shape)) for outlook in self.base)
+        heaviness = max(1, cells / _BLOCK_CELLS, len(self.years) / _BLOCK_YEARS)
+        size = (
+            _DRAWN_BLOCK
+            if self.spec.parameter_uncertainty
+            else max(int(BLOCK_REPLICATES / heaviness) // LANES, 1) * LANES
+        )
+        return [range(first, min(first + size, self.spec.replicates)) for first in range(0, self.spec.replicates, size)]
+
+    def blocks(self) -> Iterator[Block]:
+        ranges = self.ranges()
+        for trial in self.outlooks:
+            for procedure in range(len(self.managers)):
+                yield from (Block(trial, procedure, model, part) for model in range(len(self.base)) for part in ranges)
+
+    def plan(self, trial: str, model: int, at_fmsy: bool = False) -> Plan:
+        if (trial, model, at_fmsy) not in self._plans:
+            self._plans[trial, model, at_fmsy] = make_plan(self.outlooks[trial][model], self.spec.tacs, at_fmsy=at_fmsy)
+        return self._plans[trial, model, at_fmsy]
+
+    def task(self, block: Block) -> Callable[[], Arrays]:
+        spec, manager, outlook = (self.spec, self.managers[block.procedure], self.outlooks[block.trial][block.model])
+        if block.trial != BASE_TRIAL:
+            manager = manager._replace(label=f"{manager.label}, trial {block.trial}")
+        request = Request(manager, spec.seed, block.replicates, spec.logged_replicates, spec.store, self.measure)
+        if outlook.om.model.fingerprint in self.covariance_roots:
+            drawn = Drawn(outlook, self.covariance_roots[outlook.om.model.fingerprint], spec.tacs)
+            return partial(compute_drawn_block, drawn, request)
+        return partial(compute_block, self.plan(block.trial, block.model, isinstance(manager.rule, str)), request)

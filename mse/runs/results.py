@@ -1,0 +1,95 @@
+"""Opens stored results."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from mse.errors import InputError, suggest
+from mse.inputs.scenario_spec import BASE_TRIAL, ScenarioSpec
+from mse.inputs.settings import check_format
+from mse.runs.folder import WORK
+
+RESULTS_FILE = "results.nc"
+RESULTS_FORMAT = 1
+Results = xr.Dataset | str | Path
+_SMALL_VARIABLE = 2**19  # values
+_SMALL_FILE = 50e6  # bytes
+
+
+def group_of(trial: str) -> str | None:
+    return None if trial == BASE_TRIAL else f"trials/{trial}"
+
+
+def years_at_a_time(data: xr.Dataset) -> int:
+    """All the years of a small run are stored and read together, and those of a large one singly."""
+    return (
+        data.sizes["year"] if data.sizes["year"] * data.sizes["om"] * data.sizes["replicate"] <= _SMALL_VARIABLE else 1
+    )
+
+
+def _open(path: Path, trial: str) -> xr.Dataset:
+    return xr.open_dataset(path, group=group_of(trial), engine="netcdf4", cache=False, decode_timedelta=False)
+
+
+def open_results(folder: str | Path, trial: str = BASE_TRIAL) -> xr.Dataset:
+    """One trial of a finished run. A small one is read into memory, and a large one as it is used."""
+    path = Path(folder) if Path(folder).is_file() else Path(folder) / RESULTS_FILE
+    if not path.is_file():
+        if (path.parent / WORK).exists():
+            raise InputError(f"{folder}: this run did not finish. Repeat its command to resume it.")
+        raise InputError(f"{folder}: there is no {RESULTS_FILE} here. Name the folder that `mse run` wrote.")
+    try:
+        data = _open(path, BASE_TRIAL)
+        trials, shared = (
+            json.loads(data.attrs["trials"]),
+            data.attrs | {"format_version": int(data.attrs["format_version"])},
+        )
+    except (OSError, KeyError, ValueError):
+        raise InputError(f"{path}: this is damaged, or was not written by `mse run`.") from None
+    check_format(shared, RESULTS_FORMAT, path)
+    if trial != BASE_TRIAL:
+        data.close()
+        if trial not in trials:
+            raise InputError(f"{path}: there is no trial '{trial}'. {suggest(trial, trials)}")
+        data = _open(path, trial)
+    data.attrs = shared | data.attrs | {"path": str(path.resolve())}
+    if data.nbytes < _SMALL_FILE:
+        data.load().close()
+    return data
+
+
+def as_dataset(results: Results) -> xr.Dataset:
+    """With each dimension kept, where the user has selected a single label."""
+    data = results if isinstance(results, xr.Dataset) else open_results(results)
+    for name in ("procedure", "om", "replicate", "year", "stock"):
+        if name in data.coords and name not in data.dims:
+            raise InputError(f"select the {name} with a list, as in .sel({name}=[{data[name].item()!r}]).")
+    return data
+
+
+def recorded(data: xr.Dataset, name: str) -> Any:
+    """One of the attributes that hold JSON."""
+    return json.loads(data.attrs[name])
+
+
+def scenario_of(data: xr.Dataset) -> ScenarioSpec:
+    return ScenarioSpec.model_validate_json(data.attrs["scenario"])
+
+
+def each_trial(results: Results) -> Iterator[xr.Dataset]:
+    """The base case and every trial, with the same selection of procedures, models and replicates in each."""
+    data = as_dataset(results)
+    yield data
+    for trial in recorded(data, "trials")[1:] if data.attrs["trial"] == BASE_TRIAL else ():
+        with open_results(data.attrs.get("path") or data.encoding["source"], trial) as other:
+            if other.attrs["fingerprint"] != data.attrs["fingerprint"]:
+                raise InputError(f"{other.attrs['path']} has been replaced by another run. Open it again.")
+            changed = [
+                name
+                for name in ("procedure", "om", "replicate", "year")
+                if not data.indexes[name].equals(other.indexes[name])
+            ]
+            yield other.sel({name: data[name].values for name in changed})

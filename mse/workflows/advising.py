@@ -1,0 +1,161 @@
+"""`mse advise`: a procedure on real data, as one replicate."""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mse.errors import InputError, suggest
+from mse.inputs import cells
+from mse.inputs.models import Model, load_models
+from mse.inputs.real_data import catch_by_stock, read_real_data
+from mse.inputs.scenario_spec import BASE_TRIAL
+from mse.inputs.tables import Table
+from mse.management.constrained import Constrained
+from mse.management.consulting import consult
+from mse.management.observations import CATCH_LAG, Observations
+from mse.management.procedure import Procedure
+from mse.management.series import Record
+from mse.workflows.candidates import Given, from_python
+
+_UNITS_APART = 50  # a TAC this many times the recent catches, or this many times less, is in other units
+_RECENT_CATCHES, _STILL_OBSERVED = 5, 3  # years
+
+
+def advise(
+    procedure: Given,
+    *,
+    year: int,
+    tac: float,
+    indices: str | Path | None = None,
+    catches: str | Path | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    scenario: str | Path | None = None,
+    model: str | Path | None = None,
+    lags: Mapping[str, int] | None = None,
+    first_year: int | None = None,
+    trust_units: bool = False,
+) -> pd.Series:
+    """The TAC for the year after `year`, in which the TAC is `tac`, with the working behind it.
+
+    With `scenario`, `procedure` is one of that scenario's, as it was tuned and tested, and the lags are its model's.
+    With `model`, the lags are that model's, and so is any table not given.
+    """
+    if not (math.isfinite(tac) and tac >= 0):
+        raise InputError(f"the TAC must be a number, zero or more, not {tac}.")
+    label, rule, known_model, started = _procedure(procedure, scenario)
+    rule, inner, notes = (
+        rule.with_parameters(parameters or {}),
+        rule.procedure if isinstance(rule, Constrained) else rule,
+        [],
+    )
+    if not (indices or catches or model or scenario) and inner.example_model:
+        model = inner.example_model
+        notes.append(f"No files were given, so this is an example on the data of {model}. Use --indices and --catches.")
+    if model:
+        known_model = load_models(model)[0]
+        own = {
+            name: file and known_model.source.parent / file
+            for name in ("indices", "catches")
+            for file in [getattr(known_model.spec.data, name)]
+        }
+        indices, catches = indices or own["indices"], catches or own["catches"]
+    if not (indices and catches):
+        raise InputError("give both --indices and --catches, or a --model whose tables hold them.")
+    index_table, catch_table, stocks = read_real_data(
+        indices, catches, known_model.spec.stocks if known_model else inner.stocks
+    )
+    assert index_table and catch_table
+
+    caught = catch_by_stock(catch_table, stocks, year - CATCH_LAG)
+    if not trust_units:
+        _check_units(tac, caught.sum(axis=1), catch_table.path)
+    records, current = _index_records(index_table, year, known_model, lags or {})
+    first_year = first_year or started
+    data = Observations(
+        year, np.array([float(tac)]), records, _catch_records(caught, catch_table.path), current, first_year or year
+    )
+    decision = consult(rule, data, f"procedure {label}")
+    if data.asked_for_first_year and first_year is None:
+        notes.append(f"The rule is taken to start in {year}. If it started earlier, give --first-year.")
+
+    working = {name: float(values.flat[0]) for name, values in decision.log.items()}
+    advised, unconstrained = float(decision.tac.flat[0]), working.pop("unconstrained")
+    limit = (
+        None if math.isclose(advised, unconstrained, rel_tol=1e-12) else "upper" if advised < unconstrained else "lower"
+    )
+    headline = {
+        "procedure": label, "year": year + 1, "tac": advised, "previous_tac": float(tac), "unconstrained": unconstrained,
+        "limit": limit, "review": bool(decision.review.any()), "notes": notes + decision.notes,
+        "data_to": {name: year - record.lag for (name, _), record in records.items()} | {"catch": year - CATCH_LAG},
+    }  # fmt: skip
+    return pd.Series(headline | {"working": working}, dtype=object)
+
+
+def _procedure(given: Given, scenario: str | Path | None) -> tuple[str, Procedure, Model | None, int | None]:
+    model, started = None, None
+    if scenario is None:
+        (label, rule) = from_python(given)[0].manager
+    else:
+        from mse.workflows.scenarios import load_scenario
+
+        loaded = load_scenario(scenario, trials=[])
+        rules = dict(candidate.manager for candidate in loaded.candidates)
+        if str(given) not in rules:
+            raise InputError(f"{loaded.source} has no procedure labelled '{given}'. {suggest(given, rules)}")
+        label, rule, model = str(given), rules[str(given)], loaded.models[BASE_TRIAL][0]
+        agreed = {*loaded.spec.tacs, *([] if model.later_catches is None else model.later_catches["year"])}
+        started = next((year for year in loaded.years if year not in agreed), loaded.years[0]) - 1
+    if not isinstance(rule, Procedure):
+        raise InputError(f"{label} is a reference run that needs the truth, so it cannot give real advice.")
+    return label, rule, model, started
+
+
+def _check_units(tac: float, totals: pd.Series, path: Path) -> None:
+    recent = totals[totals > 0].tail(_RECENT_CATCHES)
+    if tac > 0 and len(recent) and not recent.min() / _UNITS_APART < tac < recent.max() * _UNITS_APART:
+        raise InputError(
+            f"the TAC is {tac:g}, but the catch of {recent.index[-1]} in {path} is {recent.iloc[-1]:g}. They seem to be in "
+            "different units, such as tonnes and thousand tonnes. Give both in the procedure's units, or add "
+            "--trust-units if they are right."
+        )
+
+
+def _catch_records(caught: pd.DataFrame, path: Path) -> dict[str | None, Record]:
+    records = {}
+    for stock, column in [*caught.items(), (None, caught.sum(axis=1))]:
+        records[stock] = Record(f"the catch of {stock or 'all stocks'}", 1, CATCH_LAG, str(path))
+        for year, catch in column.items():
+            records[stock].add(int(year), float(catch))
+    return records
+
+
+def _index_records(
+    table: Table, year: int, model: Model | None, lags: Mapping[str, int]
+) -> tuple[dict[tuple[str, str], Record], list[tuple[str, str]]]:
+    """Each series up to its lag, and those that are still observed."""
+    declared = (
+        {(cells.label(name), stock): (name, index) for (name, stock), index in model.spec.series("indices").items()}
+        if model
+        else {}
+    )
+    given = {cells.label(name): lag for name, lag in lags.items()}
+    for name, lag in given.items():
+        if name not in set(table.frame["series"]) or lag < 0:
+            raise InputError(
+                f"--lag {name}={lag}: name a series of {table.path}, and a lag of 0 or more. {suggest(name, table.frame['series'].unique())}"
+            )
+    records, current = {}, []
+    for (series, stock), rows in table.frame.groupby(["series", "stock"], sort=False):
+        name, index = declared.get((series, stock), (series, None))
+        lag = given.get(series, index.years_late if index else int("survey" not in series))
+        record = records[name, stock] = Record(" of ".join(filter(None, (name, stock))), 1, lag, str(table.path))
+        for row, seen in rows[rows["year"] <= year - lag].iterrows():
+            record.add(int(seen["year"]), float(seen["value"]), seen["gear"], f"{table.path}, row {row}")
+        is_recent = max(record.values, default=-math.inf) > year - lag - _STILL_OBSERVED
+        if index.future if index else model is None and is_recent and stock not in ("both", "all"):
+            current.append((name, stock))
+    return records, current

@@ -1,0 +1,66 @@
+"""The procedures of a run: from a scenario's entries, or as they are given in Python."""
+
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from mse.errors import InputError
+from mse.inputs.scenario_spec import ProcedureEntry
+from mse.inputs.user_code import send_by_value
+from mse.management.constrained import Constrained
+from mse.management.loading import open_procedure
+from mse.management.procedure import Procedure
+from mse.projection.loop import Manager
+from mse.projection.plan import REFERENCES
+
+Given = str | Path | Procedure
+Procedures = Given | Sequence[Given] | Mapping[str, Given]
+_CONSTRAINTS = {"max_tac", "min_tac", "fixed_tacs", "interval"}
+
+
+class Candidate(NamedTuple):
+    entry: ProcedureEntry
+    manager: Manager
+    file: Path | None = None
+    digest: str = ""
+
+
+def from_entry(entry: ProcedureEntry, near: Path | None) -> Candidate:
+    constraints = entry.model_dump(include=_CONSTRAINTS, exclude_defaults=True)
+    for reference in REFERENCES:
+        if entry.name == reference:
+            if constraints or entry.parameters:
+                raise InputError(f"{reference} is a reference run of the engine, and takes no parameters or limits.")
+            return Candidate(entry, Manager(entry.label or reference, reference))
+    file = open_procedure(entry.name, near)
+    rule = file.make(entry.parameters)
+    manager = Manager(entry.label or file.label, Constrained(rule, **constraints) if constraints else rule)
+    return Candidate(entry, manager, file.path, file.digest)
+
+
+def from_python(
+    given: Procedures, declared: Sequence[ProcedureEntry] = (), near: Path | None = None
+) -> list[Candidate]:
+    """A name that is the label of a `declared` entry stands for that entry. Any other runs on its defaults."""
+    several: Any = [given] if isinstance(given, str | Path | Procedure | type) else given
+    labelled = several.items() if isinstance(several, Mapping) else [(None, one) for one in several]
+    found = []
+    for label, one in labelled:
+        if isinstance(one, str | Path):
+            entry = next((entry for entry in declared if entry.label == one), None)
+            candidate = from_entry(entry, near) if entry else from_entry(ProcedureEntry(name=str(one)), None)
+        elif isinstance(one, Procedure):
+            inner = one.procedure if isinstance(one, Constrained) else one
+            send_by_value(sys.modules.get(type(inner).__module__))
+            candidate = Candidate(ProcedureEntry(name=type(inner).__name__), Manager(type(inner).__name__, one))
+        else:
+            raise InputError(f"a procedure must be a name, a file or an instance of mse.Procedure, not {one!r}.")
+        if label is not None:
+            entry, manager = (
+                candidate.entry.model_copy(update={"label": label}),
+                candidate.manager._replace(label=label),
+            )
+            candidate = candidate._replace(entry=entry, manager=manager)
+        found.append(candidate)
+    return found

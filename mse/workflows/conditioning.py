@@ -1,0 +1,210 @@
+"""`mse condition`, and loading conditioned models."""
+
+import logging
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mse.conditioning import tables
+from mse.conditioning.conditioned import OperatingModel
+from mse.conditioning.fits import Fit, cache_path, fit_path, write_fit
+from mse.conditioning.layout import Layout
+from mse.errors import InputError, MseError, suggest
+from mse.inputs.files import write_csv
+from mse.inputs.models import Model, Only, load_models
+from mse.runs.fitting import fit_set, in_parallel, operating_models, require_converged, with_jax
+from mse.runs.folder import claimed, publish
+from mse.runs.workers import Workers
+from mse.workflows.running import temporary_folder
+
+log = logging.getLogger("mse")
+_OPTIONAL = ("standard_errors", "retrospective", "mohns_rho", "profile", "jitter", "self_test", "replay")
+_PROFILE_POINTS, _PROFILE_REACH = 9, 0.3
+_LOWER = 0.01  # how much lower an optimum must be to count as better
+InParallel = Callable[[Sequence[Callable[[], Any]], str], list[Any]]
+
+
+def load_operating_models(
+    model: str | Path, *, only: Only | None = None, progress: bool = False
+) -> list[OperatingModel]:
+    """A set's models at their stored fits, for the diagnostic figures. Any without a fit is conditioned first."""
+    with Workers() as pool:
+        return operating_models(load_models(model, only=only), pool, progress)
+
+
+def condition(
+    model: str | Path,
+    out: str | Path | None = None,
+    *,
+    only: Only | None = None,
+    save: bool = False,
+    standard_errors: bool = False,
+    retrospective: int = 0,
+    profile: str | None = None,
+    between: tuple[float, float] | None = None,
+    jitter: int = 0,
+    self_test: int = 0,
+    workers: int | None = None,
+    scheduler: Any = None,
+    report: bool | None = None,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """Fit a set of models to their data, and return the table of estimates.csv.
+
+    Finished fits in `out` are kept. With `save`, they also go to the model's own folder, to travel with it.
+    If any fit fails, the files are still written and ConvergenceError then names it.
+    """
+    models, folder = load_models(model, only=only), temporary_folder() if out is None else Path(out)
+    _check_diagnostics(models, retrospective, profile, between, min(jitter, self_test))
+    with claimed(folder, "condition") as work, Workers(workers, scheduler) as pool:
+
+        def parallel(tasks: Sequence[Callable[[], Any]], title: str) -> list[Any]:
+            return in_parallel(pool, tasks, title, progress)
+
+        fit_all = partial(fit_set, models, partial(fit_path, folder), pool, progress)
+        fits, found = fit_all(), {}
+        if jitter:
+            found["jitter"], better = _jitter(models, fits, jitter, parallel)
+            for one, fit in better.items():
+                write_fit(fit_path(folder, one), fit)
+            fits = fit_all() if better else fits
+        oms = [OperatingModel(one, fit.parameters) for one, fit in zip(models, fits, strict=True)]
+        with np.errstate(all="ignore"):  # a failed fit is reported, whatever its numbers
+            found |= _tables(oms, fits, standard_errors, parallel)
+        if retrospective:
+            found |= _retrospective(oms, retrospective, parallel)
+        if profile:
+            found["profile"] = _profile(oms, fits, profile, between, parallel)
+        if self_test:
+            tasks = [partial(with_jax, "diagnostics.self_test", om, n) for om in oms for n in range(1, self_test + 1)]
+            found["self_test"] = _joined(parallel(tasks, "Self-tests"))
+
+        for name, table in found.items():
+            write_csv(work / "stage" / f"{name}.csv", table)
+        if out is not None if report is None else report:
+            from mse.reporting.fit_report import write_fit_report
+
+            with np.errstate(all="ignore"):
+                write_fit_report(work / "stage" / "report.html", oms, fits, found)
+        publish(work / "stage", folder, "estimates.csv", ["report.html", *(f"{name}.csv" for name in _OPTIONAL)])
+    _keep(models, fits, save)
+    require_converged(fits, f"See the tables in {folder}, and try other starts or bounds, or fix a parameter.")
+    return found["estimates"]
+
+
+def _keep(models: list[Model], fits: list[Fit], save: bool) -> None:
+    for model, fit in zip(models, fits, strict=True):
+        if save and fit.converged:
+            write_fit(fit_path(model.source.parent, model), fit)
+        try:
+            write_fit(cache_path(model), fit)
+        except MseError as error:
+            log.warning("The fit is not cached for later runs. %s", error)
+
+
+def _check_diagnostics(
+    models: list[Model], peels: int, profile: str | None, between: Any, fewest_attempts: int
+) -> None:
+    if min(peels, fewest_attempts) < 0:
+        raise InputError("the numbers of peels, jitters and self-tests cannot be negative.")
+    if between and (not profile or between[0] >= between[1]):
+        raise InputError("--between gives the low and then the high value of the parameter named by --profile.")
+    for model in models:
+        layout = Layout(model.spec)
+        if peels >= (model.spec.data.until or model.spec.years[1]) - model.spec.years[0]:
+            raise InputError(f"{model.source}: the model has too few years for {peels} peels.")
+        if profile and profile not in layout.all_names:
+            raise InputError(f"{model.source}: there is no parameter '{profile}'. {suggest(profile, layout.all_names)}")
+        if between and profile in layout.names:
+            low, high = layout.bounds[:, layout.names.index(profile)]
+            if between[0] < low or between[1] > high:
+                raise InputError(
+                    f"{model.source}: --between must lie within the bounds of {profile}, {low:g} to {high:g}."
+                )
+
+
+def _joined(parts: list[list[dict[str, Any]]]) -> pd.DataFrame:
+    table = pd.DataFrame([row for part in parts for row in part])
+    if not table["converged"].all():
+        log.warning("Some of the refits did not converge. Their rows have converged = False.")
+    return table
+
+
+def _tables(
+    oms: list[OperatingModel], fits: list[Fit], with_errors: bool, parallel: InParallel
+) -> dict[str, pd.DataFrame]:
+    roots = parallel([partial(with_jax, "diagnostics.covariance", om) for om in oms], "Hessians")
+    found = {
+        "estimates": tables.estimates_table(oms, fits),
+        "history": tables.history_table(oms),
+        "likelihood": tables.likelihood_table(oms),
+        "parameters": pd.concat(map(tables.parameters_table, oms, roots), ignore_index=True),
+        "optima": tables.optima_table(fits),
+    }
+    if with_errors:
+        tasks = [partial(tables.errors_table, om, root) for om, root in zip(oms, roots, strict=True)]
+        found["standard_errors"] = pd.concat(parallel(tasks, "Standard errors"), ignore_index=True)
+    if replays := [tables.replay_table(om) for om in oms if om.model.data.numbers is not None]:
+        found["replay"] = pd.concat(replays, ignore_index=True)
+        log.info(
+            "The replay is within %.2g%% of the assessment's spawning biomass.",
+            100 * found["replay"]["difference"].abs().max(),
+        )
+    return found
+
+
+def _jitter(
+    models: list[Model], fits: list[Fit], count: int, parallel: InParallel
+) -> tuple[pd.DataFrame, dict[Model, Fit]]:
+    cases = [(model, fit, attempt) for model, fit in zip(models, fits, strict=True) for attempt in range(1, count + 1)]
+    tasks = [partial(with_jax, "diagnostics.jitter", OperatingModel(m, fit.parameters), n) for m, fit, n in cases]
+    rows, better = [], dict[Model, Fit]()
+    for (model, fit, attempt), found in zip(cases, parallel(tasks, "Jitter"), strict=True):
+        rows.append({"om": fit.model, "attempt": attempt, "converged": found.converged, "nll_above_fit": found.nll - fit.nll}
+                    | {f"depletion_{stock}": level for stock, level in found.depletion.items()})  # fmt: skip
+        if found.converged and found.nll < better.get(model, fit).nll - _LOWER:
+            better[model] = with_jax("search.best_of", [better.get(model, fit), found])
+    if better:
+        log.warning(
+            "The jitter found a better optimum for %s, which is now the fit.", ", ".join(m.label for m in better)
+        )
+    return pd.DataFrame(rows), better
+
+
+def _retrospective(oms: list[OperatingModel], peels: int, parallel: InParallel) -> dict[str, pd.DataFrame]:
+    tasks = []
+    for om in oms:
+        for peel in range(1, peels + 1):
+            until = (om.spec.data.until or om.spec.years[1]) - peel
+            (shortened,) = load_models(om.model.source, only=om.model.levels, changes={"data": {"until": until}})
+            tasks.append(partial(with_jax, "diagnostics.peel", om, shortened))
+    table = _joined(parallel(tasks, "Retrospective peels"))
+    return {"retrospective": table, "mohns_rho": tables.mohns_rho(table)}
+
+
+def _profile(
+    oms: list[OperatingModel], fits: list[Fit], name: str, between: tuple[float, float] | None, parallel: InParallel
+) -> pd.DataFrame:
+    tasks = []
+    for om in oms:
+        layout = om.layout
+        best = layout.vector(om.position)[layout.all_names.index(name)]
+        bounds = layout.bounds[:, layout.names.index(name)] if name in layout.names else (-np.inf, np.inf)
+        usual = np.clip(best + np.array([-1, 1]) * _PROFILE_REACH * (abs(best) or 1), *bounds)
+        values = np.linspace(*(between or usual), _PROFILE_POINTS)
+        sides = (values[values < best][::-1], values[values >= best])
+        tasks += [partial(with_jax, "diagnostics.profile", om, name, side.tolist()) for side in sides]
+    table = _joined(parallel(tasks, "Profile")).sort_values(["om", "value"], kind="stable", ignore_index=True)
+    lowest = table[table["component"] == "total"].groupby("om")["nll"].min()
+    for om, fit in zip(oms, fits, strict=True):
+        if name in om.layout.names and lowest[fit.model] < fit.nll - _LOWER:
+            log.warning(
+                "The profile of %s goes %.2f below its fit. Add that value to `other_starts`.",
+                fit.model,
+                fit.nll - lowest[fit.model],
+            )
+    return table

@@ -1,0 +1,138 @@
+"""`mse run` and `mse report`."""
+
+import atexit
+import logging
+import shutil
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from mse.analysis.envelopes import envelopes
+from mse.analysis.performance import differences, performance
+from mse.analysis.statistics import UserStatistic
+from mse.errors import InputError
+from mse.inputs.files import write_csv
+from mse.inputs.models import Only
+from mse.inputs.scenario_spec import BASE_TRIAL
+from mse.runs.blocks import BY_STOCK
+from mse.runs.folder import free_space, publish, size_in_words
+from mse.runs.results import RESULTS_FILE, Results, as_dataset, each_trial, open_results
+from mse.runs.simulation import simulated
+from mse.runs.workers import Workers
+from mse.workflows.candidates import Procedures
+from mse.workflows.scenarios import Scenario, load_scenario
+
+log = logging.getLogger("mse")
+MAX_REPLICATES = 20_000_000  # over all the models of a run
+_OPTIONAL_FILES = ("report.html", "envelopes.png", "differences.csv", "trial_envelopes.csv")
+
+
+def run(
+    scenario: str | Path,
+    out: str | Path | None = None,
+    *,
+    replicates: int | None = None,
+    seed: int | None = None,
+    procedures: Procedures | None = None,
+    only: Only | None = None,
+    trials: list[str] | None = None,
+    statistics: Mapping[str, UserStatistic] | None = None,
+    parameter_uncertainty: bool | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    report: bool | None = None,
+    overwrite: bool = False,
+    progress: bool = False,
+) -> xr.Dataset:
+    """Project a scenario in closed loop, and return the results of its base case.
+
+    Without `out`, the files go to a temporary folder that lasts as long as Python does, and have no report.
+    `procedures` replaces the scenario's: names, files or instances, in a list or in a dict by label.
+    """
+    loaded = load_scenario(
+        scenario,
+        procedures=procedures,
+        only=only,
+        trials=trials,
+        replicates=replicates,
+        seed=seed,
+        parameter_uncertainty=parameter_uncertainty,
+    )
+    folder = temporary_folder() if out is None else Path(out)
+    refuse_if_too_large(loaded, folder)
+    with Workers(workers, scheduler) as pool:
+        experiment = loaded.experiment(pool, progress, statistics)
+        with simulated(experiment, folder, pool, overwrite=overwrite, progress=progress) as stage:
+            with open_results(stage) as results:
+                _write_summaries(results, stage, out is not None if report is None else report)
+            publish(stage, folder, RESULTS_FILE, _OPTIONAL_FILES)
+    return open_results(folder)
+
+
+def temporary_folder() -> Path:
+    folder = Path(tempfile.mkdtemp(prefix="mse-"))
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder
+
+
+def estimated_size(scenario: Scenario) -> int:
+    """The bytes of results.nc, to within about a tenth."""
+    spec, models = scenario.spec, scenario.models[BASE_TRIAL]
+    stocks = len(models[0].spec.stocks)
+    series = max(sum(index.future for index in model.spec.series("indices").values()) for model in models)
+    each = {"tac": 8, "shortfall": 1, "review": 1, "index": 8 * series} | dict.fromkeys(BY_STOCK, 8 * stocks)
+    statistics = 8 * (7 + (9 + len(spec.statistics)) * stocks)
+    per_replicate = len(scenario.years) * sum(each[name] for name in set(spec.store)) + statistics
+    return len(scenario.models) * len(scenario.candidates) * len(models) * spec.replicates * per_replicate
+
+
+def refuse_if_too_large(scenario: Scenario, folder: Path) -> None:
+    size, count = estimated_size(scenario), len(scenario.weights) * scenario.spec.replicates
+    mend = "Ask for fewer replicates, or list fewer variables under `store` in the scenario."
+    if count > MAX_REPLICATES:
+        raise InputError(
+            f"{count:,} replicates over all the models would take about {size_in_words(size)}, and the limit "
+            f"is {MAX_REPLICATES:,} replicates. Ask for fewer."
+        )
+    if 2 * size > free_space(folder):
+        raise InputError(
+            f"the results would take about {size_in_words(size)}, and twice that while they are gathered, but "
+            f"the disk of {folder} has {size_in_words(free_space(folder))} free. {mend}"
+        )
+
+
+def _write_summaries(results: xr.Dataset, folder: Path, with_report: bool) -> None:
+    bands, table = envelopes(results), performance(results)
+    write_csv(folder / "envelopes.csv", bands)
+    write_csv(folder / "performance.csv", table.drop(columns=["p25", "p75"]))
+    if results.sizes["procedure"] > 1:
+        write_csv(folder / "differences.csv", differences(results))
+    trials = [
+        envelopes(trial).assign(trial=trial.attrs["trial"]) for trial in each_trial(results) if trial is not results
+    ]
+    if trials:
+        write_csv(folder / "trial_envelopes.csv", pd.concat(trials)[["trial", *bands.columns]])
+    if "redraws" in results and results["redraws"].sum():
+        count = int(results["redraws"].isel(procedure=0).sum())
+        log.warning("%d parameter draws could not have given the past catches, and were drawn again.", count)
+    if with_report:
+        from mse.reporting.run_report import write_run_report
+
+        write_run_report(folder / "report.html", results, bands, table, figure=folder / "envelopes.png")
+
+
+def report(results: Results, out: str | Path | None = None) -> Path:
+    """Write the report of a finished run again: to the file `out`, or as report.html beside the results."""
+    from mse.reporting.run_report import write_run_report
+
+    data = as_dataset(results)
+    path = (
+        Path(data.attrs.get("path") or data.encoding["source"]).with_name("report.html") if out is None else Path(out)
+    )
+    path = path if path.suffix else path / "report.html"
+    write_run_report(path, data, envelopes(data), performance(data))
+    return path

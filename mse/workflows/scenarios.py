@@ -1,0 +1,209 @@
+"""From a scenario file and a user's options to an experiment that is ready to run."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mse.analysis.statistics import UserStatistic, choose_statistics
+from mse.errors import InputError, suggest
+from mse.inputs.future_spec import Future
+from mse.inputs.library import find, name_of
+from mse.inputs.models import Model, Only, axes_of, load_models
+from mse.inputs.scenario_spec import BASE_TRIAL, MAX_PROJECTION_YEARS, ModelEntry, ScenarioSpec, read_scenario
+from mse.projection.outlook import Outlook
+from mse.runs.experiment import Experiment
+from mse.runs.fitting import in_parallel, operating_models, with_jax
+from mse.runs.workers import Workers
+from mse.workflows.candidates import Candidate, Procedures, from_entry, from_python
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Checked, with its files loaded. Nothing is fitted or projected yet."""
+
+    source: Path
+    spec: ScenarioSpec
+    candidates: list[Candidate]
+    models: dict[str, list[Model]]  # by trial
+    weights: np.ndarray
+    years: range
+
+    def future(self, trial: str) -> Future:
+        return self.spec.future if trial == BASE_TRIAL else self.spec.trials[trial].over(self.spec.future)
+
+    def experiment(
+        self, workers: Workers, progress: bool, extra: Mapping[str, UserStatistic] | None = None
+    ) -> Experiment:
+        spec, first = self.spec, self.models[BASE_TRIAL][0].spec
+        statistics, digest = choose_statistics(spec, self.source, self.years, first.stocks, extra or {})
+        sets = {id(models): models for models in self.models.values()}
+        fitted = {key: operating_models(models, workers, progress) for key, models in sets.items()}
+        uncertain = [om for oms in fitted.values() for om in oms if spec.parameter_uncertainty and len(om.position)]
+        roots = in_parallel(
+            workers, [partial(with_jax, "diagnostics.covariance", om) for om in uncertain], "Hessians", progress
+        )
+        return Experiment(
+            name=name_of(self.source),
+            spec=spec.model_copy(
+                update={"first_year": self.years[0], "window": spec.window or (self.years[0], self.years[-1])}
+            ),
+            managers=[candidate.manager for candidate in self.candidates],
+            outlooks={
+                trial: [Outlook(om, self.future(trial), self.years[0], self.years[-1]) for om in fitted[id(models)]]
+                for trial, models in self.models.items()
+            },
+            weights=self.weights,
+            measure=statistics,
+            statistics={name: one.describe(name, first.units.mass) for name, one in statistics.chosen.items()},
+            code_digest=digest + "".join(candidate.digest for candidate in self.candidates),
+            covariance_roots={om.model.fingerprint: root for om, root in zip(uncertain, roots, strict=True)},
+        )
+
+
+def load_scenario(
+    name: str | Path,
+    *,
+    procedures: Procedures | None = None,
+    only: Only | None = None,
+    trials: list[str] | None = None,
+    **overrides: Any,
+) -> Scenario:
+    source = find("scenario", name)
+    spec = read_scenario(source, **overrides)
+    try:
+        candidates = _candidates(spec, procedures, source.parent)
+        kept = {name: spec.trials[_known("trial", name, spec.trials)] for name in trials or () if name != BASE_TRIAL}
+        changes = {
+            "models": _narrowed(spec.models, only or {}, source.parent),
+            "procedures": [c.entry for c in candidates],
+        }
+        spec = spec.model_copy(update=changes | ({} if trials is None else {"trials": kept}))
+        models, weights = _models(spec, {}, source.parent)
+        by_trial = {
+            name: _models(spec, trial.past, source.parent)[0] if trial.past else models
+            for name, trial in spec.trials.items()
+        }
+        scenario = Scenario(source, spec, candidates, {BASE_TRIAL: models} | by_trial, weights, _years(spec, models))
+        _check_names_and_years(scenario)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    return scenario
+
+
+def _known(kind: str, name: str, choices: Any) -> str:
+    if name not in choices:
+        raise InputError(f"there is no {kind} '{name}'. {suggest(name, choices)}")
+    return name
+
+
+def _candidates(spec: ScenarioSpec, procedures: Procedures | None, near: Path) -> list[Candidate]:
+    given = (
+        from_python(procedures, spec.procedures, near) if procedures else [from_entry(e, near) for e in spec.procedures]
+    )
+    if not given:
+        raise InputError("there is no procedure to run. List some under `procedures`, or use --procedure.")
+    labels = [candidate.manager.label for candidate in given]
+    for label in labels:
+        if labels.count(label) > 1:
+            raise InputError(f"two procedures are labelled '{label}'. Give each its own `label`.")
+    return given
+
+
+def _narrowed(entries: list[ModelEntry], only: Only, near: Path) -> list[ModelEntry]:
+    """Each level in `only` applies to the model sets that have its axis. The axis `model` chooses among the sets."""
+    levels = {
+        axis: [str(v) for v in ([given] if isinstance(given, str | int) else given)] for axis, given in only.items()
+    }
+    sources = [find("model", entry.name, near) for entry in entries]
+    names = [_known("model", name, list(map(name_of, sources))) for name in levels.pop("model", [])]
+    kept = [
+        (entry, axes_of(path))
+        for entry, path in zip(entries, sources, strict=True)
+        if not names or name_of(path) in names
+    ]
+    for axis in levels:
+        _known("axis", axis, [name for _, axes in kept for name in axes])
+    return [
+        entry.model_copy(update={"only": entry.only | {a: v for a, v in levels.items() if a in axes}})
+        for entry, axes in kept
+    ]
+
+
+def _models(spec: ScenarioSpec, changes: dict[str, Any], near: Path) -> tuple[list[Model], np.ndarray]:
+    """Each set has its entry's weight, shared among its models as their own weights are."""
+    sets = [load_models(entry.name, only=entry.only, changes=changes, near=near) for entry in spec.models]
+    models = [model for own in sets for model in own]
+    weights = [
+        entry.weight * m.weight / sum(o.weight for o in own)
+        for entry, own in zip(spec.models, sets, strict=True)
+        for m in own
+    ]
+    first, seen = models[0], set()
+    for model in models:
+        if model.label in seen:
+            raise InputError(f"models: {model.label} is listed twice.")
+        seen.add(model.label)
+        if (
+            set(model.spec.stocks) != set(first.spec.stocks)
+            or model.spec.units.mass != first.spec.units.mass
+            or model.spec.units.numbers != first.spec.units.numbers
+        ):
+            raise InputError(f"models: {first.label} and {model.label} must have the same stocks and units.")
+    return models, np.array(weights) / math.fsum(weights)
+
+
+def _years(spec: ScenarioSpec, models: list[Model]) -> range:
+    ends = sorted({model.spec.years[1] for model in models})
+    if spec.first_year is None and len(ends) > 1:
+        raise InputError(f"the models end in different years ({', '.join(map(str, ends))}), so give `first_year`.")
+    first = ends[0] + 1 if spec.first_year is None else spec.first_year
+    if first <= max(model.spec.years[0] for model in models):
+        raise InputError(f"first_year: {first} must be after the first year of every model.")
+    if spec.last_year < first:
+        raise InputError(f"last_year: {spec.last_year} is before the first year of the projection, {first}.")
+    if spec.last_year - min(first, ends[0] + 1) >= MAX_PROJECTION_YEARS:
+        raise InputError(f"last_year: the limit is {MAX_PROJECTION_YEARS} years of projection.")
+    return range(first, spec.last_year + 1)
+
+
+def _check_names_and_years(scenario: Scenario) -> None:
+    """A setting that could have no effect is a mistake."""
+    spec, years, models = scenario.spec, scenario.years, scenario.models[BASE_TRIAL]
+    within = f"the projection, {years[0]} to {years[-1]}"
+    earliest = min(years[0] - 1, *(model.spec.years[1] for model in models))
+    fixed = [("fixed_tacs", year, years[0]) for entry in spec.procedures for year in entry.fixed_tacs]
+    for key, year, first in (
+        [("tacs", year, earliest) for year in spec.tacs] + fixed + [("window", y, years[0]) for y in spec.window or ()]
+    ):
+        if not first <= year <= years[-1]:
+            raise InputError(f"{key}: {year} is outside {within}.")
+        if key == "fixed_tacs" and year in spec.tacs:
+            raise InputError(f"the TAC of {year} is under both `tacs` and `fixed_tacs`. Keep one.")
+    for trial, own in scenario.models.items():
+        place, future = "future" if trial == BASE_TRIAL else f"trials.{trial}", scenario.future(trial)
+        choices = {
+            "stocks": list(own[0].spec.stocks),
+            "fleets": list(dict.fromkeys(fleet for model in own for fleet in model.spec.fleets)),
+            "series": list(
+                dict.fromkeys(key[0] for m in own for key, index in m.spec.series("indices").items() if index.future)
+            ),
+        }
+        named = [("fleet_shares", "fleets", list(future.fleet_shares or ()))]
+        for key, scope in future.scopes():
+            named += [(key, kind, getattr(scope, kind, None) or []) for kind in choices]
+            if (scope.first or 0) > years[-1] or (scope.last or years[0]) < years[0]:
+                raise InputError(f"{place}.{key}: its years are outside {within}.")
+        for key, kind, names in named:
+            for name in (name for name in names if name not in choices[kind]):
+                raise InputError(
+                    f"{place}.{key}: '{name}' is not among the projected {kind}. {suggest(name, choices[kind])}"
+                )
+    for stock in [*spec.check.limit_years, *(stock for factors in spec.check.gears.values() for stock in factors)]:
+        _known("stock (under [check])", stock, models[0].spec.stocks)
+    for series in (spec.check.discrepancies or {}).values():
+        _known("series (under [check])", series, [name for model in models for name in model.spec.indices])

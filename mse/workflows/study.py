@@ -1,0 +1,89 @@
+"""`mse init` and `mse list`."""
+
+import inspect
+from pathlib import Path
+
+import pandas as pd
+
+from mse.errors import InputError
+from mse.inputs.files import write_text
+from mse.inputs.library import Kind, available, library
+from mse.inputs.settings import read_toml
+
+_STARTER = Path(__file__).resolve().parent.parent / "starter"
+_REFERENCE_RUNS = {
+    "no-fishing": "A reference run with no catch.",
+    "fmsy": "A reference run that fishes each stock at its true FMSY.",
+}
+
+
+def init(folder: str | Path) -> Path:
+    """Write a small one-stock study that runs as it stands. No existing file is overwritten."""
+    folder = Path(folder)
+    files = {
+        folder / path.relative_to(_STARTER): path
+        for path in sorted(_STARTER.rglob("*"))
+        if path.is_file() and path.suffix != ".pyc"
+    }
+    if folder.is_file():
+        raise InputError(f"{folder} is a file. Name a folder for the study.")
+    for target in (target for target in files if target.exists()):
+        raise InputError(f"{target} exists, and would be overwritten. Choose a new folder.")
+    for target, source in files.items():
+        write_text(target, source.read_text(encoding="utf-8"))
+    return folder
+
+
+def _describe(kind: Kind, path: Path) -> tuple[str, str]:
+    if kind == "procedure":
+        from mse.management.loading import procedures_in
+
+        parts = [
+            (inspect.getdoc(file.kind) or "", file.required or file.make({}).parameters())
+            for file in procedures_in(path)
+        ]
+        settings = [
+            ", ".join(f"{n} (needed)" for n in own)
+            if isinstance(own, list)
+            else ", ".join(f"{n}={v}" for n, v in own.items())
+            for _, own in parts
+        ]
+        return " ".join(doc.partition("\n")[0] for doc, _ in parts), "; ".join(settings)
+    from mse.inputs.models import axes_of
+    from mse.inputs.scenario_spec import read_scenario
+
+    description = str(read_toml(path).get("description", ""))
+    if kind == "model":
+        axes = {
+            axis: [name + "*" * bool(level.get("sensitivity")) for name, level in levels.items()]
+            for axis, levels in axes_of(path).items()
+        }
+        return description, "; ".join(f"{axis}: {', '.join(levels)}" for axis, levels in axes.items())
+    if kind == "scenario":
+        spec = read_scenario(path)
+        parts_ = {
+            "models": [m.name for m in spec.models],
+            "procedures": [p.label or p.name for p in spec.procedures],
+            "trials": list(spec.trials),
+        }
+        return description, "; ".join(
+            [*(f"{key}: {', '.join(names)}" for key, names in parts_.items() if names), f"to {spec.last_year}"]
+        )
+    return description, ""
+
+
+def catalogue() -> pd.DataFrame:
+    """The models, procedures, scenarios and index recipes in reach, with their parameters."""
+    rows = []
+    kinds: tuple[Kind, ...] = ("model", "procedure", "scenario", "recipe")
+    for kind in kinds:
+        for name, path in available(kind).items():
+            try:
+                description, parameters = _describe(kind, path)
+            except InputError as error:
+                description, parameters = f"Cannot be used: {error}", ""
+            rows.append(
+                (kind, name, "library" if path.is_relative_to(library()) else "this study", description, parameters)
+            )
+        rows += [(kind, name, "engine", text, "") for name, text in _REFERENCE_RUNS.items() if kind == "procedure"]
+    return pd.DataFrame(rows, columns=["kind", "name", "source", "description", "parameters"])

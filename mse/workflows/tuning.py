@@ -1,0 +1,232 @@
+"""`mse tune`."""
+
+import logging
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import tomli_w
+
+from mse.analysis.statistics import UserStatistic, statistic_file
+from mse.analysis.tuning import Evaluator, Point, Ranges, grid_points, hit_targets, on_frontier, optimise
+from mse.errors import InputError
+from mse.inputs.files import write_csv, write_text
+from mse.inputs.library import find, library
+from mse.inputs.models import Only
+from mse.inputs.scenario_spec import BASE_TRIAL
+from mse.management.constrained import Constrained
+from mse.management.loading import split_class
+from mse.management.procedure import Procedure, flattened
+from mse.runs.folder import claimed, publish
+from mse.runs.progress import progress_bar
+from mse.runs.workers import Workers
+from mse.workflows.candidates import Candidate, Given
+from mse.workflows.running import temporary_folder
+from mse.workflows.scenarios import Scenario, load_scenario
+
+log = logging.getLogger("mse")
+MAX_GRID, MAX_TUNING_REPLICATES = 10_000, 1_000_000
+_FILES = ("tuned.toml", "tuning.csv", "evaluations.csv", "frontier.png")
+
+
+def tune(
+    scenario: str | Path,
+    parameters: Ranges,
+    out: str | Path | None = None,
+    *,
+    targets: Mapping[str, float | Sequence[float]] | None = None,
+    maximise: str | None = None,
+    minimise: str | None = None,
+    constraints: Sequence[str] | str = (),
+    grid: int | None = None,
+    frontier: tuple[str, str] | None = None,
+    procedure: Given | None = None,
+    replicates: int | None = None,
+    seed: int | None = None,
+    only: Only | None = None,
+    statistics: Mapping[str, UserStatistic] | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """Search the ranges in `parameters`, in one of three ways, on the scenario's base case.
+
+    With `targets`, or with `maximise` or `minimise` under `constraints`, the result has a row for each tuning and
+    statistic, with its value on the scenario's seed and on a fresh one. With `grid`, it has a row for each point.
+    """
+    constraints = [constraints] if isinstance(constraints, str) else constraints
+    _check_request(parameters, targets, maximise, minimise, constraints, grid, frontier)
+    loaded = load_scenario(scenario, procedures=procedure, only=only, replicates=replicates, seed=seed)
+    if len(loaded.weights) * loaded.spec.replicates > MAX_TUNING_REPLICATES:
+        raise InputError(
+            f"a tuning is limited to {MAX_TUNING_REPLICATES:,} replicates over all the models. Ask for fewer."
+        )
+    candidate, folder = _tunable(loaded, parameters), temporary_folder() if out is None else Path(out)
+    alone = replace(loaded, candidates=[candidate], models={BASE_TRIAL: loaded.models[BASE_TRIAL]})
+    with claimed(folder, "tune") as work, Workers(workers, scheduler) as pool:
+        experiment, stage = alone.experiment(pool, progress, statistics), work / "stage"
+        with progress_bar("Evaluations", grid ** len(parameters) if grid else None, progress) as advance:
+            evaluate = Evaluator(experiment, parameters, pool, advance)
+            if grid:
+                table = _grid(evaluate, grid, frontier)
+            else:
+                tunings = _tunings(
+                    evaluate, candidate.manager.label, targets, maximise or minimise, 1 if maximise else -1, constraints
+                )
+                table = _confirmed(evaluate, tunings)
+        write_csv(stage / "evaluations.csv", table if grid else _evaluations(evaluate))
+        if grid and out is not None:
+            from mse.reporting.comparison_figures import frontier as frontier_figure
+
+            frontier_figure(table).savefig(stage / "frontier.png")
+        elif not grid:
+            write_csv(stage / "tuning.csv", table)
+            if candidate.file:
+                tuned = {label: evaluate.changes(point) for label, (point, _) in tunings.items()}
+                write_text(stage / "tuned.toml", _tuned_scenario(loaded, candidate, tuned, folder))
+            elif out is not None:
+                log.warning("There is no tuned.toml, because the procedure is not in a file that a scenario can name.")
+        publish(stage, folder, "evaluations.csv", ("frontier.png",) if grid else _FILES)
+    return table
+
+
+def _check_request(
+    parameters: Ranges, targets: Any, maximise: Any, minimise: Any, constraints: Any, grid: int | None, frontier: Any
+) -> None:
+    if sum(bool(way) for way in (targets, maximise, minimise, grid is not None)) != 1:
+        raise InputError("give one of --target, --maximise, --minimise or --grid.")
+    if not parameters:
+        raise InputError("name a parameter to tune, with --parameter NAME --between LOW HIGH.")
+    for name, (low, high) in parameters.items():
+        if not -math.inf < low < high < math.inf:
+            raise InputError(
+                f"--between for {name}: give the low value and then the high one, not {low:g} and {high:g}."
+            )
+    if targets and len(parameters) > 1:
+        raise InputError("a --target settles one parameter. For several, use --maximise with --constraint.")
+    if (constraints and not (maximise or minimise)) or (frontier and not grid):
+        raise InputError("--constraint goes with --maximise or --minimise, and --frontier with --grid.")
+    if grid is not None and not (grid >= 2 and grid ** len(parameters) <= MAX_GRID):
+        raise InputError(f"--grid must give at least 2 values of each parameter, and at most {MAX_GRID:,} points.")
+
+
+def _tunable(scenario: Scenario, parameters: Ranges) -> Candidate:
+    """The one procedure that has these parameters."""
+    found, problems = [], []
+    for candidate in scenario.candidates:
+        try:
+            if isinstance(candidate.manager.rule, Procedure):
+                candidate.manager.rule.with_parameters({name: low for name, (low, _) in parameters.items()})
+                found.append(candidate)
+        except InputError as error:
+            problems.append(f"procedure {candidate.manager.label}: {error}")
+    if len(found) > 1:
+        raise InputError(
+            f"{' and '.join(c.manager.label for c in found)} have these parameters. Choose one with --procedure."
+        )
+    if not found:
+        raise InputError(" ".join(problems) or "a reference run has no parameters to tune.")
+    return found[0]
+
+
+Tunings = dict[str, tuple[Point, dict[str, str]]]  # by label: the point, and the aim for each statistic
+
+
+def _tunings(
+    evaluate: Evaluator, label: str, targets: Any, objective: str | None, sign: int, constraints: Sequence[str]
+) -> Tunings:
+    if objective:
+        statistic, limits = evaluate.statistic(objective), [evaluate.constraint(text) for text in constraints]
+        aims = {statistic: "highest" if sign > 0 else "lowest"}
+        for limit in limits:
+            aims[limit.statistic] = ", ".join(
+                filter(None, [aims.get(limit.statistic), str(limit).removeprefix(f"{limit.statistic} ")])
+            )
+        return {label: (optimise(evaluate, statistic, sign, limits), aims)}
+    wanted = [
+        (evaluate.statistic(name), float(value)) for name, values in targets.items() for value in np.atleast_1d(values)
+    ]
+    return {
+        label if len(wanted) == 1 else f"{label} {statistic}={target:g}": (point, {statistic: f"{target:g}"})
+        for (statistic, target), point in zip(wanted, hit_targets(evaluate, wanted), strict=True)
+    }
+
+
+def _confirmed(evaluate: Evaluator, tunings: Tunings) -> pd.DataFrame:
+    rows, fresh_seed = [], evaluate.experiment.spec.seed + 1
+    for label, (point, aims) in tunings.items():
+        tuned, fresh = evaluate(point), evaluate.run(point, fresh_seed)
+        rows += [
+            {"procedure": label, **evaluate.changes(point), "statistic": statistic, "aim": aim}
+            | {"achieved": tuned[statistic].value, "mc_error": tuned[statistic].mc_error}
+            | {"fresh_seed": fresh_seed, "on_fresh_seed": fresh[statistic].value}
+            for statistic, aim in aims.items()
+        ]
+    return pd.DataFrame(rows)
+
+
+def _evaluations(evaluate: Evaluator) -> pd.DataFrame:
+    return pd.DataFrame(
+        [
+            evaluate.changes(point) | {label: one.value for label, one in found.items()}
+            for point, found in sorted(evaluate.seen.items())
+        ]
+    )
+
+
+def _grid(evaluate: Evaluator, count: int, pair: tuple[str, str] | None) -> pd.DataFrame:
+    first_stock = next(iter(evaluate.experiment.base[0].om.spec.stocks))
+    labels = [evaluate.statistic(name) for name in pair or ("mean_catch", f"min_depletion:{first_stock}")]
+    for point in grid_points(evaluate.ranges, count):
+        evaluate(point)
+    table, about = (
+        _evaluations(evaluate),
+        [evaluate.experiment.statistics[label.partition(":")[0]] for label in labels],
+    )
+    table["on_frontier"] = on_frontier(
+        table[labels].to_numpy() * [-1 if one["better"] == "lower" else 1 for one in about]
+    )
+    table.attrs = {"parameters": list(evaluate.ranges), "frontier": dict(zip(labels, about, strict=True))}
+    return table
+
+
+def _reference(path: Path, name: str, folder: Path) -> str:
+    """How tuned.toml names a file: by its name if it is in the library, and else by the way from `folder`."""
+    if path.resolve().is_relative_to(library()) and not Path(name).suffix and "/" not in name:
+        return name
+    try:
+        return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
+    except ValueError:  # on another drive
+        return path.resolve().as_posix()
+
+
+def _tuned_scenario(scenario: Scenario, tuned: Candidate, changes: dict[str, dict[str, float]], folder: Path) -> str:
+    table, near = scenario.spec.as_toml_table(), scenario.source.parent
+    for entry in table["models"]:
+        entry["name"] = _reference(find("model", entry["name"], near), entry["name"], folder)
+    for entry in (entry for entry in table.get("statistics", {}).values() if "function" in entry):
+        path, function = statistic_file(entry["function"], near)
+        entry["function"] = f"{_reference(path, path.name, folder)}:{function}"
+    procedures = []
+    for candidate, entry in zip(scenario.candidates, table["procedures"], strict=True):
+        if candidate.file:
+            file, kind = split_class(entry["name"])
+            entry["name"] = _reference(candidate.file, file, folder) + (f":{kind}" if kind else "")
+        rule = candidate.manager.rule
+        own = rule.procedure.parameters() if isinstance(rule, Constrained) else {}
+        for label, values in changes.items() if candidate is tuned else [(candidate.manager.label, {})]:
+            limits = {
+                key: values[key]
+                for key in ("max_tac", "min_tac")
+                if key in values and isinstance(rule, Constrained) and key not in own
+            }
+            parameters = dict(flattened(entry.get("parameters", {}))) | {
+                key: v for key, v in values.items() if key not in limits
+            }
+            procedures.append(entry | {"label": label} | limits | ({"parameters": parameters} if parameters else {}))
+    return f"# The scenario {scenario.source.name!r}, as tuned by `mse tune`.\n{tomli_w.dumps(table | {'procedures': procedures})}"
