@@ -82,13 +82,14 @@ def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
     for key, change in changes.items():
         old = result.get(key)
         tables = isinstance(change, dict) and isinstance(old, dict)
-        result[key] = merged(result[key], change) if tables and not _is_another_kind(result[key], change) else change
+        result[key] = merged(result[key], change) if tables and not _is_another_kind(key, result[key], change) else change
     return result
 
 
-def _is_another_kind(old: Mapping[str, Any], change: Mapping[str, Any]) -> bool:
+def _is_another_kind(key: str, old: Mapping[str, Any], change: Mapping[str, Any]) -> bool:
     """True for a curve of another form, or a fixed parameter in place of an estimated one."""
-    return change.get("form", old.get("form")) != old.get("form") or ("start" in old and "value" in change)
+    has_own_keys = "form" in old and key != "recruitment"  # the stock-recruitment forms share theirs
+    return (has_own_keys and change.get("form", old["form"]) != old["form"]) or ("start" in old and "value" in change)
 
 
 def nested(dotted_key: str, value: Any) -> dict[str, Any]:

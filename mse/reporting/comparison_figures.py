@@ -47,7 +47,7 @@ def _interval(axes: Axes, found: Any, height: float, at: int, is_mean: bool) -> 
     for low, high, width in spans:
         axes.plot([low, high], [height] * 2, color=colour(at), linewidth=width, solid_capstyle="butt")
     return axes.plot(
-        found.value, height, markersize=5, markeredgecolor="white", markeredgewidth=0.6, linestyle="", **mark(at)
+        found.value, height, markersize=7, markeredgecolor="white", markeredgewidth=0.6, linestyle="", **mark(at)
     )[0]
 
 

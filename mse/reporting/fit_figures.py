@@ -10,7 +10,7 @@ from mse.conditioning.conditioned import OperatingModel
 from mse.conditioning.likelihood import adjusted_lognormal_variance
 from mse.inputs.model_data import SeriesKey
 from mse.population.backend import NUMPY
-from mse.reporting.style import BLACK, BLUE, GREY, RED, joined, legend, over_years, panels, styled, whole_numbers
+from mse.reporting.style import BLACK, BLUE, GREY, RED, fitted_title, joined, legend, over_years, panels, styled, whole_numbers
 
 _Z90 = 1.645
 
@@ -96,7 +96,7 @@ def composition_fits(om: OperatingModel, axis: str = "age") -> Figure:
             markersize=3,
             label="Model",
         )
-        axes.set(title=title, xlabel=_axis_label(om, axis))
+        axes.set(title=fitted_title(axes, title), xlabel=_axis_label(om, axis))
         whole_numbers(axes.xaxis)
     figure.supylabel("mean proportion", fontsize=9)
     legend(figure)

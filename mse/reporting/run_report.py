@@ -186,7 +186,7 @@ def _precision(page: Page, data: xr.Dataset, base: pd.DataFrame) -> None:
         text = f"The largest Monte Carlo error is {size}, for {compared.statistic_title(about[worst['statistic']], worst['stock'])} under {worst['procedure']}."
         needed = int(float(f"{count * (errors.max() / _PRECISE) ** 2 * 1.05:.2g}"))
         verdict = (
-            f" About {needed:,} replicates of each model would bring it to {100 * _PRECISE:g}."
+            f" About {needed:,} replicates of each model would bring it to {_PRECISE:.0%}."
             if errors.max() > _PRECISE
             else " Four times the replicates would halve it."
         )

@@ -16,6 +16,7 @@ from mse.reporting.style import (
     GREY,
     RED,
     colour,
+    fitted_title,
     joined,
     legend,
     over_years,
@@ -120,7 +121,7 @@ def selectivities(om: OperatingModel) -> Figure:
                     linewidth=1.3,
                     label=None if sex else label,
                 )
-        axes.set(title=title, xlabel="age")
+        axes.set(title=fitted_title(axes, title), xlabel="age")
         whole_numbers(axes.xaxis)
         if len(own) > 1:
             axes.legend(fontsize=7, handlelength=1, labelspacing=0.2)

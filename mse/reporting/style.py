@@ -75,11 +75,17 @@ def panels(count: int, columns: int = 3, height: float = 2.5, **options: Any) ->
 
 
 def whole_numbers(axis: Any) -> None:
-    axis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+    axis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+
+
+def fitted_title(axes: Axes, title: str) -> str:
+    """In a narrow panel, the stock goes on a second line."""
+    grid = axes.get_gridspec()
+    return title.replace(", ", ",\n", 1) if grid and len(title) * grid.ncols > 100 else title
 
 
 def over_years(axes: Axes, title: str, units: str, from_zero: bool = True) -> None:
-    axes.set(title=title, ylabel=units)
+    axes.set(title=fitted_title(axes, title), ylabel=units)
     whole_numbers(axes.xaxis)
     if from_zero:
         axes.set_ylim(0, max(axes.dataLim.y1 * 1.06, 1e-12) if math.isfinite(axes.dataLim.y1) else 1)

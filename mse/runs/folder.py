@@ -65,13 +65,17 @@ def discard(path: Path) -> None:
         path.unlink(missing_ok=True)
 
 
+def _move(path: Path, folder: Path) -> None:
+    os.replace(path, folder / path.name)
+
+
 def publish(stage: Path, folder: Path, marker: str, outdated: Iterable[str] = ()) -> None:
     """Move finished files into place. The `marker` goes first and returns last, so it vouches for the rest."""
     try:
         for name in (marker, *outdated):
             (folder / name).unlink(missing_ok=True)
         for path in sorted(stage.iterdir(), key=lambda path: path.name == marker):
-            os.replace(path, folder / path.name)
+            _move(path, folder)
     except OSError as error:
         raise MseError(
             f"{error.filename2 or error.filename}: cannot be replaced ({error.strerror}). Close any program that has it open, "

@@ -1,0 +1,29 @@
+"""Two cases from the comparison of assessment models by Li et al. (2021), run through ordinary model files."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from validation.outside import CASES, conditioned_errors, published_msy, replayed
+
+FOLDER = Path(os.environ.get("MSE_OUTSIDE_DATA", "")) / "li-2021"
+pytestmark = [
+    pytest.mark.skipif("MSE_OUTSIDE_DATA" not in os.environ, reason="MSE_OUTSIDE_DATA does not name the folder of outside cases"),
+    pytest.mark.xdist_group("outside"),
+]
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_replay_and_its_msy(tmp_path, case):
+    om, truth = replayed(FOLDER / case, tmp_path)
+    np.testing.assert_allclose(om.history.ssb[:, 0], truth["ssb_t"], rtol=1e-9)
+    np.testing.assert_allclose(om.history.recruits[:, 0], truth["recruits"], rtol=1e-9)
+    np.testing.assert_allclose(om.history.rates[:, 0], truth["f"], rtol=1e-9)
+    assert om.reference_points.msy[0] == pytest.approx(published_msy(FOLDER / case), rel=1e-5)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_conditioning_on_the_noisy_samples(tmp_path, case):
+    assert np.median(abs(conditioned_errors(FOLDER / case, tmp_path))) < 0.1

@@ -1,0 +1,113 @@
+"""Performance statistics against arrays worked by hand."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from toy import write_model, write_scenario
+
+import mse
+from mse.analysis.measures import MEASURES
+from mse.analysis.quantiles import Distribution, summarise
+from mse.inputs.scenario_spec import StatisticEntry
+from mse.projection.trajectories import Benchmarks, Trajectories
+from mse.runs.blocks import worst_year
+
+# Four years (rows) of two replicates. The second closes the fishery and reopens it.
+TAC = np.array([[110, 50], [99, 0], [99, 0], [118.8, 30]], dtype=float)
+RUN = Trajectories(
+    years=range(2001, 2005),
+    tac=TAC,
+    previous_tac=np.vstack([[100, 100], TAC[:-1]]),
+    shortfall=np.array([[0, 1], [0, 0], [0, 0], [0, 0]], dtype=bool),
+    review=np.zeros((4, 2), dtype=bool),
+    catch={"cod": TAC * 0.75, "ling": TAC * 0.25 - [[0, 10], [0, 0], [0, 0], [0, 0]]},
+    ssb={"cod": np.array([[300, 150], [400, 100], [500, 180], [450, 250]], dtype=float)},
+    recruitment={},
+    fishing={"cod": np.array([[0.1, 0.9], [0.1, 0], [0.3, 0], [0.2, 0.1]])},
+    index={("cpue", "cod"): np.array([[2, 1], [np.nan, np.nan], [4, 1], [6, 1]])},
+    benchmarks=Benchmarks({"cod": 1000}, {"cod": 400}, {"cod": 0.2}, {"cod": 90}, {2000: {"cod": 125}}, {("cpue", "cod"): {1999: 2.0}}),
+)
+
+
+@pytest.mark.parametrize(
+    ("measure", "options", "expected"),
+    [
+        ("mean_tac", {}, [106.7, 20]),
+        ("min_tac", {}, [99, 0]),
+        ("mean_catch", {}, [106.7, 17.5]),
+        ("min_catch", {"stocks": "cod"}, [74.25, 0]),
+        ("aav", {}, [(0.1 + 0.1 + 0 + 0.2) / 4, (0.5 + 1 + 0 + 1) / 4]),
+        ("max_cut", {}, [0.1, 1]),
+        ("shortfall", {}, [0, 0.25]),
+        ("final_ssb", {}, [0.45, 0.25]),
+        ("final_ssb", {"relative_to": 2002}, [1.125, 2.5]),
+        ("min_ssb", {"relative_to": "ssb_msy"}, [0.75, 0.25]),
+        ("min_ssb", {"relative_to": 2000}, [2.4, 0.8]),
+        ("recovery_year", {}, [2002, np.inf]),
+        ("relative_index", {"series": "cpue"}, [2, 0.5]),
+        ("p_green", {}, [0.5, 0]),
+        ("risk1", {}, [0, 0.75]),
+        ("risk1", {"relative_to": 2000}, [0, 0.25]),
+        ("risk2", {"limit": 0.35}, [1, 1]),
+    ],
+)
+def test_each_measure_by_hand(measure, options, expected):
+    found = MEASURES[measure].compute(RUN, StatisticEntry(**options))
+    np.testing.assert_allclose(found["cod"] if isinstance(found, dict) else found, expected)
+
+
+def test_a_window_starts_from_the_tac_before_it_and_still_knows_other_years():
+    late = RUN.between(2003, 2004)
+    np.testing.assert_allclose(MEASURES["aav"].compute(late, StatisticEntry()), [0.1, 0.5])
+    np.testing.assert_allclose(MEASURES["max_cut"].compute(late, StatisticEntry()), [0, 0])
+    np.testing.assert_allclose(late.ssb_in("cod", 2001), [300, 150])
+
+
+def test_risk_3_is_the_worst_years_weighted_probability():
+    below = np.array([[[1, 1], [0, 0]], [[0, 0], [1, 0]]], dtype=float)  # [year, model, replicate]
+    for weights, expected in (([0.5, 0.5], 0.5), ([0.1, 0.9], 0.45)):
+        assert summarise(worst_year(below.__getitem__, 2, np.array(weights)), np.array(weights), "mean").value == expected
+
+
+@given(st.integers(0, 10**6), st.integers(1, 30))
+def test_equal_weights_give_numpys_percentiles_and_weights_act_as_copies(seed, count):
+    rng, shares = np.random.default_rng(seed), [0, 0.05, 0.5, 0.875, 1]
+    values = rng.normal(size=(3, count))
+    for weights in ([1, 1, 1], [1, 1, 1 + 1e-9]):
+        np.testing.assert_allclose(Distribution(values, np.array(weights)).quantiles(shares), np.quantile(values, shares), atol=1e-6)
+    many = rng.normal([[0], [2]], 1, (2, 3000))
+    found = Distribution(many, np.array([0.25, 0.75])).quantiles([0.1, 0.5, 0.9])
+    np.testing.assert_allclose(found, np.quantile(many[[0, 1, 1, 1]], [0.1, 0.5, 0.9]), atol=0.01)
+
+
+def test_a_stock_that_mostly_never_recovers():
+    found = summarise(np.array([[2005, np.inf, np.inf, np.inf]]), np.ones(1), "median")
+    assert (found.value, found.p95) == (np.inf, np.inf)
+
+
+@pytest.mark.parametrize("summary", ["median", "mean"])
+def test_the_monte_carlo_error_is_the_spread_over_seeds(summary):
+    rng, weights = np.random.default_rng(0), np.array([0.2, 0.3, 0.5])
+    found = np.array([summarise(rng.lognormal([[0], [0.5], [1]], 0.4, (3, 150)), weights, summary) for _ in range(600)])
+    assert found[:, -1].mean() == pytest.approx(found[:, 0].std(), rel=0.08)
+
+
+def test_a_run_honours_weights_windows_and_users_statistics(study):
+    write_model(study, {"axes": {"K": {"small": {"stocks": {"cod": {"ssb0": 400}}, "weight": 3}, "large": {}}}})
+    (study / "mine.py").write_text("def last_tac(run):\n    return run.tac[-1]\n")
+    statistics = {"last": {"function": "mine.py:last_tac", "years": [2021, 2023], "summary": "mean"}, "risk3": {"limit": 0.4}, "risk2": {"limit": 0.4}}
+    scenario = write_scenario(study, procedures=["index-slope", "constant-catch"], window=[2022, 2026], statistics=statistics, replicates=200)
+    results = mse.run(scenario, statistics={"ssb": lambda run: {"cod": run.ssb["cod"][0]}})
+    table, own = mse.performance(results).query("procedure == 'index-slope'").set_index("statistic")["value"], results.isel(procedure=0)
+    below = (own["ssb"] < 0.4 * own["ssb0"]).sel(year=slice(2022, 2026), stock="cod")
+    np.testing.assert_allclose(results["weight"], [0.75, 0.25])
+    assert table["last"] == pytest.approx(own["tac"].sel(year=2023).mean("replicate") @ own["weight"])
+    assert table["risk3"] == pytest.approx((below.mean("replicate") @ own["weight"]).max()) and table["risk3"] > 0
+    assert table["risk2"] == pytest.approx(below.any("year").mean("replicate") @ own["weight"])
+    assert table["ssb"] == pytest.approx(np.median(own["ssb"].sel(year=2022).values[[0, 0, 0, 1]]), rel=0.003)
+
+    gaps = mse.differences(results).set_index("statistic").loc["final_depletion"]
+    paired = results["statistic"].sel(measure="final_depletion:cod").diff("procedure").values[0]
+    assert gaps["value"] == pytest.approx(np.median(paired[[0, 0, 0, 1]]), abs=1e-3)
+    assert gaps["mc_error"] < mse.performance(results).query("statistic == 'final_depletion'")["mc_error"].min()
