@@ -29,7 +29,9 @@ def test_one_real_year(cli):
     assert advice["tac"] == advice["unconstrained"] == pytest.approx(157.1, abs=0.05)
     assert json.loads(cli("advise", "omp-2010", "--year", 2013, "--tac", 156.075, *FILES, "--json")[1])["review"]
     text = cli("advise", "omp-2010", "--year", 2010, "--tac", 119.8, *FILES)[1]
-    assert all(word in text for word in ("slope.cpue_wc", "level.survey_sc_autumn", "penalty", "share", "upper", "131.78"))
+    assert all(
+        word in text for word in ("slope.cpue_wc", "level.survey_sc_autumn", "penalty", "share", "upper", "131.78")
+    )
     assert "an example on the data of hake-2014" in cli("advise", "omp-2010", "--year", 2012, "--tac", 144.671)[1]
 
 
@@ -41,16 +43,25 @@ def test_only_what_was_known_is_used(study, indices):
 
 
 def test_a_column_for_each_series_reads_as_the_long_form(study, indices):
-    indices = indices[indices["stock"] != "both"].assign(name=lambda rows: rows["series"] + " " + rows["stock"].str.title())
-    wide = indices.pivot(index="year", columns="name", values="value").join(indices.dropna(subset="gear").pivot(index="year", columns="name", values="gear").add_suffix(" gear"))
+    indices = indices[indices["stock"] != "both"].assign(
+        name=lambda rows: rows["series"] + " " + rows["stock"].str.title()
+    )
+    wide = indices.pivot(index="year", columns="name", values="value").join(
+        indices.dropna(subset="gear").pivot(index="year", columns="name", values="gear").add_suffix(" gear")
+    )
     pd.read_csv(DATA / "catches.csv").pivot_table("catch", "year", "stock", "sum").to_excel("catches.xlsx")
-    assert advise_on(wide.reset_index(), "catches.xlsx")["tac"] == pytest.approx(advise_on(indices.drop(columns="name"))["tac"], rel=1e-12)
+    assert advise_on(wide.reset_index(), "catches.xlsx")["tac"] == pytest.approx(
+        advise_on(indices.drop(columns="name"))["tac"], rel=1e-12
+    )
 
 
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda rows: rows.query("not (series == 'cpue_sc' and year == 2011)"), "indices.csv: cpue_sc of paradoxus has no value for 2011"),
+        (
+            lambda rows: rows.query("not (series == 'cpue_sc' and year == 2011)"),
+            "indices.csv: cpue_sc of paradoxus has no value for 2011",
+        ),
         (lambda rows: rows.query("series != 'cpue_wc'"), "there is no series 'cpue_wc'"),
         (lambda rows: pd.concat([rows, rows[-1:]]), r"row \d+: duplicate of row"),
         (lambda rows: rows.assign(value=rows["value"].mask(rows["year"] == 2010, 0)), r"row \d+: .* must be positive"),
@@ -71,11 +82,17 @@ def test_a_tac_in_other_units(cli):
 def replicate_tables(run):
     """One replicate's observations, as a user would have recorded them."""
     real = ROOT / "operating_models" / "hake-2010"
-    simulated = [run[name].to_dataframe("value").reset_index().rename(columns={"earlier_year": "year"}) for name in ("earlier_index", "index")]
+    simulated = [
+        run[name].to_dataframe("value").reset_index().rename(columns={"earlier_year": "year"})
+        for name in ("earlier_index", "index")
+    ]
     simulated = pd.concat(simulated).dropna(subset="value")[["series", "stock", "year", "value"]]
     simulated["gear"] = np.where(simulated["series"].str.startswith("survey"), "new", "")
     pd.concat([pd.read_csv(real / "indices.csv"), simulated]).to_csv("indices.csv", index=False)
-    catches = [run[name].to_dataframe("catch").reset_index().rename(columns={"history_year": "year"}) for name in ("history_catch", "catch")]
+    catches = [
+        run[name].to_dataframe("catch").reset_index().rename(columns={"history_year": "year"})
+        for name in ("history_catch", "catch")
+    ]
     pd.concat(catches)[["year", "stock", "catch"]].to_csv("catches.csv", index=False)
 
 
@@ -84,15 +101,34 @@ def test_a_simulated_replicate_through_the_command_gives_its_own_tacs(study, cli
     replicate_tables(run)
     tac = 119.8
     for year in range(2010, 2030):
-        tac = json.loads(cli("advise", "omp-2010", "--year", year, "--tac", tac, "--indices", "indices.csv", "--catches", "catches.csv", "--json")[1])["tac"]
+        tac = json.loads(
+            cli(
+                "advise",
+                "omp-2010",
+                "--year",
+                year,
+                "--tac",
+                tac,
+                "--indices",
+                "indices.csv",
+                "--catches",
+                "catches.csv",
+                "--json",
+            )[1]
+        )["tac"]
         assert tac == pytest.approx(run["tac"].sel(year=year + 1).item(), rel=1e-10)
 
 
 def test_advice_from_a_scenario_keeps_its_parameters_lags_and_interval(study):
     write_model(study, {"indices": {"survey": {"lag": 1}}})
     entry = {"name": "index-target", "label": "mine", "parameters": {"gain": 0.2}, "interval": 2}
-    scenario, files = write_scenario(study, procedures=[entry]), {name: f"operating_models/toy/{name}.csv" for name in ("indices", "catches")}
-    assert mse.advise("mine", scenario=scenario, year=2020, tac=45, **files)["tac"] == pytest.approx(mse.run(scenario)["tac"][0, 0, 0, 0].item())
+    scenario, files = (
+        write_scenario(study, procedures=[entry]),
+        {name: f"operating_models/toy/{name}.csv" for name in ("indices", "catches")},
+    )
+    assert mse.advise("mine", scenario=scenario, year=2020, tac=45, **files)["tac"] == pytest.approx(
+        mse.run(scenario)["tac"][0, 0, 0, 0].item()
+    )
     assert mse.advise("mine", scenario=scenario, year=2021, tac=47, **files)["tac"] == 47
     assert "give --first-year" in mse.advise("index-target", year=2020, tac=45, **files)["notes"][0]
 
@@ -105,7 +141,10 @@ def test_the_real_indices_on_the_envelopes(study, cli, main_folder, main_run, in
     assert set(table["quantity"]) == set(pd.read_csv(ROOT / "validation/published/omp_2010_bounds.csv")["quantity"])
     assert (table["outside"] == ((table["observed"] < table["lower"]) | (table["observed"] > table["upper"]))).all()
 
-    table, real = table.set_index(["stock", "quantity", "year"]), indices.query("stock == 'capensis'").set_index(["series", "year"])["value"]
+    table, real = (
+        table.set_index(["stock", "quantity", "year"]),
+        indices.query("stock == 'capensis'").set_index(["series", "year"])["value"],
+    )
     simulated = main_run["index"].sel(stock="capensis", series="cpue_wc", year=2012) / real["cpue_wc", 2009]
     expected = [*np.percentile(simulated, [2.5, 50, 97.5]), real["cpue_wc", 2012] / real["cpue_wc", 2009]]
     np.testing.assert_allclose(table.loc[("capensis", "cpue_wc", 2012)][:4].astype(float), expected)
@@ -120,10 +159,15 @@ def test_rescaled_cpue_changes_nothing_and_a_collapse_is_flagged(study, main_run
         return mse.check(main_run, "indices.csv", **options)
 
     usual = checked(indices)
-    rescaled = checked(indices.assign(value=indices["value"] * np.where(indices["series"].str.startswith("cpue"), 7, 1)))
+    rescaled = checked(
+        indices.assign(value=indices["value"] * np.where(indices["series"].str.startswith("cpue"), 7, 1))
+    )
     np.testing.assert_allclose(rescaled["observed"], usual["observed"])
     collapsed = checked(indices.assign(value=indices["value"] * np.where(indices["year"] > 2010, 0.1, 1)))
-    assert collapsed.query("kind == 'survey' and year > 2010 and observed > 0")["outside"].all() and collapsed.attrs["chance"] == 0
+    assert (
+        collapsed.query("kind == 'survey' and year > 2010 and observed > 0")["outside"].all()
+        and collapsed.attrs["chance"] == 0
+    )
     assert checked(indices, level=50).attrs["breaches"] > usual.attrs["breaches"]
     with pytest.raises(mse.InputError, match="no value for the base year, 2009"):
         checked(indices.query("year != 2009"))
@@ -142,10 +186,23 @@ def test_eight_independent_checks_at_90_per_cent_breach_57_per_cent_of_the_time(
 
 def test_published_bounds_and_the_other_triggers(study, main_run):
     years = [2007, 2009, 2011, 2012]
-    pd.DataFrame({"stock": "paradoxus", "year": years, "ssb": [100, 110, 120, 90], "recruitment": [1, 2, 2.2, 20]}).to_csv("new.csv", index=False)
+    pd.DataFrame(
+        {"stock": "paradoxus", "year": years, "ssb": [100, 110, 120, 90], "recruitment": [1, 2, 2.2, 20]}
+    ).to_csv("new.csv", index=False)
     published = ROOT / "validation/published/omp_2010_bounds.csv"
-    table = mse.check(main_run, DATA / "indices.csv", "out", bounds=published, catches=DATA / "catches.csv", tacs={2011: 131.78, 2012: 144.671}, assessment="new.csv")
-    table, catches = table.set_index(["stock", "quantity", "year"]), pd.read_csv(DATA / "catches.csv").query("year == 2012")
+    table = mse.check(
+        main_run,
+        DATA / "indices.csv",
+        "out",
+        bounds=published,
+        catches=DATA / "catches.csv",
+        tacs={2011: 131.78, 2012: 144.671},
+        assessment="new.csv",
+    )
+    table, catches = (
+        table.set_index(["stock", "quantity", "year"]),
+        pd.read_csv(DATA / "catches.csv").query("year == 2012"),
+    )
     assert table.loc[("paradoxus", "survey_wc_summer", 2011), ["lower", "upper"]].tolist() == [145.4, 657.6]
     assert table.loc[("paradoxus", "recruitment", 2012), "beyond"] == pytest.approx(10 - 1.57)
     assert [table.loc[("paradoxus", "ssb_to_limit", year), "outside"] for year in (2011, 2012)] == [False, True]

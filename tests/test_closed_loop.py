@@ -66,7 +66,9 @@ def test_a_model_wound_back_forgets_what_came_later(study):
 def test_observations_cannot_be_changed(study):
     with pytest.raises(mse.ProcedureError, match="read-only"):
         run_toy(study, rule=write_rule(study, "data.tac[:] = 0"))
-    scribbler = write_rule(study, "data.index('survey').values[:] = 1\nreturn mse.Advice(data.index('survey').recent_mean(1))")
+    scribbler = write_rule(
+        study, "data.index('survey').values[:] = 1\nreturn mse.Advice(data.index('survey').recent_mean(1))"
+    )
     assert run_toy(study, rule=scribbler)["tac"].std() > 0.1
 
 
@@ -82,8 +84,12 @@ def test_a_replicate_is_the_same_in_any_run(study, monkeypatch):
     for name in VARIABLES:
         years = {"measure": [m for m in small["measure"].values if "risk3" not in m]} if name == "statistic" else {}
         np.testing.assert_array_equal(small[name].sel(pick | years), large[name].sel(pick | years))
-        np.testing.assert_array_equal(whole[name].sel(procedure="index-target"), large[name].sel(procedure="index-target"))
-    assert not np.array_equal(small["ssb"], mse.run(scenario, procedures="index-target", replicates=1, seed=2, only={"M": "b"})["ssb"])
+        np.testing.assert_array_equal(
+            whole[name].sel(procedure="index-target"), large[name].sel(procedure="index-target")
+        )
+    assert not np.array_equal(
+        small["ssb"], mse.run(scenario, procedures="index-target", replicates=1, seed=2, only={"M": "b"})["ssb"]
+    )
 
 
 def test_skipping_a_survey_or_changing_the_interval_moves_no_other_draw(study):
@@ -103,7 +109,10 @@ def test_autocorrelation_uses_only_adjacent_years():
 @pytest.mark.parametrize(
     ("body", "message"),
     [
-        ("np.where((np.arange(data.replicates) == 7) & (data.year == 2023), np.nan, 1.0)", "replicate 7, setting the TAC for 2024: the TAC is nan"),
+        (
+            "np.where((np.arange(data.replicates) == 7) & (data.year == 2023), np.nan, 1.0)",
+            "replicate 7, setting the TAC for 2024: the TAC is nan",
+        ),
         ("-1.0", "replicate 0, setting the TAC for 2021: the TAC is -1.0"),
         ("np.inf", "the TAC is inf"),
         ("np.ones((data.replicates, 1))", r"replicates 0 to 1, setting the TAC for 2021: `tac` has the shape \(2, 1\)"),
@@ -131,12 +140,19 @@ def test_a_tac_that_cannot_be_caught(study, equation):
 
 
 @pytest.mark.parametrize("equation", ["baranov", "pope"])
-@pytest.mark.parametrize("structure", [TWO_STOCKS, SEXES, REGIONS, {"ages": [2, 8], "stocks": {"cod": {"recruitment": {"form": "ricker"}}}}])
+@pytest.mark.parametrize(
+    "structure", [TWO_STOCKS, SEXES, REGIONS, {"ages": [2, 8], "stocks": {"cod": {"recruitment": {"form": "ricker"}}}}]
+)
 def test_reference_points_agree_with_the_engine(study, structure, equation):
     write_model(study, structure, {"catch_equation": equation})
     scenario = write_scenario(study, procedures=["fmsy", "no-fishing"], last_year=2320, replicates=1, future=NO_NOISE)
     end = mse.run(scenario).isel(year=-1, om=0, replicate=0)
-    for procedure, name, point in (("fmsy", "catch", "msy"), ("fmsy", "ssb", "ssb_msy"), ("fmsy", "fishing", "f_msy"), ("no-fishing", "ssb", "ssb0")):
+    for procedure, name, point in (
+        ("fmsy", "catch", "msy"),
+        ("fmsy", "ssb", "ssb_msy"),
+        ("fmsy", "fishing", "f_msy"),
+        ("no-fishing", "ssb", "ssb0"),
+    ):
         np.testing.assert_allclose(end[name].sel(procedure=procedure), end[point], rtol=1e-8)
 
 

@@ -23,15 +23,24 @@ MODELS = {"axes": {"copy": {str(number): {} for number in range(30)}}}
 class Processes:
     def __init__(self, folder, workers):
         self.folder, self.started = folder, []
-        self.scheduler = self.start("scheduler", "--port", "0", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", "scheduler.json")
+        self.scheduler = self.start(
+            "scheduler", "--port", "0", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", "scheduler.json"
+        )
         wait_for(lambda: (folder / "scheduler.json").exists() and (folder / "scheduler.json").read_text().endswith("}"))
         self.address = json.loads((folder / "scheduler.json").read_text())["address"]
-        self.workers = [self.start("worker", self.address, "--nthreads", "1", "--no-nanny", "--dashboard-address", "127.0.0.1:0") for _ in range(workers)]
+        self.workers = [
+            self.start("worker", self.address, "--nthreads", "1", "--no-nanny", "--dashboard-address", "127.0.0.1:0")
+            for _ in range(workers)
+        ]
 
     def start(self, *arguments):
         command = [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1", "--no-dashboard"]
         environment = os.environ | {"MSE_CACHE": str(self.folder / "cache")}
-        self.started.append(subprocess.Popen(command, cwd=self.folder, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL))
+        self.started.append(
+            subprocess.Popen(
+                command, cwd=self.folder, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+            )
+        )
         return self.started[-1]
 
 
@@ -66,14 +75,25 @@ def test_a_run_by_address_needs_no_shared_file(processes, study, local, cli):
 
 
 def test_a_client_for_tuning_and_conditioning_is_never_flooded(processes, study, local):
-    write_model(study, {"catch_equation": "pope", "stocks": {"cod": {"ssb0": {"start": 900, "bounds": [200, 5000]}, "depletion": 0.5}}}, name="fitted")
+    write_model(
+        study,
+        {
+            "catch_equation": "pope",
+            "stocks": {"cod": {"ssb0": {"start": 900, "bounds": [200, 5000]}, "depletion": 0.5}},
+        },
+        name="fitted",
+    )
     with Client(processes.address, set_as_default=False) as client:
         submit, in_flight = client.submit, []
-        client.submit = lambda *arguments, **options: in_flight.append(len(client.futures)) or submit(*arguments, **options)
+        client.submit = lambda *arguments, **options: (
+            in_flight.append(len(client.futures)) or submit(*arguments, **options)
+        )
         mse.run("trial-run", scheduler=client)
         assert len(in_flight) == 30 and max(in_flight) <= 8
         options = {"targets": {"mean_tac": 40}, "only": {"copy": ["0", "1"]}}
-        pd.testing.assert_frame_equal(*(mse.tune("trial-run", {"rate": (1, 8)}, scheduler=where, **options) for where in (client, None)))
+        pd.testing.assert_frame_equal(
+            *(mse.tune("trial-run", {"rate": (1, 8)}, scheduler=where, **options) for where in (client, None))
+        )
         estimates = mse.condition("fitted", scheduler=client).set_index("quantity")["value"]
         assert estimates["depletion"] == pytest.approx(0.5, abs=1e-3) and client.status == "running"
 
@@ -116,5 +136,7 @@ def test_an_unreachable_scheduler(local, cli, monkeypatch):
     before = contents(local)
     with socket.socket() as held:  # our own port, on which nothing listens
         held.bind(("127.0.0.1", 0))
-        status, _, error = cli("run", "trial-run", "--out", "local", "--scheduler", f"tcp://127.0.0.1:{held.getsockname()[1]}")
+        status, _, error = cli(
+            "run", "trial-run", "--out", "local", "--scheduler", f"tcp://127.0.0.1:{held.getsockname()[1]}"
+        )
     assert status == 2 and "cannot be reached" in error and contents(local) == before

@@ -35,16 +35,24 @@ def test_composition_likelihoods_by_hand():
     for floor, sd in ((0.01, sigma), (0.5, 0.5)):
         by_hand = sum(math.log(sd / math.sqrt(p)) + p * math.log(p / e) ** 2 / (2 * sd**2) for p, e in cells)
         assert likelihood.adjusted_lognormal(NUMPY, observed, expected, floor) == pytest.approx(by_hand)
-    assert likelihood.multinomial(NUMPY, 10 * observed, 10 * expected) == pytest.approx(sum(10 * p * math.log(p / e) for p, e in cells))
+    assert likelihood.multinomial(NUMPY, 10 * observed, 10 * expected) == pytest.approx(
+        sum(10 * p * math.log(p / e) for p, e in cells)
+    )
 
 
 def test_an_index_with_gaps_a_gear_change_and_added_variance_by_hand(tmp_path):
-    (tmp_path / "own.csv").write_text("series,year,value,se,gear\nsurvey,2003,10,1,old\nsurvey,2005,12,3,old\nsurvey,2011,6,1.2,new\n")
+    (tmp_path / "own.csv").write_text(
+        "series,year,value,se,gear\nsurvey,2003,10,1,old\nsurvey,2005,12,3,old\nsurvey,2011,6,1.2,new\n"
+    )
     gears = {"old": {}, "new": {"log_q": math.log(0.8)}}
-    om = toy_om(tmp_path, {"data": {"indices": str(tmp_path / "own.csv")}, "indices": {"survey": {"gears": gears}}}, catch=0)
+    om = toy_om(
+        tmp_path, {"data": {"indices": str(tmp_path / "own.csv")}, "indices": {"survey": {"gears": gears}}}, catch=0
+    )
     variance, logs = np.array([0.01, 0.0625, 0.04]) + 0.09, np.log([10, 12, 6 / 0.8])  # the unfished stock is constant
     residuals = logs - np.average(logs, weights=1 / variance)
-    assert om.likelihood()["survey", "survey", "cod"] == pytest.approx((np.log(variance) / 2 + residuals**2 / (2 * variance)).sum())
+    assert om.likelihood()["survey", "survey", "cod"] == pytest.approx(
+        (np.log(variance) / 2 + residuals**2 / (2 * variance)).sum()
+    )
 
 
 def test_combined_cpue_is_the_two_zone_model():
@@ -78,7 +86,9 @@ def test_the_gradient_is_that_of_the_numpy_equations_and_a_set_compiles_once(sta
 
     value, gradient = function(position)
     assert value == pytest.approx(plain(position), rel=1e-11)
-    by_differences = [(plain(position + step) - plain(position - step)) / 2e-5 for step in 1e-5 * np.eye(len(position))[::3]]
+    by_differences = [
+        (plain(position + step) - plain(position - step)) / 2e-5 for step in 1e-5 * np.eye(len(position))[::3]
+    ]
     np.testing.assert_allclose(gradient[::3], by_differences, rtol=1e-5, atol=1e-6)
 
 
@@ -86,7 +96,11 @@ def test_a_prior_pulls_and_a_standard_error_matches_the_profile(starter):
     (om,) = mse.load_operating_models("example", only={"M": "low"})
     name = "selectivity.trawl.half"
     best, error = om.estimates[name], parameter_errors(om, covariance(om))[om.layout.names.index(name)]
-    rises = [row["nll"] - sum(om.likelihood().values()) for row in profile(om, name, [best - error, best + error]) if row["component"] == "total"]
+    rises = [
+        row["nll"] - sum(om.likelihood().values())
+        for row in profile(om, name, [best - error, best + error])
+        if row["component"] == "total"
+    ]
     assert np.mean(rises) == pytest.approx(0.5, abs=0.03)
     prior = {"selectivity": {"trawl": {"half": {"prior": {"mean": best + error, "sd": error}}}}}
     pulled = search.fit_from(load_models("example", only={"M": "low"}, changes=prior)[0], om.estimates)
@@ -94,7 +108,19 @@ def test_a_prior_pulls_and_a_standard_error_matches_the_profile(starter):
 
 
 def test_the_command_with_every_diagnostic(starter, cli):
-    flags = ("--retrospective", 2, "--profile", "stocks.cod.recruitment.steepness", "--between", 0.5, 0.9, "--jitter", 2, "--self-test", 2)
+    flags = (
+        "--retrospective",
+        2,
+        "--profile",
+        "stocks.cod.recruitment.steepness",
+        "--between",
+        0.5,
+        0.9,
+        "--jitter",
+        2,
+        "--self-test",
+        2,
+    )
     status, output, error = cli("condition", "example", "--out", "fit", "--standard-errors", "--save", *flags)
     assert status == 0 and "example_high" in output, error
     estimates = pd.read_csv("fit/estimates.csv")
@@ -109,26 +135,32 @@ def test_the_command_with_every_diagnostic(starter, cli):
     ends = pd.read_csv("fit/retrospective.csv").query("year == data_to and om == 'example_low'")
     assert ends["year"].tolist() == [2024, 2023] and (ends["ssb"] != ends["full_ssb"]).all()
     assert pd.read_csv("fit/mohns_rho.csv")["rho_ssb"][0] == pytest.approx((ends["ssb"] / ends["full_ssb"] - 1).mean())
-    totals = pd.read_csv("fit/profile.csv").query("component == 'total' and om == 'example_low'").set_index("value")["nll"]
+    totals = (
+        pd.read_csv("fit/profile.csv").query("component == 'total' and om == 'example_low'").set_index("value")["nll"]
+    )
     assert totals.iloc[5] == pytest.approx(whole.loc["example_low", "nll"])  # at the declared 0.75
     assert pd.read_csv("fit/jitter.csv")["nll_above_fit"].abs().max() < 1e-4
     by_delta = pd.read_csv("fit/standard_errors.csv").query("quantity == 'ssb0'")["se"]
-    np.testing.assert_allclose(by_delta, pd.read_csv("fit/parameters.csv").query("parameter == 'stocks.cod.ssb0'")["se"], rtol=1e-3)
+    np.testing.assert_allclose(
+        by_delta, pd.read_csv("fit/parameters.csv").query("parameter == 'stocks.cod.ssb0'")["se"], rtol=1e-3
+    )
     page = (starter.parent.parent / "fit" / "report.html").read_text()
-    assert all(text in page for text in ("Mohn", "Likelihood profile", "Jitter", "Self-test", "Bounds and other optima"))
+    assert all(
+        text in page for text in ("Mohn", "Likelihood profile", "Jitter", "Self-test", "Bounds and other optima")
+    )
     assert len(list((starter / "fits").glob("*.json"))) == 2
 
 
 def test_an_interrupted_run_keeps_its_finished_fits(starter, monkeypatch):
-    real, fitted = search.fit_from_scratch, []
+    real, fitted = search.first_fit, []
 
-    def interrupted(model):
+    def interrupted(model, earlier):
         fitted.append(model.label)
         if len(fitted) == 2:
             raise KeyboardInterrupt
-        return real(model)
+        return real(model, earlier)
 
-    monkeypatch.setattr(search, "fit_from_scratch", interrupted)
+    monkeypatch.setattr(search, "first_fit", interrupted)
     with pytest.raises(KeyboardInterrupt):
         mse.condition("example", "fit", workers=1, report=False)
     assert not (starter.parent.parent / "fit" / "estimates.csv").exists()
@@ -158,19 +190,29 @@ def test_a_stale_fit_is_not_used(starter, caplog):
 
 
 def test_projections_can_draw_their_parameters(starter):
-    options = {"only": {"M": "high"}, "trials": [], "procedures": "constant-catch", "parameter_uncertainty": True, "workers": 1}
+    options = {
+        "only": {"M": "high"},
+        "trials": [],
+        "procedures": "constant-catch",
+        "parameter_uncertainty": True,
+        "workers": 1,
+    }
     results = mse.run("example", replicates=150, **options).isel(procedure=0, om=0, stock=0)
     (om,) = mse.load_operating_models("example", only={"M": "high"})
     error = parameter_errors(om, covariance(om))[om.layout.names.index("stocks.cod.ssb0")]
     assert results["drawn_ssb0"].std() == pytest.approx(error, rel=0.25)
     assert results["ssb"][:, 0].std() > 0.1 * results["ssb"][:, 0].mean()
-    np.testing.assert_allclose(results["statistic"].sel(measure="final_depletion:cod"), results["ssb"][:, -1] / results["drawn_ssb0"])
+    np.testing.assert_allclose(
+        results["statistic"].sel(measure="final_depletion:cod"), results["ssb"][:, -1] / results["drawn_ssb0"]
+    )
     np.testing.assert_array_equal(mse.run("example", replicates=3, **options)["ssb"][0, 0, :, :, 0], results["ssb"][:3])
 
 
 def test_a_data_poor_stock_stands_at_its_depletion(starter):
     scenario = starter.parent.parent / "poor.toml"
-    scenario.write_text('models = "data-poor"\nprocedures = ["constant-catch", "index-target"]\nlast_year = 2040\nreplicates = 2\n[future]\nrecruitment_sigma = 0\nuncertain_ages = 0\n')
+    scenario.write_text(
+        'models = "data-poor"\nprocedures = ["constant-catch", "index-target"]\nlast_year = 2040\nreplicates = 2\n[future]\nrecruitment_sigma = 0\nuncertain_ages = 0\n'
+    )
     results = mse.run(scenario)
     np.testing.assert_allclose((results["ssb"] / results["ssb0"])[0, :, 0, :, 0], [[0.2] * 15, [0.4] * 15], rtol=1e-5)
     assert results["earlier_year"].values.tolist() == list(range(2016, 2026))
@@ -181,5 +223,9 @@ def test_an_outside_assessment_is_replayed_and_projected(starter):
     assert 0 < pd.read_csv("fit/replay.csv")["difference"].abs().max() < 0.002  # its tables are rounded
     scenario = starter.parent.parent / "assessed.toml"
     scenario.write_text('models = "assessed"\nprocedures = ["my-rule"]\nlast_year = 2030\nreplicates = 2\n')
-    numbers, biology = (pd.read_csv(starter.parent / "assessed" / name, comment="#") for name in ("numbers.csv", "at_age.csv"))
-    assert mse.run(scenario)["history_ssb"][0, -1, 0] == pytest.approx(numbers.iloc[-1, 1:].to_numpy() @ (biology["weight"] * biology["maturity"]))
+    numbers, biology = (
+        pd.read_csv(starter.parent / "assessed" / name, comment="#") for name in ("numbers.csv", "at_age.csv")
+    )
+    assert mse.run(scenario)["history_ssb"][0, -1, 0] == pytest.approx(
+        numbers.iloc[-1, 1:].to_numpy() @ (biology["weight"] * biology["maturity"])
+    )

@@ -33,14 +33,20 @@ def test_every_fit_ships_is_current_and_beats_its_twins(name):
     pairs = shipped(name)
     assert len(pairs) == SETS[name] and all(fit and fit.converged for _, fit in pairs)
     assert len({structure(model) for model, _ in pairs}) == 1
-    free_of = {"H": {"H2": ["H1"], "H3": ["H1"], "H4": ["H2", "H3"]}, "steepness": {"low": ["estimated"]}, "M": {"published": ["estimated"], "M1": ["M4"]}}
+    free_of = {
+        "H": {"H2": ["H1"], "H3": ["H1"], "H4": ["H2", "H3"]},
+        "steepness": {"low": ["estimated"]},
+        "M": {"published": ["estimated"], "M1": ["M4"]},
+    }
     for (fixed, worse), (free, better) in itertools.permutations(pairs, 2):
         (axis, *others) = [axis for axis in fixed.levels if fixed.levels[axis] != free.levels[axis]]
         if not others and free.levels[axis] in free_of.get(axis, {}).get(fixed.levels[axis], []):
             assert better.nll <= worse.nll + 1e-6
 
 
-@pytest.mark.parametrize("name", [pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in ("hake-2006", "hake-2010")])
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in ("hake-2006", "hake-2010")]
+)
 def test_the_fits_are_still_optima(name):
     for model, fit in shipped(name):
         objective = Objective(model)
@@ -79,7 +85,9 @@ def test_the_2008_baseline_is_close_to_table_2():
     table = hake.estimates_2008().query("M == 'published'").set_index(["stock", "quantity"])
     for stock, scale, depletion in (("paradoxus", 0.05, 0.04), ("capensis", 0.15, 0.08)):
         for quantity in ("K", "MSY"):
-            assert table.loc[(stock, quantity), "ours"] == pytest.approx(table.loc[(stock, quantity), "published"], rel=scale)
+            assert table.loc[(stock, quantity), "ours"] == pytest.approx(
+                table.loc[(stock, quantity), "published"], rel=scale
+            )
         assert table.loc[(stock, "B/K"), "ours"] == pytest.approx(table.loc[(stock, "B/K"), "published"], abs=depletion)
 
 
@@ -96,9 +104,13 @@ def test_the_later_models_give_a_paradoxus_msy_like_the_others(name):
     assert all(100 < om.reference_points.msy[0] < 135 for om in mse.load_operating_models(name))
 
 
-@pytest.mark.parametrize(("name", "only"), [("hake-2006", {"C": "C6b", "catch_weight": "start_of_year"}), ("hake-2008", {"data_to": "2006"})])
+@pytest.mark.parametrize(
+    ("name", "only"), [("hake-2006", {"C": "C6b", "catch_weight": "start_of_year"}), ("hake-2008", {"data_to": "2006"})]
+)
 def test_the_sensitivities_load_and_differ(name, only):
-    usual = mse.load_operating_models(name, only={"H": "H1", "SR": "SR1", "M": "M1", "C": "C3a"} if "C" in only else {"M": "published"})[0]
+    usual = mse.load_operating_models(
+        name, only={"H": "H1", "SR": "SR1", "M": "M1", "C": "C3a"} if "C" in only else {"M": "published"}
+    )[0]
     other = OperatingModel(load_models(name, only=usual.model.levels | only)[0], usual.estimates)
     assert abs(sum(other.likelihood().values()) - sum(usual.likelihood().values())) > 1
 
@@ -111,7 +123,9 @@ def test_the_main_run_obeys_the_rule(main_run):
     assert changes.max() <= 0.1 + 1e-12 and changes.min() >= -0.25 - 1e-12
     level = main_run["log"].sel(entry="J").values[0, ..., 1:]
     assert (changes[:, :10] >= -np.interp(level, [0.55, 0.75], [0.25, 0.05]) - 1e-12).all()
-    np.testing.assert_allclose(main_run["catch"].sum("stock").where(main_run["shortfall"] == 0, main_run["tac"]), main_run["tac"], rtol=1e-8)
+    np.testing.assert_allclose(
+        main_run["catch"].sum("stock").where(main_run["shortfall"] == 0, main_run["tac"]), main_run["tac"], rtol=1e-8
+    )
 
 
 def test_the_survey_medians_lie_inside_table_e1(main_run):
@@ -132,14 +146,21 @@ def test_the_files_are_as_documented(main_folder):
         bands, table = pd.read_csv(main_folder / "envelopes.csv"), pd.read_csv(main_folder / "performance.csv")
         assert list(bands) == ["procedure", "variable", "stock", "series", "year", *(f"p{p:g}" for p in percentiles)]
         row = bands.query("series == 'cpue_sc' and stock == 'capensis' and year == 2017").iloc[0, 5:].astype(float)
-        np.testing.assert_allclose(row, np.percentile(data["index"].sel(series="cpue_sc", stock="capensis", year=2017), percentiles))
+        np.testing.assert_allclose(
+            row, np.percentile(data["index"].sel(series="cpue_sc", stock="capensis", year=2017), percentiles)
+        )
         assert list(table) == ["procedure", "trial", "statistic", "stock", "value", "p5", "p95", "mc_error"]
         assert table["value"][0] == pytest.approx(data["tac"].sel(year=slice(2011, 2020)).mean("year").median())
 
 
 @pytest.mark.parametrize(
     ("scenario", "only"),
-    [("omp-2010-sexed", {}), ("omp-2010-spatial", {}), ("omp-2010-structures", {"M": "mid", "movement": "A"}), ("constant-catch-2006", {"C": "C3a", "H": "H1"})],
+    [
+        ("omp-2010-sexed", {}),
+        ("omp-2010-spatial", {}),
+        ("omp-2010-structures", {"M": "mid", "movement": "A"}),
+        ("constant-catch-2006", {"C": "C3a", "H": "H1"}),
+    ],
 )
 def test_the_other_scenarios_run(scenario, only):
     results = mse.run(scenario, replicates=5, only=only)
@@ -151,5 +172,7 @@ def test_the_other_scenarios_run(scenario, only):
 
 def test_a_projection_imports_no_jax_and_help_imports_no_numpy(tmp_path):
     script = "import sys, mse.cli.main; assert 'numpy' not in sys.modules; import mse\n"
-    script += "mse.run('omp-2010-sexed', replicates=1); assert not {'jax', 'distributed', 'matplotlib'} & set(sys.modules)"
+    script += (
+        "mse.run('omp-2010-sexed', replicates=1); assert not {'jax', 'distributed', 'matplotlib'} & set(sys.modules)"
+    )
     subprocess.run([sys.executable, "-c", script], check=True, cwd=ROOT)

@@ -24,7 +24,11 @@ STRUCTURES = {
     "two stocks": [TWO_STOCKS],
     "sexes": [SEXES],
     "regions": [REGIONS],
-    "everything": [SEXES, REGIONS, {"ages": [1, 8], "stocks": {"cod": {"recruitment": {"form": "ricker", "gamma": 0.7}}}}],
+    "everything": [
+        SEXES,
+        REGIONS,
+        {"ages": [1, 8], "stocks": {"cod": {"recruitment": {"form": "ricker", "gamma": 0.7}}}},
+    ],
     "mature recruits of age 3": [{"ages": [3, 8], "indices": {"survey": {"measure": "numbers"}}}],
 }
 CHANGING = Future(natural_mortality={"per_year": 0.01}, carrying_capacity={"factor": 0.8, "ramp": 4}, catch_sd=0.2)
@@ -95,4 +99,6 @@ def test_streams_are_normal_and_unrelated():
 @given(first=st.integers(0, 300), count=st.integers(1, 100))
 def test_a_draw_does_not_depend_on_its_block(first, count):
     whole = Streams(1, "a", range(400)).normals("x", 2000)
-    np.testing.assert_array_equal(Streams(1, "a", range(first, first + count)).normals("x", 2000), whole[first : first + count])
+    np.testing.assert_array_equal(
+        Streams(1, "a", range(first, first + count)).normals("x", 2000), whole[first : first + count]
+    )

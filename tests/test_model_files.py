@@ -9,8 +9,15 @@ from mse.inputs.models import load_models
 
 AXES = {
     "axes": {
-        "M": {"low": {"stocks": {"cod": {"mortality": 0.2}}, "weight": 3}, "high": {"stocks": {"cod": {"mortality": 0.4}}}},
-        "rule": {"pope": {"catch_equation": "pope"}, "baranov": {}, "odd": {"catch_weight_timing": 0, "sensitivity": True}},
+        "M": {
+            "low": {"stocks": {"cod": {"mortality": 0.2}}, "weight": 3},
+            "high": {"stocks": {"cod": {"mortality": 0.4}}},
+        },
+        "rule": {
+            "pope": {"catch_equation": "pope"},
+            "baranov": {},
+            "odd": {"catch_weight_timing": 0, "sensitivity": True},
+        },
     }
 }
 
@@ -18,7 +25,12 @@ AXES = {
 def test_axes_multiply_and_a_sensitivity_needs_asking_for(study):
     write_model(study, AXES)
     models = load_models("toy")
-    assert [(m.label, m.weight) for m in models] == [("toy_low_pope", 3), ("toy_low_baranov", 3), ("toy_high_pope", 1), ("toy_high_baranov", 1)]
+    assert [(m.label, m.weight) for m in models] == [
+        ("toy_low_pope", 3),
+        ("toy_low_baranov", 3),
+        ("toy_high_pope", 1),
+        ("toy_high_baranov", 1),
+    ]
     assert models[2].spec.stocks["cod"].mortality.young.value == 0.4
     assert [m.label for m in load_models("toy", only={"rule": "odd", "M": ["high"]})] == ["toy_high_odd"]
     with pytest.raises(InputError, match="no level 'hihg'. Did you mean 'high'"):
@@ -30,7 +42,9 @@ def test_the_fingerprint_follows_the_meaning_and_not_the_form(study):
     before = load_models("toy")[0].fingerprint
     append(path / "model.toml", "\n# a comment\n")
     table = pd.read_csv(path / "catches.csv")
-    table[::-1].rename(columns=str.upper).to_csv(path / "catches.csv", sep=";", decimal=",", encoding="utf-16", index=False)
+    table[::-1].rename(columns=str.upper).to_csv(
+        path / "catches.csv", sep=";", decimal=",", encoding="utf-16", index=False
+    )
     append(path / "indices.csv", "survey,cod,2021,9.5\n")
     assert load_models("toy")[0].fingerprint == before
     table.assign(catch=table["catch"] * 1.001).to_csv(path / "catches.csv", index=False)
@@ -60,7 +74,9 @@ def test_a_mistake_in_a_model(study, change, message):
 
 def test_a_gap_in_the_catch_years(study):
     path = write_model(study) / "catches.csv"
-    path.write_text("".join(line for line in path.read_text().splitlines(True) if not line.startswith("2005,cod,trawl")))
+    path.write_text(
+        "".join(line for line in path.read_text().splitlines(True) if not line.startswith("2005,cod,trawl"))
+    )
     with pytest.raises(InputError, match="catches.csv, after row 5: there is no catch for cod trawl in 2005"):
         load_models("toy")
 
@@ -76,7 +92,10 @@ def test_a_gap_in_the_catch_years(study):
         ({"tacs": {"1990": 5}}, "tacs: 1990 is outside"),
         ({"procedures": ["omp-2010"]}, "there is no series 'cpue_wc'"),
         ({"procedures": ["constant-catch"] * 2}, "two procedures are labelled"),
-        ({"procedures": [{"name": "index-slope", "parameters": {"gian": 2}}]}, "no parameter 'gian'. Did you mean 'gain'"),
+        (
+            {"procedures": [{"name": "index-slope", "parameters": {"gian": 2}}]},
+            "no parameter 'gian'. Did you mean 'gain'",
+        ),
         ({"procedures": [{"name": "index-slope", "parameters": {"gain": "big"}}]}, "must be a number"),
         ({"trials": {"a": {"missing": {"series": "servey"}}}}, "trials.a.missing: 'servey' is not among"),
         ({"trials": {"a": {"recruitment": {"factor": 0.5, "first": 2050}}}}, "its years are outside"),
@@ -94,7 +113,10 @@ def test_a_mistake_in_a_scenario_exits_with_2_and_writes_nothing(study, cli, set
 
 
 def test_a_missing_or_malformed_scenario(study, cli):
-    assert cli("run", "omp2010")[::2] == (2, "Error: There is no scenario named 'omp2010', and no such file. Did you mean 'omp-2010'?\n")
+    assert cli("run", "omp2010")[::2] == (
+        2,
+        "Error: There is no scenario named 'omp2010', and no such file. Did you mean 'omp-2010'?\n",
+    )
     (study / "bad.toml").write_text("models = [")
     status, _, error = cli("run", "bad.toml")
     assert status == 2 and "bad.toml: this is not valid TOML" in error

@@ -76,7 +76,10 @@ main(sys.argv[4:])
 )
 def test_a_killed_command_resumes_to_the_same_numbers(study, earlier, cli, moment, finished):
     command = ["run", "trial-run", "--out", "killed", "--no-report", "--workers", "1"]
-    assert subprocess.run([sys.executable, "-c", KILLER, *map(str, moment), *command], check=False).returncode == -signal.SIGKILL
+    assert (
+        subprocess.run([sys.executable, "-c", KILLER, *map(str, moment), *command], check=False).returncode
+        == -signal.SIGKILL
+    )
     assert not (study / "killed/results.nc").exists()
     assert "did not finish" in cli("report", "killed")[2] and "has not finished" in cli(*command, "--seed", 9)[2]
     status, _, error = cli(*command[:-1], 2)
@@ -107,7 +110,10 @@ def test_a_local_worker_is_killed_and_none_opens_a_port(study, earlier, monkeypa
     assert_same(study / "again", earlier)
 
 
-@pytest.mark.parametrize(("owner", "name"), [(block_files.np, "ascontiguousarray"), (store, "_write_trial"), (running.pd.DataFrame, "to_csv")])
+@pytest.mark.parametrize(
+    ("owner", "name"),
+    [(block_files.np, "ascontiguousarray"), (store, "_write_trial"), (running.pd.DataFrame, "to_csv")],
+)
 def test_a_full_disk_leaves_earlier_results_intact(earlier, cli, monkeypatch, owner, name):
     real, before = getattr(owner, name), contents(earlier)
 
@@ -154,7 +160,10 @@ def test_a_different_run_is_not_overwritten_unasked(study, earlier, cli):
     write_rule(study, RULE.replace("4.5", "4.4"))
     status, _, error = cli("run", "trial-run", "--out", "out")
     assert status == 2 and "--overwrite" in error and contents(earlier) == before
-    assert "holds the output of `mse run`" in cli("check", "out", "--indices", "operating_models/toy/indices.csv", "--out", "out")[2]
+    assert (
+        "holds the output of `mse run`"
+        in cli("check", "out", "--indices", "operating_models/toy/indices.csv", "--out", "out")[2]
+    )
     assert cli("run", "trial-run", "--out", "out", "--overwrite", "--no-report")[0] == 0
     assert not (earlier / "report.html").exists()
 
@@ -170,8 +179,14 @@ def test_too_large_a_request_is_refused_with_its_size(study, earlier, cli, monke
 def test_a_large_run_is_stored_by_year_and_only_as_asked(study, earlier):
     scenario = write_scenario(study, procedures=["index-slope"], store=["tac", "ssb"], replicates=9000)
     results = mse.run(scenario, "large", report=True)
-    assert "catch" not in results and "index" not in results and results["tac"].encoding["chunksizes"] == (1, 6, 9000, 1)
-    assert (study / "large/results.nc").stat().st_size == pytest.approx(running.estimated_size(load_scenario(scenario)), rel=0.1)
+    assert (
+        "catch" not in results and "index" not in results and results["tac"].encoding["chunksizes"] == (1, 6, 9000, 1)
+    )
+    assert (study / "large/results.nc").stat().st_size == pytest.approx(
+        running.estimated_size(load_scenario(scenario)), rel=0.1
+    )
     np.testing.assert_array_equal(results["ssb"][:, :, :20], mse.run(scenario, replicates=20)["ssb"])
-    assert mse.envelopes(results).query("variable == 'ssb'")["p95"].iloc[-1] == pytest.approx(np.percentile(results["ssb"][..., -1, 0], 95))
+    assert mse.envelopes(results).query("variable == 'ssb'")["p95"].iloc[-1] == pytest.approx(
+        np.percentile(results["ssb"][..., -1, 0], 95)
+    )
     assert "mean_catch" in set(mse.performance(results)["statistic"])

@@ -6,11 +6,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from validation.outside import CASES, conditioned_errors, published_msy, replayed
+from validation.outside import CASES, conditioned_errors, replayed
 
 FOLDER = Path(os.environ.get("MSE_OUTSIDE_DATA", "")) / "li-2021"
 pytestmark = [
-    pytest.mark.skipif("MSE_OUTSIDE_DATA" not in os.environ, reason="MSE_OUTSIDE_DATA does not name the folder of outside cases"),
+    pytest.mark.skipif(
+        "MSE_OUTSIDE_DATA" not in os.environ, reason="MSE_OUTSIDE_DATA does not name the folder of outside cases"
+    ),
     pytest.mark.xdist_group("outside"),
 ]
 
@@ -21,7 +23,7 @@ def test_the_replay_and_its_msy(tmp_path, case):
     np.testing.assert_allclose(om.history.ssb[:, 0], truth["ssb_t"], rtol=1e-9)
     np.testing.assert_allclose(om.history.recruits[:, 0], truth["recruits"], rtol=1e-9)
     np.testing.assert_allclose(om.history.rates[:, 0], truth["f"], rtol=1e-9)
-    assert om.reference_points.msy[0] == pytest.approx(published_msy(FOLDER / case), rel=1e-5)
+    assert om.reference_points.msy[0] == pytest.approx(CASES[case], rel=1e-5)
 
 
 @pytest.mark.parametrize("case", CASES)

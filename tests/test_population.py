@@ -53,7 +53,9 @@ def test_fleets_take_their_catches_together_or_meet_the_cap(seed, is_pope, press
     rng, rule = np.random.default_rng(seed), CatchRule(is_pope, 0.9)
     numbers, mortality, selectivity = rng.uniform(1, 100, 6), rng.uniform(0.05, 1, 6), rng.uniform(0, 1, (3, 6))
     pattern, catches = Pattern(selectivity, selectivity * rng.uniform(0.1, 3, 6)), pressure * rng.uniform(0, 5, 3)
-    taken = harvest_at(NUMPY, rule, numbers, mortality, pattern, fishing_rates(NUMPY, rule, numbers, mortality, pattern, catches))
+    taken = harvest_at(
+        NUMPY, rule, numbers, mortality, pattern, fishing_rates(NUMPY, rule, numbers, mortality, pattern, catches)
+    )
     assert (taken.fishing >= 0).all() and (taken.fishing <= rule.max_fishing).all()
     if taken.fishing.max() < rule.max_fishing:
         np.testing.assert_allclose(taken.landed, catches, rtol=1e-9, atol=1e-12)
@@ -64,7 +66,9 @@ def test_fleets_take_their_catches_together_or_meet_the_cap(seed, is_pope, press
 @given(steepness=st.floats(0.25, 0.99), gamma=st.floats(0.2, 3), is_ricker=st.booleans(), share=st.floats(0.85, 1))
 def test_recruitment_curves_honour_their_definitions(steepness, gamma, is_ricker, share):
     curve = StockRecruit(*np.array([[50.0], [400.0], [steepness], [gamma]]), np.array([is_ricker]))
-    np.testing.assert_allclose(expected_recruits(NUMPY, curve, np.array([[400], [80], [0]]))[:, 0], [50, 50 * steepness, 0])
+    np.testing.assert_allclose(
+        expected_recruits(NUMPY, curve, np.array([[400], [80], [0]]))[:, 0], [50, 50 * steepness, 0]
+    )
     recruits = equilibrium_recruits(NUMPY, curve, np.array([8 * share]))
     np.testing.assert_allclose(expected_recruits(NUMPY, curve, recruits * 8 * share), recruits, atol=1e-6)
 
@@ -90,8 +94,12 @@ def test_lengths_at_age_centre_on_the_growth_curve(tmp_path, distribution):
 @pytest.mark.parametrize(
     ("curve", "expected"),
     [
+        ({"form": "double_logistic", "half": 1, "width": 0.01, "fall_half": 6, "fall_width": 0.05}, {1: 0.5, 3: 1, 6: 0.5}),
         ({"form": "double_normal", "peak": 3, "left": 1, "right": 2}, {2: math.exp(-0.5), 3: 1, 7: math.exp(-2)}),
-        ({"form": "free", "knots": [0, 2, 4], "values": [0.2, 1, 0.5], "slope": 0.5}, {1: 0.6, 3: 0.75, 6: 0.5 / math.e}),
+        (
+            {"form": "free", "knots": [0, 2, 4], "values": [0.2, 1, 0.5], "slope": 0.5},
+            {1: 0.6, 3: 0.75, 6: 0.5 / math.e},
+        ),
         ({"form": "logistic", "half": 1, "width": 0.05, "slope": 0.5, "slope_after": 2}, {1: 0.5, 2: 1, 4: 1 / math.e}),
         ({"form": "logistic", "half": "selectivity.old.half - 1", "width": 1}, {3: 0.5, 4: 1 / (1 + 1 / math.e)}),
     ],
@@ -134,7 +142,9 @@ def test_biology_may_vary_by_year(tmp_path):
 @pytest.mark.parametrize("equation", ["baranov", "pope"])
 def test_two_identical_sexes_are_one(tmp_path, equation):
     one = toy_om(tmp_path, {"catch_equation": equation})
-    two = toy_om(tmp_path, {"catch_equation": equation, "sexes": 2, "stocks": {"cod": {"ssb0": 500, "male_growth": GROWTH}}})
+    two = toy_om(
+        tmp_path, {"catch_equation": equation, "sexes": 2, "stocks": {"cod": {"ssb0": 500, "male_growth": GROWTH}}}
+    )
     np.testing.assert_allclose(two.history.numbers.sum(axis=2), one.history.numbers[:, :, 0], rtol=1e-10)
     np.testing.assert_allclose(sum(two.likelihood().values()), sum(one.likelihood().values()), rtol=1e-10)
     np.testing.assert_allclose(two.reference_points.msy, one.reference_points.msy, rtol=1e-10)
@@ -171,4 +181,6 @@ def test_gravity_by_hand_and_movement_conserves_fish(tmp_path):
 
 
 def test_stocks_do_not_touch_one_another(tmp_path):
-    np.testing.assert_allclose(toy_om(tmp_path, TWO_STOCKS).history.ssb[:, :1], toy_om(tmp_path).history.ssb, rtol=1e-12)
+    np.testing.assert_allclose(
+        toy_om(tmp_path, TWO_STOCKS).history.ssb[:, :1], toy_om(tmp_path).history.ssb, rtol=1e-12
+    )

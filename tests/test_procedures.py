@@ -116,7 +116,11 @@ def test_missing_surveys(missing, review):
 
 def test_a_survey_with_too_few_points_drops_out():
     def value(series, stock, year):
-        return None if series == "survey_sc_autumn" and year > 2015 else trend(0.04 * (series == "cpue_wc"))(series, stock, year)
+        return (
+            None
+            if series == "survey_sc_autumn" and year > 2015
+            else trend(0.04 * (series == "cpue_wc"))(series, stock, year)
+        )
 
     advice = omp(2020, value)[1]
     assert advice.log["capensis"]["s"] == pytest.approx(0.04 / 2.25) and len(advice.notes) == 4
@@ -148,7 +152,10 @@ def test_a_series_with_gaps_against_numpy(values):
 
 @given(wanted=st.floats(0, 1e6), current=st.floats(0, 1e6), up=st.floats(0, 1), down=st.floats(0, 1))
 def test_a_limited_change_is_the_nearest_allowed(wanted, current, up, down):
-    assert mse.limit_change(wanted, current, up=up, down=down) == sorted([current * (1 - down), wanted, current * (1 + up)])[1]
+    assert (
+        mse.limit_change(wanted, current, up=up, down=down)
+        == sorted([current * (1 - down), wanted, current * (1 + up)])[1]
+    )
 
 
 def simple(name, values, **parameters):
@@ -161,9 +168,13 @@ def test_the_teaching_rules_by_hand():
         return {year: 10.0 * (to if year > 2017 else 1) for year in range(2000, 2021)}
 
     base = {"base_years": (2000, 2009)}
-    assert simple("index-slope", {y: math.exp(0.03 * (y - 2000)) for y in range(2010, 2021)}, gain=2).tac == pytest.approx(106)
+    assert simple(
+        "index-slope", {y: math.exp(0.03 * (y - 2000)) for y in range(2010, 2021)}, gain=2
+    ).tac == pytest.approx(106)
     assert simple("index-target", step(1.1), **base).tac == pytest.approx(105)
-    assert [simple("hockey-stick", step(to), **base).tac[0] for to in (0.3, 0.7, 1.5)] == pytest.approx([0, 0.4 * 0.7 * 80, 0.8 * 1.5 * 80])
+    assert [simple("hockey-stick", step(to), **base).tac[0] for to in (0.3, 0.7, 1.5)] == pytest.approx(
+        [0, 0.4 * 0.7 * 80, 0.8 * 1.5 * 80]
+    )
     assert simple("index-slope", {2001: 1.0}).review and simple("constant-catch", {}).tac == 100
 
 
@@ -180,7 +191,9 @@ def test_the_surplus_production_rule_recovers_a_schaefer_stock():
 
 def test_every_built_in_procedure_runs_on_its_defaults():
     names = mse.catalogue().query("kind == 'procedure'")["name"].tolist()
-    results = mse.run("omp-2010", procedures=names, replicates=3, only={"M": "mid", "centre": "1958", "steepness": "low"})
+    results = mse.run(
+        "omp-2010", procedures=names, replicates=3, only={"M": "mid", "centre": "1958", "steepness": "low"}
+    )
     assert len(names) == 8 and results["procedure"].values.tolist() == names and np.isfinite(results["ssb"]).all()
     assert (results["tac"].sel(procedure="constant-catch") == 119.8).all()
 
@@ -203,7 +216,10 @@ def test_a_users_file_with_a_helper_and_a_required_parameter(study, cli):
     assert results["procedure"] == "my-rule" and (results["tac"] == 15).all()
 
 
-@pytest.mark.parametrize(("text", "message"), [("x = (", "line 1"), ("x = 1", "found no procedure"), ("\nimport nowhere", "line 2: ModuleNotFoundError")])
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [("x = (", "line 1"), ("x = 1", "found no procedure"), ("\nimport nowhere", "line 2: ModuleNotFoundError")],
+)
 def test_a_broken_procedure_file(study, text, message):
     (study / "broken.py").write_text(text)
     with pytest.raises(mse.InputError, match=message):

@@ -28,13 +28,26 @@ class Parsed(html.parser.HTMLParser):
 
 def test_names_stay_text_in_one_self_contained_page(study, cli):
     write_model(study, {"axes": {"M": {"<i>low</i>": {}, "high": {"stocks": {"cod": {"mortality": 0.4}}}}}})
-    procedures = [{"name": name, "label": label} for name, label in zip(["index-slope", "hockey-stick", "no-fishing", "fmsy"], NAMES, strict=True)]
-    scenario = write_scenario(study, procedures=procedures, description="<script>alert(1)</script>", trials={"low": {"recruitment": 0.5}})
+    procedures = [
+        {"name": name, "label": label}
+        for name, label in zip(["index-slope", "hockey-stick", "no-fishing", "fmsy"], NAMES, strict=True)
+    ]
+    scenario = write_scenario(
+        study, procedures=procedures, description="<script>alert(1)</script>", trials={"low": {"recruitment": 0.5}}
+    )
     assert cli("run", scenario, "--out", "out", "--no-report")[0] == 0 and cli("report", "out")[0] == 0
     page = Parsed((study / "out/report.html").read_text(encoding="utf-8"))
     assert not {"b", "i", "script", "link"} & page.tags and set(NAMES) <= set(page.text)
     assert all(link.startswith(("#", "data:image/png")) for link in page.links)
-    assert {"Comparison", "Trade-offs", "Robustness trials", "Kobe plots", "By model", "Enough replicates?", "What was run"} <= set(page.text)
+    assert {
+        "Comparison",
+        "Trade-offs",
+        "Robustness trials",
+        "Kobe plots",
+        "By model",
+        "Enough replicates?",
+        "What was run",
+    } <= set(page.text)
     for name in ("performance", "envelopes", "differences", "trial_envelopes"):
         cells = {cell for row in csv.reader((study / f"out/{name}.csv").read_text().splitlines()) for cell in row}
         assert "'=1+1" in cells and "=1+1" not in cells
@@ -54,11 +67,18 @@ def test_the_envelope_figure_draws_the_stored_numbers(main_run):
 
 def test_a_report_of_one_replicate_of_a_collapse(study):
     write_model(study)
-    mse.run(write_scenario(study, procedures=[{"name": "constant-catch", "parameters": {"tac": 1e4}}], replicates=1, last_year=2021), "out")
+    mse.run(
+        write_scenario(
+            study, procedures=[{"name": "constant-catch", "parameters": {"tac": 1e4}}], replicates=1, last_year=2021
+        ),
+        "out",
+    )
     assert "cannot be estimated" in (study / "out/report.html").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("name", ["index_fits", "index_residuals", "selectivities", "stock_recruitment", "biomass_by_region", "movement"])
+@pytest.mark.parametrize(
+    "name", ["index_fits", "index_residuals", "selectivities", "stock_recruitment", "biomass_by_region", "movement"]
+)
 def test_model_figures_draw_for_sexes_and_regions(tmp_path, name):
     figure = getattr(mse.figures, name)(toy_om(tmp_path, SEXES, REGIONS))
     assert isinstance(figure, Figure) and all(axes.has_data() for axes in figure.axes) and as_png(figure)

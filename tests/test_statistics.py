@@ -26,7 +26,9 @@ RUN = Trajectories(
     recruitment={},
     fishing={"cod": np.array([[0.1, 0.9], [0.1, 0], [0.3, 0], [0.2, 0.1]])},
     index={("cpue", "cod"): np.array([[2, 1], [np.nan, np.nan], [4, 1], [6, 1]])},
-    benchmarks=Benchmarks({"cod": 1000}, {"cod": 400}, {"cod": 0.2}, {"cod": 90}, {2000: {"cod": 125}}, {("cpue", "cod"): {1999: 2.0}}),
+    benchmarks=Benchmarks(
+        {"cod": 1000}, {"cod": 400}, {"cod": 0.2}, {"cod": 90}, {2000: {"cod": 125}}, {("cpue", "cod"): {1999: 2.0}}
+    ),
 )
 
 
@@ -67,7 +69,9 @@ def test_a_window_starts_from_the_tac_before_it_and_still_knows_other_years():
 def test_risk_3_is_the_worst_years_weighted_probability():
     below = np.array([[[1, 1], [0, 0]], [[0, 0], [1, 0]]], dtype=float)  # [year, model, replicate]
     for weights, expected in (([0.5, 0.5], 0.5), ([0.1, 0.9], 0.45)):
-        assert summarise(worst_year(below.__getitem__, 2, np.array(weights)), np.array(weights), "mean").value == expected
+        assert (
+            summarise(worst_year(below.__getitem__, 2, np.array(weights)), np.array(weights), "mean").value == expected
+        )
 
 
 @given(st.integers(0, 10**6), st.integers(1, 30))
@@ -75,7 +79,9 @@ def test_equal_weights_give_numpys_percentiles_and_weights_act_as_copies(seed, c
     rng, shares = np.random.default_rng(seed), [0, 0.05, 0.5, 0.875, 1]
     values = rng.normal(size=(3, count))
     for weights in ([1, 1, 1], [1, 1, 1 + 1e-9]):
-        np.testing.assert_allclose(Distribution(values, np.array(weights)).quantiles(shares), np.quantile(values, shares), atol=1e-6)
+        np.testing.assert_allclose(
+            Distribution(values, np.array(weights)).quantiles(shares), np.quantile(values, shares), atol=1e-6
+        )
     many = rng.normal([[0], [2]], 1, (2, 3000))
     found = Distribution(many, np.array([0.25, 0.75])).quantiles([0.1, 0.5, 0.9])
     np.testing.assert_allclose(found, np.quantile(many[[0, 1, 1, 1]], [0.1, 0.5, 0.9]), atol=0.01)
@@ -96,10 +102,19 @@ def test_the_monte_carlo_error_is_the_spread_over_seeds(summary):
 def test_a_run_honours_weights_windows_and_users_statistics(study):
     write_model(study, {"axes": {"K": {"small": {"stocks": {"cod": {"ssb0": 400}}, "weight": 3}, "large": {}}}})
     (study / "mine.py").write_text("def last_tac(run):\n    return run.tac[-1]\n")
-    statistics = {"last": {"function": "mine.py:last_tac", "years": [2021, 2023], "summary": "mean"}, "risk3": {"limit": 0.4}, "risk2": {"limit": 0.4}}
-    scenario = write_scenario(study, procedures=["index-slope", "constant-catch"], window=[2022, 2026], statistics=statistics, replicates=200)
+    statistics = {
+        "last": {"function": "mine.py:last_tac", "years": [2021, 2023], "summary": "mean"},
+        "risk3": {"limit": 0.4},
+        "risk2": {"limit": 0.4},
+    }
+    scenario = write_scenario(
+        study, procedures=["index-slope", "constant-catch"], window=[2022, 2026], statistics=statistics, replicates=200
+    )
     results = mse.run(scenario, statistics={"ssb": lambda run: {"cod": run.ssb["cod"][0]}})
-    table, own = mse.performance(results).query("procedure == 'index-slope'").set_index("statistic")["value"], results.isel(procedure=0)
+    table, own = (
+        mse.performance(results).query("procedure == 'index-slope'").set_index("statistic")["value"],
+        results.isel(procedure=0),
+    )
     below = (own["ssb"] < 0.4 * own["ssb0"]).sel(year=slice(2022, 2026), stock="cod")
     np.testing.assert_allclose(results["weight"], [0.75, 0.25])
     assert table["last"] == pytest.approx(own["tac"].sel(year=2023).mean("replicate") @ own["weight"])

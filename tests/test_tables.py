@@ -34,7 +34,9 @@ def read_text(content, reader=read_indices):
 @given(
     rows=ROWS,
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"]),
-    dialect=st.sampled_from([(",", ".", ""), (",", ".", ","), (";", ",", ""), (";", ",", "."), ("\t", ".", " "), ("\t", ",", "")]),
+    dialect=st.sampled_from(
+        [(",", ".", ""), (",", ".", ","), (";", ",", ""), (";", ",", "."), ("\t", ".", " "), ("\t", ",", "")]
+    ),
     ending=st.sampled_from(["\n", "\r\n", "\r"]),
     case=st.sampled_from([str.upper, str.title, lambda text: f" {text}  "]),
     title=st.sampled_from([[], ["Indices by year, 2024"], ["Table 3", ""]]),
@@ -51,12 +53,18 @@ def test_any_way_of_saving_reads_the_same(rows, encoding, dialect, ending, case,
     if is_wide:
         names, known = sorted({row[0] for row in rows}), {row[:2]: number(row[2]) for row in rows}
         years = sorted({row[1] for row in rows})
-        lines = [[case("year"), *map(case, names)], *([str(y), *(known.get((s, y), "NA") for s in names)] for y in years)]
+        lines = [
+            [case("year"), *map(case, names)],
+            *([str(y), *(known.get((s, y), "NA") for s in names)] for y in years),
+        ]
     text = ending.join([*title, separator.join(lines[0]), "", *map(separator.join, lines[1:]), separator * 2])
     assert values_of(read_text(text.encode(encoding))) == sorted((cells.label(s), y, v) for s, y, v in rows)
 
 
-@given(st.binary(max_size=200) | st.text("year,series;value\t\n\"0123456789.-e", max_size=120).map(lambda t: f"series,year,value\n{t}"))
+@given(
+    st.binary(max_size=200)
+    | st.text('year,series;value\t\n"0123456789.-e', max_size=120).map(lambda t: f"series,year,value\n{t}")
+)
 def test_any_content_gives_a_table_or_a_message(content):
     try:
         assert (read_text(content).frame["value"] > 0).all()
@@ -75,7 +83,13 @@ def test_a_workbook_reads_as_its_csv_would(tmp_path):
     book = openpyxl.Workbook()
     book.active.append(["Notes on the data"])
     sheet = book.create_sheet("Data")
-    for row in (["My indices"], [], ["Year", "CPUE", "Survey", "Survey SE"], [2001, 1.234, "-"], [2002.0, "2.5", 7, 0.5]):
+    for row in (
+        ["My indices"],
+        [],
+        ["Year", "CPUE", "Survey", "Survey SE"],
+        [2001, 1.234, "-"],
+        [2002.0, "2.5", 7, 0.5],
+    ):
         sheet.append(row)
     book.save(tmp_path / "indices.xlsx")
     table = read_indices(tmp_path / "indices.xlsx")

@@ -39,7 +39,13 @@ def test_natural_mortality(study):
 
 
 def test_recruitment_failure_in_one_stock(study):
-    results = pair(study, {"recruitment": {"factor": 0.2, "first": 2022, "last": 2023, "stocks": "cod"}}, FLAT, TWO_STOCKS, rule="no-fishing")
+    results = pair(
+        study,
+        {"recruitment": {"factor": 0.2, "first": 2022, "last": 2023, "stocks": "cod"}},
+        FLAT,
+        TWO_STOCKS,
+        rule="no-fishing",
+    )
     np.testing.assert_allclose(ratio(results, "recruitment", replicate=0, stock="cod")[:4], [1, 0.2, 0.2, 1])
     assert (ratio(results, "recruitment", stock="ling") == 1).all()
 
@@ -81,10 +87,14 @@ def test_surveys_missing_biennial_or_ended(study, gap, observed):
 def test_noisier_indices(study):
     base, noisy = pair(study, {"index_noise": 2})
     calm = run_toy(study, future={"index_noise": 0})
-    np.testing.assert_allclose(np.log(noisy["index"] / calm["index"]), 2 * np.log(base["index"] / calm["index"]), atol=1e-12)
+    np.testing.assert_allclose(
+        np.log(noisy["index"] / calm["index"]), 2 * np.log(base["index"] / calm["index"]), atol=1e-12
+    )
 
 
-@pytest.mark.parametrize(("change", "told"), [({"factor": 1.2}, 54), ({"factor": 0.8}, 36), ({"factor": 1.2, "reported": False}, 45)])
+@pytest.mark.parametrize(
+    ("change", "told"), [({"factor": 1.2}, 54), ({"factor": 0.8}, 36), ({"factor": 1.2, "reported": False}, 45)]
+)
 def test_catches_above_or_below_the_tac(study, change, told):
     rule = write_rule(study, "return mse.Advice(45, told=data.catch().recent_mean(1))")
     trial = pair(study, {"catch": change}, rule=rule)[1]
@@ -99,7 +109,13 @@ def test_random_implementation_error(study):
 
 
 def test_a_shifted_species_split(study):
-    results = pair(study, {"stock_share": {"stocks": "cod", "factor": 2}}, TWO_STOCKS, {"catch_equation": "pope"}, future={"fleet_shares": {"trawl": 1.0}})
+    results = pair(
+        study,
+        {"stock_share": {"stocks": "cod", "factor": 2}},
+        TWO_STOCKS,
+        {"catch_equation": "pope"},
+        future={"fleet_shares": {"trawl": 1.0}},
+    )
     first = ratio(results, "catch", year=2021)
     np.testing.assert_allclose(first[:, 0] / first[:, 1], 2)
     np.testing.assert_allclose(results[1]["catch"].sum("stock"), results[1]["tac"])
@@ -109,8 +125,17 @@ def test_shifted_selectivity_is_the_curve_moved(study):
     """A year older is the same as a model that has had that curve since its last year, in which nothing is caught."""
 
     def first_years(selectivity, **future):
-        path = write_model(study, {"fleets": {"line": {"selectivity": selectivity}}, "selectivity": {"older": {"form": "logistic", "half": 5, "width": 0.2}, "old": {"width": 0.2}}}, catch=0)
-        scenario = write_scenario(study, tacs={"2020": 50}, models=str(path), future=NO_NOISE | {"fleet_shares": {"line": 1.0}} | future)
+        path = write_model(
+            study,
+            {
+                "fleets": {"line": {"selectivity": selectivity}},
+                "selectivity": {"older": {"form": "logistic", "half": 5, "width": 0.2}, "old": {"width": 0.2}},
+            },
+            catch=0,
+        )
+        scenario = write_scenario(
+            study, tacs={"2020": 50}, models=str(path), future=NO_NOISE | {"fleet_shares": {"line": 1.0}} | future
+        )
         return mse.run(scenario)["ssb"].values
 
     shifted = first_years("old", selectivity_shift={"ages": 1, "fleets": "line"})

@@ -42,14 +42,23 @@ def test_several_targets_with_a_users_files_run_from_anywhere(study, cli, monkey
 def test_two_parameters_reach_a_known_constrained_optimum(study, cli):
     """The most of x + y with a largest value of x^2 + y^2 is at x = y."""
     write_model(study)
-    write_rule(study, "return mse.Advice(self.x + self.y if data.year < 2021 else self.x**2 + self.y**2)", fields="x: float = 1.0; y: float = 1.0")
-    statistics = {"first": {"measure": "mean_tac", "years": [2021, 2021]}, "second": {"measure": "mean_tac", "years": [2022, 2022]}}
+    write_rule(
+        study,
+        "return mse.Advice(self.x + self.y if data.year < 2021 else self.x**2 + self.y**2)",
+        fields="x: float = 1.0; y: float = 1.0",
+    )
+    statistics = {
+        "first": {"measure": "mean_tac", "years": [2021, 2021]},
+        "second": {"measure": "mean_tac", "years": [2022, 2022]},
+    }
     write_scenario(study, procedures=["rule.py"], statistics=statistics, last_year=2022)
     ranges = ("--parameter", "x", "--between", 0, 10, "--parameter", "y", "--between", 0, 8)
     assert cli("tune", "trial-run", *ranges, "--maximise", "first", "--constraint", "second<50", "--out", "t")[0] == 0
     first, second = pd.read_csv("t/tuning.csv")["achieved"]
     assert first == pytest.approx(10, rel=0.01) and second <= 50
-    status, _, error = cli("tune", "trial-run", *ranges, "--maximise", "first", "--constraint", "second>500", "--out", "t")
+    status, _, error = cli(
+        "tune", "trial-run", *ranges, "--maximise", "first", "--constraint", "second>500", "--out", "t"
+    )
     assert status == 1 and "second ran from 0 to 164" in error and (study / "t/tuned.toml").exists()
 
 
@@ -69,7 +78,10 @@ def test_a_statistic_that_jumps_past_the_target_is_not_called_tuned(study):
 
 def test_a_grid_draws_the_frontier(study, cli):
     write_model(study)
-    assert cli("tune", write_scenario(study), "--parameter", "tac", "--between", 20, 320, "--grid", 6, "--out", "g")[0] == 0
+    assert (
+        cli("tune", write_scenario(study), "--parameter", "tac", "--between", 20, 320, "--grid", 6, "--out", "g")[0]
+        == 0
+    )
     table = pd.read_csv("g/evaluations.csv")
     assert table["tac"].tolist() == [20, 80, 140, 200, 260, 320] and table["on_frontier"][:3].all()
     assert (study / "g/frontier.png").read_bytes().startswith(b"\x89PNG")

@@ -31,7 +31,10 @@ MODEL = {
     "indices": {"cpue": {"fleet": "trawl", "sd": 0.2}, "survey": {"selectivity": "young", "timing": 0.25, "sd": 0.3}},
 }
 TWO_STOCKS = {"stocks": {"ling": merged(STOCK, {"ssb0": 600, "mortality": 0.2})}}
-SEXES = {"sexes": 2, "stocks": {"cod": {"male_growth": GROWTH | {"linf": 60}, "mortality": {"young": 0.3, "male_factor": 1.3}}}}
+SEXES = {
+    "sexes": 2,
+    "stocks": {"cod": {"male_growth": GROWTH | {"linf": 60}, "mortality": {"young": 0.3, "male_factor": 1.3}}},
+}
 REGIONS = {
     "regions": ["north", "middle", "south"],
     "fleets": {"line": {"regions": ["south"]}},

@@ -56,6 +56,7 @@ def condition(
     out: Out = None,
     only: Only = None,
     save: Annotated[bool, option("Also store the fits in the model's own folder.", None, "--save")] = False,
+    from_scratch: Annotated[bool, option("Do not also start from the saved fits.", None, "--from-scratch")] = False,
     standard_errors: Annotated[
         bool, option("Standard errors of biomass and reference points.", None, "--standard-errors")
     ] = False,
@@ -73,7 +74,7 @@ def condition(
 
     folder = options.folder_for(out, model, "-fit")
     estimates = mse.condition(
-        model, folder, only=options.levels(only), save=save, standard_errors=standard_errors, retrospective=retrospective,
+        model, folder, only=options.levels(only), save=save, from_scratch=from_scratch, standard_errors=standard_errors, retrospective=retrospective,
         profile=profile, between=between, jitter=jitter, self_test=self_test, workers=workers, scheduler=scheduler,
         report=not no_report, progress=True,
     )  # fmt: skip

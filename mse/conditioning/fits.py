@@ -69,3 +69,13 @@ def current_fit(path: Path, model: Model) -> Fit | None:
     if estimated != set(fit.parameters):
         raise InputError(f"{path}: its parameters are not the model's. Delete it and run `mse condition` again.")
     return fit
+
+
+def nearest_saved_estimates(model: Model) -> dict[str, Any] | None:
+    """From the saved fit whose levels are most like this model's. Even a stale fit is a good start for a search."""
+    own, wanted = fit_path(model.source.parent, model), model.label.split("_")
+    saved = sorted(own.parent.glob("*.json"))
+    if not saved:
+        return None
+    nearest = max(saved, key=lambda path: (path == own, sum(map(str.__eq__, path.stem.split("_"), wanted))))
+    return read_fit(nearest).parameters

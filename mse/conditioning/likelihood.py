@@ -157,7 +157,9 @@ def _regional_averages(population: Population, history: History, result: Evaluat
             entry.abundance_weight * has_data.sum() * (xp.log(variance + entry.min_sd**2) + 1) / 2
         )
         proportions = data.numbers / xp.where(has_data, observed, 1.0)[:, None]
-        result.terms["regional_lengths", *key] = entry.length_weight * adjusted_lognormal(be, proportions, shares, entry.min_sd)
+        result.terms["regional_lengths", *key] = entry.length_weight * adjusted_lognormal(
+            be, proportions, shares, entry.min_sd
+        )
 
 
 def evaluate(population: Population, history: History) -> Evaluation:

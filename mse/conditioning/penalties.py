@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from mse.inputs.fishery_spec import Free
 from mse.population.backend import Array
-from mse.population.history import History, recruitment_residuals
+from mse.population.history import History, initial_catches, recruitment_residuals
 from mse.population.model import Population
 from mse.population.recruitment import deviation_years, sigma_by_year
 from mse.population.selectivity import scaled_to_peak
@@ -29,6 +29,9 @@ def penalties(population: Population, history: History) -> Iterator[tuple[Term, 
         if mortality and mortality.old and mortality.rise_penalty_sd:
             rise = xp.maximum(values[mortality.old] - values[mortality.young], 0)
             yield ("mortality_rise", "", name), (rise / mortality.rise_penalty_sd) ** 2  # 2014 B.46
+        if stock.initial_catch:
+            miss = xp.log(initial_catches(population)[at] / stock.initial_catch.value + 1e-12)
+            yield ("initial_catch", "", name), (miss / stock.initial_catch.sd) ** 2 / 2
         if stock.depletion:
             miss = xp.log(history.ssb[-1, at] / population.curve.ssb0[at] / stock.depletion.value)
             yield ("depletion", "", name), (miss / stock.depletion.sd) ** 2 / 2

@@ -71,10 +71,11 @@ def fit_from(model: Model, estimates: Mapping[str, Any], *, in_phases: bool = Fa
     return as_fit(model, objective, minimise(objective, objective.layout.position(estimates), in_phases=in_phases))
 
 
-def fit_from_scratch(model: Model) -> Fit:
-    """From the declared start, and from each of `other_starts` in turn."""
+def first_fit(model: Model, earlier: Mapping[str, Any] | None = None) -> Fit:
+    """From the declared start, from each of `other_starts` in turn, and from the estimates of an earlier fit."""
     others = [{name: start} for name, declared in model.spec.declared.items() for start in declared.other_starts]
-    return best_of([fit_from(model, start, in_phases=True) for start in [{}, *others]])
+    fits = [fit_from(model, start, in_phases=True) for start in [{}, *others]]
+    return best_of(fits + ([fit_from(model, earlier)] if earlier else []))
 
 
 def improve(model: Model, fit: Fit, neighbours: Sequence[tuple[Fit, Mapping[str, Any]]]) -> Fit:

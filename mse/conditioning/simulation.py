@@ -35,13 +35,7 @@ def simulate_data(om: OperatingModel, seed: int, precision: float = 1.0) -> Mode
         indices[key] = own._replace(values=values, sampling_variance=own.sampling_variance / precision)
     compositions = {
         section: {
-            key: _composition(
-                getattr(data, section)[key],
-                found.expected[section, *key],
-                entry,
-                precision,
-                rng,
-            )
+            key: _composition(getattr(data, section)[key], found.expected[section, *key], entry, precision, rng)
             for key, entry in om.spec.series(section).items()
         }
         for section in ("age_compositions", "length_compositions")

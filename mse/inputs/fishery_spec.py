@@ -33,6 +33,16 @@ class Logistic(_Curve):
         return self
 
 
+class DoubleLogistic(_Curve):
+    """Rises through `half` and falls through `fall_half`."""
+
+    form: Literal["double_logistic"]
+    half: Parameter
+    width: Parameter
+    fall_half: Parameter
+    fall_width: Parameter
+
+
 class DoubleNormal(_Curve):
     form: Literal["double_normal"]
     peak: Parameter
@@ -80,7 +90,7 @@ class BySex(Settings):
     male: str
 
 
-Curve = Annotated[Logistic | DoubleNormal | Free | Tabulated | BySex, Field(discriminator="form")]
+Curve = Annotated[Logistic | DoubleLogistic | DoubleNormal | Free | Tabulated | BySex, Field(discriminator="form")]
 
 
 class Period(Settings):

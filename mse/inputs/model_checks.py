@@ -10,7 +10,7 @@ from mse.inputs.model_spec import ALL_STOCKS, ModelSpec
 from mse.inputs.parameters import Parameter, evaluate_link
 from mse.inputs.stock_spec import Stock
 
-_POSITIVE = {"ssb0", "young", "old", "linf", "kappa", "weight_a", "width", "left", "right", "catchability", "beta"}
+_POSITIVE = {"ssb0", "young", "old", "linf", "kappa", "weight_a", "width", "fall_width", "left", "right", "catchability", "beta"}
 _NOT_NEGATIVE = {"sigma", "final_sigma", "sd", "initial_rate", "values", "weights", "female_scale"}
 _LISTS = {"deviations", "values", "gravity", "residency", "weights"}
 
@@ -80,6 +80,11 @@ def _check_stock(spec: ModelSpec, key: str, stock: Stock) -> None:
         stock.depletion is None or stock.ssb0.start or (stock.initial_rate and stock.initial_rate.start),
         f"{key}.depletion",
         "to reach it, estimate ssb0 (with catches) or initial_rate (without)",
+    )
+    _require(
+        stock.initial_catch is None or (stock.initial_rate and stock.initial_rate.start),
+        f"{key}.initial_catch",
+        "to reach it, estimate initial_rate",
     )
     _require(
         spec.data.catches or stock.initial_rate,

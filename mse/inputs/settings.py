@@ -82,7 +82,9 @@ def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
     for key, change in changes.items():
         old = result.get(key)
         tables = isinstance(change, dict) and isinstance(old, dict)
-        result[key] = merged(result[key], change) if tables and not _is_another_kind(key, result[key], change) else change
+        result[key] = (
+            merged(result[key], change) if tables and not _is_another_kind(key, result[key], change) else change
+        )
     return result
 
 

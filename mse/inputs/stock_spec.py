@@ -133,6 +133,7 @@ class Stock(Settings):
     maturity: Maturity | None = None
     spawning_share: float = Field(1, gt=0, le=1)
     initial_rate: Parameter | None = None
+    initial_catch: Target | None = None
     depletion: Target | None = None
     movement: dict[str, MovementGroup] = {}
     settlement: Settlement | None = None

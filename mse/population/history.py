@@ -37,12 +37,22 @@ def _initial_rates(population: Population) -> Array:
     return first_catches * (stocks @ (by_stock / (first_catches @ stocks)))
 
 
+def _initial_equilibrium(population: Population) -> Array:
+    be, first, rule = population.be, population.conditions(0), population.rule
+    fishing = (_initial_rates(population) @ first.pattern.selectivity).reshape(population.shape)
+    return equilibrium_numbers(be, rule, first, be.xp.minimum(fishing, rule.max_fishing))
+
+
+def initial_catches(population: Population) -> Array:
+    """What each stock yields in the equilibrium that it starts from."""
+    numbers, first = _initial_equilibrium(population), population.conditions(0)
+    taken = dynamics.fish(population.be, population.rule, numbers, first, _initial_rates(population), as_rates=True)
+    return taken.landed @ population.unit_stocks
+
+
 def _initial_state(population: Population) -> State:
-    be, first = population.be, population.conditions(0)
-    numbers = population.data.numbers[0] if population.data.numbers is not None else None
-    if numbers is None:
-        fishing = (_initial_rates(population) @ first.pattern.selectivity).reshape(population.shape)
-        numbers = equilibrium_numbers(be, population.rule, first, be.xp.minimum(fishing, population.rule.max_fishing))
+    first, given = population.conditions(0), population.data.numbers
+    numbers = _initial_equilibrium(population) if given is None else given[0]
     parents = dynamics.spawning_biomass(numbers, first.fecundity)[:, None] * np.ones(population.spec.ages[0])
     return State(numbers * (np.arange(numbers.shape[-1]) > 0), parents)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mse.inputs import cells
-from mse.inputs.fishery_spec import BySex, Curve, DoubleNormal, Free, Logistic, Period, Tabulated
+from mse.inputs.fishery_spec import BySex, Curve, DoubleLogistic, DoubleNormal, Free, Logistic, Period, Tabulated
 from mse.inputs.parameters import Values
 from mse.population.backend import Array, Backend
 from mse.population.biology import Biology, logistic
@@ -34,6 +34,11 @@ def logistic_curve(be: Backend, curve: Logistic, values: Values, at: np.ndarray)
     if curve.slope_after is None:
         return rising
     return scaled_to_peak(be, rising * be.xp.exp(-values[curve.slope] * np.maximum(at - curve.slope_after, 0)))
+
+
+def double_logistic_curve(be: Backend, curve: DoubleLogistic, values: Values, at: np.ndarray) -> Array:
+    falling = logistic(be, at, values[curve.fall_half], -values[curve.fall_width])
+    return scaled_to_peak(be, logistic(be, at, values[curve.half], values[curve.width]) * falling)
 
 
 def double_normal_curve(be: Backend, curve: DoubleNormal, values: Values, at: np.ndarray) -> Array:
@@ -85,6 +90,8 @@ def _by_sex(biology: Biology, name: str) -> Array:
         match curve:
             case Logistic():
                 row = logistic_curve(be, curve, values, at)[None]
+            case DoubleLogistic():
+                row = double_logistic_curve(be, curve, values, at)[None]
             case DoubleNormal():
                 row = double_normal_curve(be, curve, values, at)[None]
             case Free():
@@ -105,7 +112,7 @@ def select(biology: Biology, periods: list[Period], timing: float) -> Selection:
     if not any(isinstance(curve, Tabulated) for curve in curves):
         weights, row_of_year = np.unique(weights, axis=0, return_inverse=True)
     mixed = sum(weights[:, at, None, None] * _by_sex(biology, name) for at, name in enumerate(names))
-    if len(names) > 1 and any(isinstance(c, Free) or getattr(c, "slope_after", None) is not None for c in curves):
+    if len(names) > 1 and any(isinstance(c, Free | DoubleLogistic) or getattr(c, "slope_after", None) is not None for c in curves):
         mixed = scaled_to_peak(be, mixed, axis=(-2, -1))
     if getattr(curves[0], "by", "age") == "age":
         return Selection(mixed[row_of_year], mixed[row_of_year] * biology.weight(timing), None)

@@ -5,9 +5,9 @@ import numpy as np
 
 LANES = 128
 # Nothing in the kernel allocates, so reference counting is off: it would cost more than the arithmetic.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
-compiled = numba.njit(cache=True, **_OPTIONS)
-inlined = numba.njit(forceinline=True, **_OPTIONS)
+OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
+compiled = numba.njit(cache=True, **OPTIONS)
+inlined = numba.njit(forceinline=True, **OPTIONS)
 
 _LOG2_E, _LN2_HIGH, _LN2_LOW = 1.4426950408889634, 0.6931471803691238, 1.9082149292705877e-10
 _TAYLOR = tuple(1 / np.cumprod(np.maximum(np.arange(13.0), 1))[::-1])

@@ -10,7 +10,19 @@ from mse.conditioning.conditioned import OperatingModel
 from mse.conditioning.likelihood import adjusted_lognormal_variance
 from mse.inputs.model_data import SeriesKey
 from mse.population.backend import NUMPY
-from mse.reporting.style import BLACK, BLUE, GREY, RED, fitted_title, joined, legend, over_years, panels, styled, whole_numbers
+from mse.reporting.style import (
+    BLACK,
+    BLUE,
+    GREY,
+    RED,
+    fitted_title,
+    joined,
+    legend,
+    over_years,
+    panels,
+    styled,
+    whole_numbers,
+)
 
 _Z90 = 1.645
 

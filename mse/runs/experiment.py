@@ -20,6 +20,11 @@ _DRAWN_BLOCK = 25
 _WORTH_PROCESSES = 4_000_000  # replicate-years
 
 
+def block_size(cells: int, years: int) -> int:
+    heaviness = max(1, cells / _BLOCK_CELLS, years / _BLOCK_YEARS)
+    return max(int(BLOCK_REPLICATES / heaviness) // LANES, 1) * LANES
+
+
 class Block(NamedTuple):
     trial: str
     procedure: int
@@ -56,12 +61,7 @@ class Experiment:
 
     def ranges(self) -> list[range]:
         cells = max(int(np.prod(outlook.om.population.shape)) for outlook in self.base)
-        heaviness = max(1, cells / _BLOCK_CELLS, len(self.years) / _BLOCK_YEARS)
-        size = (
-            _DRAWN_BLOCK
-            if self.spec.parameter_uncertainty
-            else max(int(BLOCK_REPLICATES / heaviness) // LANES, 1) * LANES
-        )
+        size = _DRAWN_BLOCK if self.spec.parameter_uncertainty else block_size(cells, len(self.years))
         return [range(first, min(first + size, self.spec.replicates)) for first in range(0, self.spec.replicates, size)]
 
     def blocks(self) -> Iterator[Block]:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from mse.conditioning.conditioned import OperatingModel
-from mse.conditioning.fits import Fit, cache_path, current_fit, fit_path, write_fit
+from mse.conditioning.fits import Fit, cache_path, current_fit, fit_path, nearest_saved_estimates, write_fit
 from mse.errors import ConvergenceError
 from mse.inputs.models import Model
 from mse.runs.progress import progress_bar
@@ -53,8 +53,14 @@ def _has_improved(before: Fit, after: Fit) -> bool:
     return after.nll < before.nll - _BETTER or not before.converged
 
 
-def fit_set(models: Sequence[Model], path_of: Callable[[Model], Path], workers: Workers, progress: bool) -> list[Fit]:
-    """Fit each model from scratch, then from its neighbours until none helps. Each fit is stored as it ends."""
+def fit_set(
+    models: Sequence[Model],
+    path_of: Callable[[Model], Path],
+    workers: Workers,
+    progress: bool,
+    from_scratch: bool = False,
+) -> list[Fit]:
+    """Fit each model alone, then from its neighbours until none helps. Each fit is stored as it ends."""
     stored = [current_fit(path_of(model), model) for model in models]
     fits = {at: fit for at, fit in enumerate(stored) if fit and fit.converged}
     if fits:
@@ -68,10 +74,8 @@ def fit_set(models: Sequence[Model], path_of: Callable[[Model], Path], workers: 
 
         in_parallel(workers, list(tasks.values()), title, progress, keep)
 
-    run(
-        {at: partial(with_jax, "search.fit_from_scratch", model) for at, model in enumerate(models) if at not in fits},
-        "Fitting",
-    )
+    starts = {at: None if from_scratch else nearest_saved_estimates(m) for at, m in enumerate(models) if at not in fits}
+    run({at: partial(with_jax, "search.first_fit", models[at], start) for at, start in starts.items()}, "Fitting")
     changed = {at for at, fit in fits.items() if fit.converged}
     while changed:
         before = dict(fits)

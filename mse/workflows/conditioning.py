@@ -42,6 +42,7 @@ def condition(
     *,
     only: Only | None = None,
     save: bool = False,
+    from_scratch: bool = False,
     standard_errors: bool = False,
     retrospective: int = 0,
     profile: str | None = None,
@@ -56,6 +57,7 @@ def condition(
     """Fit a set of models to their data, and return the table of estimates.csv.
 
     Finished fits in `out` are kept. With `save`, they also go to the model's own folder, to travel with it.
+    Fits saved there are among the starts of the search, unless it is `from_scratch`.
     If any fit fails, the files are still written and ConvergenceError then names it.
     """
     models, folder = load_models(model, only=only), temporary_folder() if out is None else Path(out)
@@ -65,7 +67,7 @@ def condition(
         def parallel(tasks: Sequence[Callable[[], Any]], title: str) -> list[Any]:
             return in_parallel(pool, tasks, title, progress)
 
-        fit_all = partial(fit_set, models, partial(fit_path, folder), pool, progress)
+        fit_all = partial(fit_set, models, partial(fit_path, folder), pool, progress, from_scratch)
         fits, found = fit_all(), {}
         if jitter:
             found["jitter"], better = _jitter(models, fits, jitter, parallel)

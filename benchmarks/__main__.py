@@ -1,0 +1,34 @@
+"""python -m benchmarks [SECTION ...] prints the table of docs/performance.md."""
+
+import os
+import platform
+import sys
+import tempfile
+
+from benchmarks import commands, loop
+
+SECTIONS = {
+    "loop": loop.closed_loop,
+    "simd": loop.simd,
+    "everyday": commands.everyday,
+    "scaling": commands.scaling,
+    "indices": commands.indices,
+    "conditioning": commands.conditioning,
+}
+
+
+def main(names: list[str]) -> None:
+    if set(names) - set(SECTIONS):
+        raise SystemExit(f"The sections are {', '.join(SECTIONS)}.")
+    print(
+        f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n\n| Measure | Result |\n|---|---|"
+    )
+    with tempfile.TemporaryDirectory() as cache:
+        os.environ["MSE_CACHE"] = cache
+        for name in names or SECTIONS:
+            for measure, result in SECTIONS[name]():
+                print(f"| {measure} | {result} |", flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

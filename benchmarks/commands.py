@@ -1,0 +1,107 @@
+"""Whole commands, each in a new process: wall time, and the peak memory of all its processes together."""
+
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+import psutil
+
+from benchmarks.loop import YEARS, Rows, floor
+
+MODELS = 12
+_SAMPLE_SECONDS = 0.05
+
+
+class Cost(NamedTuple):
+    seconds: float
+    megabytes: float
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.1f} s, {self.megabytes:,.0f} MB"
+
+
+def command(text: str, folder: Path | None = None) -> Cost:
+    with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile() as errors:
+        start, peak = time.perf_counter(), 0
+        process = psutil.Popen(
+            [sys.executable, "-m", "mse", *text.split()],
+            cwd=folder or scratch,
+            stdout=subprocess.DEVNULL,
+            stderr=errors,
+        )
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                peak = max(peak, sum(one.memory_info().rss for one in [process, *process.children(recursive=True)]))
+            time.sleep(_SAMPLE_SECONDS)
+        seconds = time.perf_counter() - start
+        if process.returncode:
+            errors.seek(0)
+            raise SystemExit(f"mse {text} failed:\n{errors.read().decode()}")
+    return Cost(seconds, peak / 1e6)
+
+
+def fastest(text: str, repeats: int = 2) -> Cost:
+    return min(command(text) for _ in range(repeats))
+
+
+def everyday() -> Rows:
+    yield "`mse --help`", f"{fastest('--help', 3).seconds:.2f} s"
+    yield "`mse run omp-2010`, with its report", str(fastest("run omp-2010", 3))
+    yield "`mse run omp-2010-robustness`, with its report", str(command("run omp-2010-robustness"))
+    yield (
+        "`mse tune omp-2010`, one parameter",
+        str(command("tune omp-2010 --parameter a.paradoxus --between 20 160 --target mean_tac=140")),
+    )
+
+
+def scaling() -> Rows:
+    def run(replicates: int, workers: int) -> Cost:
+        return fastest(f"run omp-2010 --no-report --replicates {replicates} --workers {workers}")
+
+    million = -(-(10**6) // MODELS)
+    two = {replicates: run(replicates, 2) for replicates in (100, 1000, 10_000, million)}
+    one = {replicates: run(replicates, 1) for replicates in (100, million)}
+    for replicates, cost in two.items():
+        yield f"{replicates * MODELS:,} replicates, no report, two workers", str(cost)
+    yield f"{million * MODELS:,} replicates, no report, one worker", str(one[million])
+    yield "Two workers against one, at that size", f"{one[million].seconds / two[million].seconds:.2f} times as fast"
+    for name, costs in (("one worker", one), ("two workers", two)):
+        added = (costs[million].seconds - costs[100].seconds) / ((million - 100) * MODELS * YEARS)
+        yield (
+            f"Each added replicate-year, whole command, {name}",
+            f"{added * 1e9:,.0f} ns, {added / floor():.1f} floors",
+        )
+
+
+def indices() -> Rows:
+    folder = Path(tempfile.mkdtemp())
+    try:
+        command("index example . --recipe hake --drags 1000000", folder)
+        yield (
+            "`mse index prepare`, a million drags",
+            str(command("index prepare drags.csv --landings landings.csv --recipe hake --out days.csv", folder)),
+        )
+        days = pd.read_csv(folder / "days.csv").sample(10**6, replace=True, random_state=1)
+        days[["paradoxus", "capensis"]] *= (
+            1 + 1e-7 * pd.RangeIndex(10**6).to_numpy()[:, None]
+        )  # so that no value repeats
+        days.to_csv(folder / "million.csv", index=False)
+        yield (
+            "`mse index cpue`, a million records",
+            str(command("index cpue million.csv --recipe hake --out indices.csv", folder)),
+        )
+    finally:
+        shutil.rmtree(folder)
+
+
+def conditioning() -> Rows:
+    yield (
+        "`mse condition hake-2006 --from-scratch`: 48 models, with the report",
+        str(command("condition hake-2006 --from-scratch")),
+    )
