@@ -100,8 +100,8 @@ def closed_loop() -> Rows:
 def simd() -> Rows:
     """Cached code cannot be inspected, so this compiles the kernel afresh in another process."""
     script = (
-        "import numba; from benchmarks import loop; from mse.projection import kernel, lanes\n"
-        "kernel.advance = numba.njit(**lanes.OPTIONS)(kernel.advance.py_func)\n"
+        "from benchmarks import loop; from mse.projection import kernel\n"
+        "kernel.advance = kernel._entry_point(cache=False)\n"
         "loop._kernel_alone(loop.plan_of('age-structured'), 1); print(*kernel.advance.inspect_asm().values())"
     )
     code = subprocess.run([sys.executable, "-c", script], check=True, capture_output=True, text=True).stdout

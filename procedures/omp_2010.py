@@ -89,7 +89,8 @@ class Omp2010(mse.Procedure):
         s = mse.weighted_mean(slopes, self.weights[stock])  # equations 4 and 5
         J = mse.weighted_mean(levels, self.weights[stock])  # equations 6 and 7
         T, penalty, achieved = mse.by_year(self.T[stock], data.year), self.penalty(J, stock), share * data.tac
-        from_trend = achieved * (1 + np.where(s >= 0, self.lambda_up, self.lambda_down) * (s - T))
+        gain = self.lambda_down + (s >= 0) * (self.lambda_up - self.lambda_down)
+        from_trend = achieved * (1 + gain * (s - T))
         from_level = self.a[stock] + self.b[stock] * (J - 1) - penalty
         C = w * from_trend + (1 - w) * from_level
         working = {"s": s, "J": J, "T": T, "penalty": penalty, "share": share, "C_star": achieved, "C": C}

@@ -11,8 +11,7 @@ from toy import REGIONS, SEXES, TWO_STOCKS, toy_om
 
 import mse
 from mse.inputs.future_spec import Future
-from mse.projection import streams
-from mse.projection.lanes import decay
+from mse.projection import lanes, streams
 from mse.projection.loop import Manager, project
 from mse.projection.outlook import Outlook
 from mse.projection.plan import make_plan
@@ -71,9 +70,16 @@ def test_the_kernel_is_the_equations_for_each_paper(name, only):
     assert_twins_agree(mse.load_operating_models(name, only=only)[0], rule, Future(), replicates=20)
 
 
-@given(st.floats(0, 600))
-def test_the_kernels_exponential(rate):
-    assert decay(rate) == pytest.approx(math.exp(-rate), rel=1e-15, abs=0)
+@lanes.inlined
+def exponentials(row):
+    lanes.store(row, lanes.exp(lanes.load(row)))
+
+
+@given(st.lists(st.floats(-700, 700), min_size=lanes.LANES, max_size=lanes.LANES))
+def test_the_kernels_exponential(powers):
+    row = np.array(powers)
+    exponentials(row)
+    np.testing.assert_allclose(row, np.exp(powers), rtol=1e-15)
 
 
 def test_normals_are_the_inverse_of_splitmix64():

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from toy import run_toy, write_model, write_rule, write_scenario
 
 import mse
-from mse.management.series import Record
+from mse.management.record import Record
 
 STOCKS, THETA = ("paradoxus", "capensis"), {"paradoxus": 1.67, "capensis": 1.5}
 SERIES = {"cpue_wc": 1, "cpue_sc": 1, "survey_wc_summer": 0, "survey_sc_autumn": 0}
@@ -144,7 +144,7 @@ def test_every_parameter_can_be_set():
 @given(st.dictionaries(st.integers(2000, 2020), st.floats(0.01, 100), min_size=2))
 def test_a_series_with_gaps_against_numpy(values):
     values = dict(sorted(values.items()))
-    series = record(values).known_in(2020)
+    series = mse.Series(record(values), 2000, 2020)
     assert series.slope()[0] == pytest.approx(np.polyfit(list(values), np.log(list(values.values())), 1)[0], abs=1e-9)
     assert series.mean()[0] == pytest.approx(np.mean(list(values.values())))
     assert series.recent(5).years == [year for year in values if year > 2015]

@@ -1,5 +1,7 @@
 """Performance statistics against arrays worked by hand."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -8,7 +10,7 @@ from toy import write_model, write_scenario
 
 import mse
 from mse.analysis.measures import MEASURES
-from mse.analysis.quantiles import Distribution, summarise
+from mse.analysis.quantiles import quantiles, summarise
 from mse.inputs.scenario_spec import StatisticEntry
 from mse.projection.trajectories import Benchmarks, Trajectories
 from mse.runs.blocks import worst_year
@@ -80,11 +82,21 @@ def test_equal_weights_give_numpys_percentiles_and_weights_act_as_copies(seed, c
     values = rng.normal(size=(3, count))
     for weights in ([1, 1, 1], [1, 1, 1 + 1e-9]):
         np.testing.assert_allclose(
-            Distribution(values, np.array(weights)).quantiles(shares), np.quantile(values, shares), atol=1e-6
+            quantiles(values, np.array(weights), shares), np.quantile(values, shares), atol=1e-6
         )
     many = rng.normal([[0], [2]], 1, (2, 3000))
-    found = Distribution(many, np.array([0.25, 0.75])).quantiles([0.1, 0.5, 0.9])
+    found = quantiles(many, np.array([0.25, 0.75]), [0.1, 0.5, 0.9])
     np.testing.assert_allclose(found, np.quantile(many[[0, 1, 1, 1]], [0.1, 0.5, 0.9]), atol=0.01)
+
+
+@given(seed=st.integers(0, 10**6), digits=st.integers(0, 6), spread=st.floats(0, 30), odd=st.sampled_from([np.nan, np.inf, 0]))
+def test_sifting_a_large_sample_gives_what_sorting_would(seed, digits, spread, odd):
+    rng, shares = np.random.default_rng(seed), [0, 0.025, 0.5, 0.95, 1]
+    values, weights = rng.lognormal(0, spread, (3, 7000)).round(digits), rng.uniform(0.01, 1, 3)
+    values[rng.random(values.shape) < rng.random() ** 3] = odd
+    sifted = quantiles(values, weights, shares)
+    with mock.patch("mse.analysis.quantiles._WORTH_SIFTING", np.inf):
+        np.testing.assert_allclose(sifted, quantiles(values, weights, shares), rtol=1e-7)
 
 
 def test_a_stock_that_mostly_never_recovers():

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from mse.analysis.indicators import Indicator, Simulated, Source
-from mse.analysis.quantiles import Distribution
+from mse.analysis.quantiles import quantiles
 
 BOUNDS_COLUMNS = ["stock", "quantity", "year", "lower", "median", "upper", "observed", "outside"]
 INTERVALS = {"p2.5": 0.025, "p12.5": 0.125, "p25": 0.25, "median": 0.5, "p75": 0.75, "p87.5": 0.875, "p97.5": 0.975}
@@ -30,7 +30,7 @@ def compare(
             row: dict[str, Any] = {**indicator._asdict(), "year": year, "observed": observed, "is_simulated": False}
             # A value that was already known when the run was made has no spread, and nothing to check.
             if values.shape[1] == breaches.shape[1] and (values.shape[1] == 1 or (np.ptp(values, axis=1) > 0).any()):
-                lower, upper, *spread = Distribution(values, weights).quantiles([tail, 1 - tail, *INTERVALS.values()])
+                lower, upper, *spread = quantiles(values, weights, [tail, 1 - tail, *INTERVALS.values()])
                 row |= dict(zip(INTERVALS, spread, strict=True)) | {
                     "lower": lower,
                     "upper": upper,

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mse.analysis.quantiles import Distribution
+from mse.analysis.quantiles import quantiles
 from mse.runs.results import Results, as_dataset, recorded, years_at_a_time
 
 PERCENTILES = (2.5, 5, 12.5, 25, 50, 75, 87.5, 95, 97.5)
@@ -52,7 +52,7 @@ def envelopes(results: Results) -> pd.DataFrame:
         values = pick(data, variable, slice(first, first + step), procedure=procedure, **labels)
         names = [procedure, variable, labels.get("stock", ""), labels.get("series", "")]
         by_year = (
-            Distribution(values[..., at], weights).quantiles(np.divide(PERCENTILES, 100))
+            quantiles(values[..., at], weights, np.divide(PERCENTILES, 100))
             for at in range(values.shape[-1])
         )
         return [

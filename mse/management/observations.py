@@ -6,7 +6,8 @@ import numpy as np
 
 from mse.errors import InputError, suggest
 from mse.inputs.cells import label
-from mse.management.series import Record, Series
+from mse.management.record import Record
+from mse.management.series import Series
 
 CATCH_LAG = 1
 
@@ -47,15 +48,18 @@ class Observations:
     def index(self, series: str, stock: str | None = None) -> Series:
         """An abundance index. `stock` can be left out if the series is of one stock."""
         record = self._indices.get((series, stock or ""))
-        return (self._find(series, stock) if record is None else record).known_in(self.year)
+        return self._known(self._find(series, stock) if record is None else record)
 
     def catch(self, stock: str | None = None) -> Series:
         """One stock's reported catch, or the total, up to last year."""
         for name, record in self._catches.items():
             if name == stock or (name is not None and stock is not None and label(name) == label(stock)):
-                return record.known_in(self.year)
+                return self._known(record)
         source = self._catches[None].source
         raise InputError(f"{source}: there are no catches of '{stock}'. {suggest(stock, self.stocks)}")
+
+    def _known(self, record: Record) -> Series:
+        return Series(record, next(iter(record.gears), self.year), self.year - record.lag)
 
     def _find(self, series: str, stock: str | None) -> Record:
         named = {key[1]: record for key, record in self._indices.items() if label(key[0]) == label(series)}

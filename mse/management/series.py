@@ -1,39 +1,21 @@
 """One observed series, as a procedure sees it."""
 
+import functools
 import math
+import operator
 from collections.abc import Collection, Mapping
-from typing import Any
 
 import numpy as np
 
 from mse.errors import InputError, suggest
+from mse.management.record import Record
 
 
-class Record:
-    """The observations released so far. A real one is a number; a simulated one has a value for each replicate."""
-
-    def __init__(self, name: str, replicates: int, lag: int, source: str = "") -> None:
-        self.name, self.replicates, self.lag, self.source = name, replicates, lag, source
-        self.values: dict[int, Any] = {}
-        self.gears: dict[int, str] = {}
-        self.first_use_of_gear: dict[str, str] = {}
-        self._logs: dict[int, Any] = {}
-
-    def add(self, year: int, value: Any, gear: str = "", place: str = "") -> None:
-        """Years must come in order."""
-        if isinstance(value, np.ndarray):
-            value.flags.writeable = False
-        self.values[year], self.gears[year] = value, gear
-        if gear not in self.first_use_of_gear:
-            self.first_use_of_gear[gear] = place or f"{self.name} in {year}"
-
-    def log(self, year: int) -> Any:
-        if year not in self._logs:
-            self._logs[year] = np.log(self.values[year])
-        return self._logs[year]
-
-    def known_in(self, year: int) -> "Series":
-        return Series(self, next(iter(self.values), year), year - self.lag)
+@functools.lru_cache(maxsize=1024)
+def _slope_weights(years: tuple[int, ...]) -> list[float]:
+    middle = sum(years) / len(years)
+    spread = sum((year - middle) ** 2 for year in years)
+    return [(year - middle) / spread for year in years]
 
 
 class Series:
@@ -88,7 +70,7 @@ class Series:
     def require_every_year(self, first: int, last: int) -> None:
         """Stop with a clear error if any of these years has no observation."""
         for year in range(first, last + 1):
-            if year not in self._record.values:
+            if year not in self._record.gears:
                 raise InputError(f"{self._place}{self.name} has no value for {year}, and the rule needs one.")
 
     @property
@@ -98,14 +80,13 @@ class Series:
         return np.array(rows).reshape(len(rows), self._record.replicates)
 
     def at(self, year: int) -> np.ndarray:
-        if year not in self._record.values or not self.between(year, year).years:
+        if not self.between(year, year).years:
             raise InputError(f"{self._place}{self.name} has no value for {year}.")
-        return self._weighted_sum([self._record.values[year]], [self._factor(year)])
+        return self._record.weighted_sum([year], self._calibration([year]))
 
     def mean(self) -> np.ndarray:
         years = self._at_least(1, "a mean")
-        rows = [self._record.values[year] for year in years]
-        return self._weighted_sum(rows, [self._factor(year) / len(years) for year in years])
+        return self._record.weighted_sum(years, [factor / len(years) for factor in self._calibration(years)])
 
     def recent_mean(self, years: int) -> np.ndarray:
         return self.recent(years).mean()
@@ -113,18 +94,17 @@ class Series:
     def slope(self) -> np.ndarray:
         """The least-squares slope of the log against year: 0.02 is a rise of about 2% a year."""
         years = self._at_least(2, "a slope")
-        middle = sum(years) / len(years)
-        spread = sum((year - middle) ** 2 for year in years)
-        weights = [(year - middle) / spread for year in years]
-        calibration = sum(w * math.log(self._factor(year)) for w, year in zip(weights, years, strict=True))
-        return self._weighted_sum([self._record.log(year) for year in years], weights, calibration)
+        weights = _slope_weights(tuple(years))
+        calibration = sum(map(operator.mul, weights, map(math.log, self._calibration(years))))
+        return self._record.weighted_sum(years, weights, calibration, logs=True)
 
     @property
     def _place(self) -> str:
         return f"{self._record.source}: " if self._record.source else ""
 
-    def _factor(self, year: int) -> float:
-        return 1.0 if self._factors is None else self._factors[self._record.gears[year]]
+    def _calibration(self, years: list[int]) -> list[float]:
+        gears, factors = self._record.gears, self._factors
+        return [1.0] * len(years) if factors is None else [factors[gears[year]] for year in years]
 
     def _at_least(self, count: int, purpose: str) -> list[int]:
         years = self.years
@@ -135,18 +115,3 @@ class Series:
             )
         return years
 
-    def _weighted_sum(self, rows: list[Any], weights: list[float], constant: float = 0.0) -> np.ndarray:
-        # A matrix product would round differently as the number of replicates changes.
-        total = None
-        for row, weight in zip(rows, weights, strict=True):
-            if not isinstance(row, np.ndarray):
-                constant += weight * row
-            elif total is None:
-                total = weight * row
-            else:
-                total += weight * row
-        if total is None:
-            return np.full(self._record.replicates, constant)
-        if constant:
-            total += constant
-        return total

@@ -1,13 +1,31 @@
 """The population equations a second time, compiled. It advances a tile of replicates at a time, inside the cache."""
 
+import hashlib
 import math
+from pathlib import Path
+from typing import Any
 
+import numba
 import numpy as np
 
 from mse.population.dynamics import State, by_cell
 from mse.projection.kernel_rates import find_rates
 from mse.projection.kernel_tables import Tables, kernel_tables
-from mse.projection.lanes import LANES, add_scaled, clear, compiled, decay, fill, inlined, set_scaled
+from mse.projection.lanes import (
+    LANES,
+    OPTIONS,
+    Lanes,
+    add,
+    any_above,
+    clear,
+    exp,
+    greater,
+    inlined,
+    lesser,
+    load,
+    spread,
+    store,
+)
 from mse.projection.step import Outcome, Step
 
 
@@ -42,8 +60,7 @@ class KernelPopulation:
                 _aligned(self._numbers.shape[1], LANES),
                 _aligned(len(self._results), LANES),
                 _aligned(units, LANES),
-                _aligned(units, units + 3, LANES),
-                _aligned(4, LANES),
+                _aligned(units, units + 2, LANES),
             )
         given = self._given.reshape(stocks + 1, -1)[:, : self._replicates]
         given[:stocks], given[stocks] = luck, total
@@ -52,8 +69,8 @@ class KernelPopulation:
         return Outcome._make([*(rows[at * stocks : (at + 1) * stocks] for at in range(4)), rows[4 * stocks :]])
 
 
-@compiled
-def advance(
+@inlined
+def _advance(
     year: Tables,
     all_numbers: np.ndarray,  # [tile, cell, lane]
     all_parents: np.ndarray,  # [tile, stock, year, lane]
@@ -63,28 +80,35 @@ def advance(
     results: np.ndarray,
     rates: np.ndarray,
     system: np.ndarray,
-    spare: np.ndarray,
 ) -> None:
     stocks = len(year.curves)
+    catch, peak, abundance = 2 * stocks, 3 * stocks, 4 * stocks  # where these start among the results
+    clear(results)
+    clear(next_numbers)
     for tile in range(len(all_numbers)):
         numbers = all_numbers[tile]
-        clear(results)
-        clear(next_numbers)
         _spawn_and_recruit(year, numbers, all_parents[tile], given, tile, results)
-        find_rates(year, numbers, given[stocks, tile], rates, system, spare)
+        find_rates(year, numbers, load(given[stocks, tile]), rates, system)
         for cell in range(len(numbers)):
-            stock, present, fishing = year.stock[cell], numbers[cell], spare[0]
-            _fish(
-                year, cell, present, rates, fishing, spare[1], results[2 * stocks + stock], results[3 * stocks + stock]
-            )
-            _count(year, cell, present, fishing, spare[1], results, 4 * stocks)
-            _escape(year, present, fishing, 1.0, spare[1])
+            stock, present = year.stock[cell], load(numbers[cell])
+            fishing, landed_per_fish = _fish(year, cell, rates)
+            add(results[catch + stock], present * landed_per_fish)
+            store(results[peak + stock], greater(load(results[peak + stock]), fishing))
+            timing, left = 0.0, present
+            for link in range(year.index_start[cell], year.index_start[cell + 1]):
+                if year.index_timing[link] != timing:
+                    timing = year.index_timing[link]
+                    left = present * _escaping(year, fishing * timing)
+                add(results[abundance + year.index_series[link]], year.index_weight[link] * left)
+            left = present * _escaping(year, fishing)
             for link in range(year.move_start[cell], year.move_start[cell + 1]):
-                add_scaled(next_numbers[year.move_to[link]], year.move_share[link], spare[1])
+                add(next_numbers[year.move_to[link]], year.move_share[link] * left)
         for cell in range(len(numbers)):
-            set_scaled(numbers[cell], 1.0, next_numbers[cell])
+            store(numbers[cell], load(next_numbers[cell]))
+            store(next_numbers[cell], 0.0)
         for row in range(len(results)):
-            set_scaled(all_results[row, tile], 1.0, results[row])
+            store(all_results[row, tile], load(results[row]))
+            store(results[row], 0.0)
 
 
 @inlined
@@ -92,99 +116,68 @@ def _spawn_and_recruit(
     year: Tables, numbers: np.ndarray, parents: np.ndarray, given: np.ndarray, tile: int, results: np.ndarray
 ) -> None:
     stocks, lag = len(year.curves), parents.shape[1]
-    for cell in range(len(numbers)):
-        if year.fecundity[cell] > 0:
-            add_scaled(results[year.stock[cell]], year.fecundity[cell], numbers[cell])
+    cells = len(numbers) // stocks
     for stock in range(stocks):
-        spawners = parents[stock, 0] if lag else results[stock]
-        _recruit(year.curves[stock], spawners, given[stock, tile], results[stocks + stock])
-    for cell in range(len(numbers)):
-        if year.settling[cell] > 0:
-            stock = year.stock[cell]
-            add_scaled(numbers[cell], year.settling[cell], results[stocks + stock])
-            add_scaled(results[stock], year.settling[cell] * year.fecundity[cell], results[stocks + stock])
-    for stock in range(stocks):
+        ssb, recruits = spread(0.0), results[stocks + stock]
+        for cell in range(stock * cells, (stock + 1) * cells):
+            ssb += year.fecundity[cell] * load(numbers[cell])
+        _expect_recruits(year.curves[stock], load(parents[stock, 0]) if lag else ssb, recruits)
+        store(recruits, load(recruits) * load(given[stock, tile]))
+        for cell in range(stock * cells, (stock + 1) * cells):
+            if year.settling[cell] > 0:
+                add(numbers[cell], year.settling[cell] * load(recruits))
+                ssb += year.settling[cell] * year.fecundity[cell] * load(recruits)
         for older in range(lag):
-            set_scaled(parents[stock, older], 1.0, parents[stock, older + 1] if older + 1 < lag else results[stock])
+            store(parents[stock, older], load(parents[stock, older + 1]) if older + 1 < lag else ssb)
+        store(results[stock], ssb)
 
 
 @inlined
-def _recruit(curve: np.ndarray, spawners: np.ndarray, luck: np.ndarray, recruits: np.ndarray) -> None:
-    r0, ssb0, steepness, gamma = curve[0], curve[1], curve[2], curve[3]
-    if curve[4]:
+def _expect_recruits(curve: np.ndarray, spawners: Lanes, recruits: np.ndarray) -> None:
+    r0, depletion, steepness, gamma, is_ricker = curve[0], spawners / curve[1], curve[2], curve[3], curve[4]
+    if is_ricker:
+        store(recruits, depletion)
+        for lane in range(LANES):
+            recruits[lane] **= gamma
         beta = math.log(5 * steepness) / (1 - 0.2**gamma)
-        for lane in range(LANES):
-            depletion = spawners[lane] / ssb0
-            recruits[lane] = luck[lane] * r0 * depletion * math.exp(beta * (1 - depletion**gamma))
+        store(recruits, r0 * depletion * exp(beta * (1.0 - load(recruits))))
     else:
-        for lane in range(LANES):
-            depletion = spawners[lane] / ssb0
-            relative = 4 * steepness * depletion / (1 - steepness + (5 * steepness - 1) * depletion + 1e-300)
-            recruits[lane] = luck[lane] * r0 * relative
+        store(recruits, r0 * 4 * steepness * depletion / (1 - steepness + (5 * steepness - 1) * depletion + 1e-300))
 
 
 @inlined
-def _fish(
-    year: Tables,
-    cell: int,
-    present: np.ndarray,
-    rates: np.ndarray,
-    fishing: np.ndarray,
-    value: np.ndarray,
-    landed: np.ndarray,
-    peak: np.ndarray,
-) -> None:
-    """Set the cell's `fishing`, and add its catch to `landed`. `value` is scratch."""
-    cap, mortality = year.max_fishing, year.mortality[cell]
-    fill(fishing, 0.0)
-    fill(value, 0.0)
+def _fish(year: Tables, cell: int, rates: np.ndarray) -> tuple[Lanes, Lanes]:
+    """The cell's fishing rate, and the mass landed for each fish that was in it at the start of the year."""
+    fishing, landed = spread(0.0), spread(0.0)
     for link in range(year.catch_start[cell], year.catch_start[cell + 1]):
-        rate, selectivity, weight = (
-            rates[year.catch_unit[link]],
-            year.catch_selectivity[link],
-            year.catch_weight[link],
-        )
-        for lane in range(LANES):
-            wanted = rate[lane]
-            fishing[lane] += selectivity * wanted
-            value[lane] += weight * wanted
-    over = 0
-    for lane in range(LANES):
-        over += fishing[lane] > cap
-    if over:
-        for lane in range(LANES):
-            value[lane] *= cap / max(fishing[lane], cap)
-            fishing[lane] = min(fishing[lane], cap)
+        rate = load(rates[year.catch_unit[link]])
+        fishing += year.catch_selectivity[link] * rate
+        landed += year.catch_weight[link] * rate
+    if any_above(fishing, year.max_fishing):
+        landed *= year.max_fishing / greater(fishing, year.max_fishing)
+        fishing = lesser(fishing, year.max_fishing)
     if year.is_pope:
-        exposure = year.half_year_survival[cell]
-        for lane in range(LANES):
-            landed[lane] += present[lane] * exposure * value[lane]
-    else:
-        for lane in range(LANES):
-            deaths = mortality + fishing[lane]
-            landed[lane] += present[lane] * (1 - decay(deaths)) / deaths * value[lane]
-    for lane in range(LANES):
-        peak[lane] = max(peak[lane], fishing[lane])
+        return fishing, landed * year.half_year_survival[cell]
+    deaths = year.mortality[cell] + fishing
+    return fishing, landed * (1.0 - exp(0.0 - deaths)) / deaths
 
 
 @inlined
-def _escape(year: Tables, present: np.ndarray, fishing: np.ndarray, timing: float, left: np.ndarray) -> None:
-    """The fish that escape fishing up to this fraction of the year."""
-    if year.is_pope or timing == 0:
-        for lane in range(LANES):
-            left[lane] = present[lane] * (1 - fishing[lane] * timing)
-    else:
-        for lane in range(LANES):
-            left[lane] = present[lane] * decay(fishing[lane] * timing)
+def _escaping(year: Tables, fishing: Lanes) -> Lanes:
+    return 1.0 - fishing if year.is_pope else exp(0.0 - fishing)
 
 
-@inlined
-def _count(
-    year: Tables, cell: int, present: np.ndarray, fishing: np.ndarray, left: np.ndarray, results: np.ndarray, row: int
-) -> None:
-    timing = -1.0
-    for link in range(year.index_start[cell], year.index_start[cell + 1]):
-        if year.index_timing[link] != timing:
-            timing = year.index_timing[link]
-            _escape(year, present, fishing, timing, left)
-        add_scaled(results[row + year.index_series[link]], year.index_weight[link], left)
+def _entry_point(cache: bool) -> Any:
+    """numba renews its cache when this file changes, but not for the files it calls. So their hash is in the key."""
+    here = Path(__file__).parent
+    sources = [*sorted(here.glob("kernel_*.py")), here / "lanes.py", here.parent / "population" / "harvest.py"]
+    version = int(hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()[:15], 16)
+
+    def advance(*arguments: Any) -> int:
+        _advance(*arguments)
+        return version
+
+    return numba.njit(cache=cache, **OPTIONS)(advance)
+
+
+advance = _entry_point(cache=True)

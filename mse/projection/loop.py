@@ -74,15 +74,9 @@ class _Loop:
         self.tacs = np.empty((shape[0] + 1, count))  # from the year before the first
         self.tacs[0] = plan.agreed_tacs[plan.years[0] - 1]
         self.shortfall, self.review = np.zeros(shape, dtype=bool), np.zeros(shape, dtype=bool)
-        self.truth, self.index = np.empty((4, len(plan.stocks), *shape)), np.empty((len(plan.series), *shape))
+        self.truth = np.empty((4, len(plan.stocks), *shape))
         self.logged = max(0, min(count, logged - streams.replicates.start))
         self.log: dict[str, np.ndarray] = defaultdict(lambda: np.full((shape[0], self.logged), np.nan))
-        self.earlier_index = {
-            key: {
-                year: np.asarray(self.observer.survey(key, year, past)) for year, past in series.past_abundance.items()
-            }
-            for key, series in plan.series.items()
-        }
         for at, (stock, own) in enumerate(zip(plan.stocks, plan.recruitment, strict=True)):
             for age in range(1, plan.uncertain_ages):  # the youngest are the recruits, which have their own error
                 errors = streams.normals(f"start {stock} {age}", plan.years[0])
@@ -134,18 +128,22 @@ class _Loop:
         hidden = 1.0 if year in self.plan.real_catches else self.plan.unreported_factors[row]
         self.observer.report_catch(year, outcome.catch * (1 / hidden))
         for at, key in enumerate(self.plan.series):
-            self.index[at, row] = self.observer.survey(key, year, outcome.abundance[at])
+            self.observer.survey(key, year, outcome.abundance[at])
 
     def result(self) -> Projection:
         plan, bridge = self.plan, self.plan.first_year - self.plan.years[0]
         ssb, recruitment, catch, fishing = (dict(zip(plan.stocks, part, strict=True)) for part in self.truth)
-        index = dict(zip(plan.series, self.index, strict=True))
+        self.observer.finish()
+        observed, first = self.observer.index, self.observer.first_year
+        index = {key: rows[plan.years[0] - first :] for key, rows in observed.items()}
         whole = Trajectories(
             range(plan.years[0], plan.years[-1] + 1),
             self.tacs[1:], self.tacs[:-1], self.shortfall, self.review, catch, ssb, recruitment, fishing, index,
             plan.benchmarks,
         )  # fmt: skip
-        for key, earlier in self.earlier_index.items():
-            earlier.update(zip(plan.years[:bridge], index[key], strict=False))
+        earlier_index = {
+            key: {year: rows[year - first] for year in (*plan.series[key].past_abundance, *plan.years[:bridge])}
+            for key, rows in observed.items()
+        }
         log = {name: values[bridge:] for name, values in self.log.items()}
-        return Projection(whole.between(plan.first_year, plan.years[-1]), self.earlier_index, log)
+        return Projection(whole.between(plan.first_year, plan.years[-1]), earlier_index, log)

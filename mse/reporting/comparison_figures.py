@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from mse.analysis.envelopes import pick
 from mse.analysis.performance import measures_of, performance, performance_of
-from mse.analysis.quantiles import Distribution, Summary, summarise
+from mse.analysis.quantiles import Summary, quantiles, summarise
 from mse.errors import InputError, suggest
 from mse.reporting.style import BLACK, BLUE, GREEN, GREY, ORANGE, RED, colour, joined, legend, mark, panels, styled
 from mse.runs.results import Results, as_dataset, recorded
@@ -178,7 +178,7 @@ def kobe(results: Results) -> Figure:
                 ratios.append(pick(few, variable, procedure=procedure, stock=stock) / level[..., None])
             path = np.array(
                 [
-                    [Distribution(column, weights).quantiles([0.5])[0] for column in np.moveaxis(own, -1, 0)]
+                    [quantiles(column, weights, [0.5])[0] for column in np.moveaxis(own, -1, 0)]
                     for own in ratios
                 ]
             )

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mse.analysis.envelopes import envelopes, pick, stored_series
-from mse.analysis.quantiles import Distribution
+from mse.analysis.quantiles import quantiles
 from mse.errors import InputError, suggest
 from mse.reporting.style import BLACK, BLUE, GREY, colour, joined, legend, over_years, panels, styled
 from mse.runs.results import Results, as_dataset
@@ -68,7 +68,7 @@ def _draw(
     """The history and the envelope. Returns the last year of history, and each model's value then."""
     years, past = _past(data, variable, labels, past_years)
     spread = np.array(
-        [Distribution(column[:, None], data["weight"].values).quantiles([0.05, 0.5, 0.95]) for column in past.T]
+        [quantiles(column[:, None], data["weight"].values, [0.05, 0.5, 0.95]) for column in past.T]
     )
     future = band[["year", "p5", "p50", "p95"]].to_numpy(dtype=float)
     if variable == "index":

@@ -14,8 +14,8 @@ from mse.projection.outlook import Outlook
 from mse.projection.plan import Plan, make_plan
 from mse.runs.blocks import Arrays, Drawn, Measure, Request, compute_block, compute_drawn_block
 
-BLOCK_REPLICATES = 8192
-_BLOCK_CELLS, _BLOCK_YEARS = 64, 30  # beyond these a block holds fewer replicates, to bound its memory
+BLOCK_REPLICATES = 16384
+_BLOCK_CELLS, _BLOCK_YEARS = 128, 25  # beyond these a block holds fewer replicates, to bound its memory
 _DRAWN_BLOCK = 25
 _WORTH_PROCESSES = 4_000_000  # replicate-years
 

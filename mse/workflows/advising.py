@@ -18,7 +18,7 @@ from mse.management.constrained import Constrained
 from mse.management.consulting import consult
 from mse.management.observations import CATCH_LAG, Observations
 from mse.management.procedure import Procedure
-from mse.management.series import Record
+from mse.management.record import Record
 from mse.workflows.candidates import Given, from_python
 
 _UNITS_APART = 50  # a TAC this many times the recent catches, or this many times less, is in other units
@@ -155,7 +155,7 @@ def _index_records(
         record = records[name, stock] = Record(" of ".join(filter(None, (name, stock))), 1, lag, str(table.path))
         for row, seen in rows[rows["year"] <= year - lag].iterrows():
             record.add(int(seen["year"]), float(seen["value"]), seen["gear"], f"{table.path}, row {row}")
-        is_recent = max(record.values, default=-math.inf) > year - lag - _STILL_OBSERVED
+        is_recent = max(record.gears, default=-math.inf) > year - lag - _STILL_OBSERVED
         if index.future if index else model is None and is_recent and stock not in ("both", "all"):
             current.append((name, stock))
     return records, current

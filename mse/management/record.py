@@ -1,0 +1,71 @@
+"""The store behind a series: the observations released so far."""
+
+import math
+from collections.abc import Sequence
+
+import numba
+import numpy as np
+
+_PIECE = 512  # replicates
+
+
+class Record:
+    """A real observation is a number. A simulated one has a value for each replicate, kept in a row of `rows`.
+
+    `rows` [year, replicate] starts at `first_row_year`, and a row is written only when it is released.
+    """
+
+    def __init__(self, name: str, replicates: int, lag: int, source: str = "", rows: np.ndarray | None = None, first_row_year: int = 0) -> None:
+        self.name, self.replicates, self.lag, self.source = name, replicates, lag, source
+        self.gears: dict[int, str] = {}  # of every year with an observation
+        self.first_use_of_gear: dict[str, str] = {}
+        self._real: dict[int, float] = {}
+        self._rows, self._first_row_year = np.empty((0, replicates)) if rows is None else rows, first_row_year
+        self._log_rows = np.empty_like(self._rows)
+        self._logged: set[int] = set()
+
+    def add(self, year: int, value: float | np.ndarray, gear: str = "", place: str = "") -> None:
+        """Years must come in order."""
+        if isinstance(value, np.ndarray):
+            self._rows[year - self._first_row_year] = value
+        else:
+            self._real[year] = value
+        self.gears[year] = gear
+        if gear not in self.first_use_of_gear:
+            self.first_use_of_gear[gear] = place or f"{self.name} in {year}"
+
+    def weighted_sum(self, years: Sequence[int], weights: Sequence[float], constant: float = 0.0, *, logs: bool = False) -> np.ndarray:
+        """`constant` plus the weighted observations, or their logs, for each replicate."""
+        rows, row_weights = [], []
+        for year, weight in zip(years, weights, strict=True):
+            if year in self._real:
+                constant += weight * (_log(self._real[year]) if logs else self._real[year])
+                continue
+            row = year - self._first_row_year
+            rows.append(row)
+            row_weights.append(weight)
+            if logs and row not in self._logged:
+                np.log(self._rows[row], out=self._log_rows[row])
+                self._logged.add(row)
+        total = np.empty(self.replicates)
+        if rows:
+            _sum_rows(self._log_rows if logs else self._rows, np.array(rows), np.array(row_weights), constant, total)
+        else:
+            total.fill(constant)
+        return total
+
+
+def _log(value: float) -> float:
+    return math.log(value) if value > 0 else -math.inf  # a catch can be zero
+
+
+@numba.njit(cache=True, nogil=True)
+def _sum_rows(table: np.ndarray, rows: np.ndarray, weights: np.ndarray, constant: float, total: np.ndarray) -> None:
+    """In pieces that stay in the cache. A matrix product would round differently as the block's size changes."""
+    for start in range(0, len(total), _PIECE):
+        piece = total[start : start + _PIECE]
+        piece[:] = constant
+        for at in range(len(rows)):
+            values, weight = table[rows[at], start : start + _PIECE], weights[at]
+            for replicate in range(len(piece)):
+                piece[replicate] += weight * values[replicate]
