@@ -240,7 +240,9 @@ def test_a_known_trend_is_recovered_from_a_changing_fleet_and_the_file_is_read_a
         assert abs(standardised) < 0.02 and raw > 0.05  # the rest of the bias comes from the method's delta
 
     shutil.copytree(ROOT / "index_recipes" / "hake", "exact")
-    (study / "exact/recipe.toml").write_text((study / "exact/recipe.toml").read_text().replace("[cpue]", "[cpue]\ndelta = 1e-4"))
+    (study / "exact/recipe.toml").write_text(
+        (study / "exact/recipe.toml").read_text().replace("[cpue]", "[cpue]\ndelta = 1e-4")
+    )
     exact = mse.index.cpue("days.csv", "exact").merge(both[["series", "stock", "year", "value_true"]])
     for _, rows in exact.query("series == 'cpue_wc'").groupby("stock"):
         assert abs(np.polyfit(rows["year"], np.log(rows["value"] / rows["value_true"]), 1)[0]) < 0.005

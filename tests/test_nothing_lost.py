@@ -8,13 +8,14 @@ import subprocess
 import sys
 import time
 
+import h5py
 import numpy as np
 import pytest
 import xarray as xr
 from toy import write_model, write_rule, write_scenario
 
 import mse
-from mse.runs import block_files, simulation, store
+from mse.runs import simulation, slots, store
 from mse.runs.folder import WORK, claimed
 from mse.workflows import running
 from mse.workflows.scenarios import load_scenario
@@ -49,7 +50,7 @@ def earlier(study):
 
 KILLER = """
 import os, signal, sys
-import mse.runs.simulation, mse.runs.store, mse.workflows.running
+import mse.runs.simulation, mse.runs.slots, mse.workflows.running
 from mse.cli.main import main
 owner, name = sys.modules[sys.argv[1]], sys.argv[2]
 real, calls = getattr(owner, name), []
@@ -68,11 +69,12 @@ main(sys.argv[4:])
 @pytest.mark.parametrize(
     ("moment", "finished"),
     [
-        (("mse.runs.simulation", "compute_and_write", 2), 2),
-        (("mse.runs.store", "read_rows", 20), 6),
-        (("mse.runs.folder", "_move", 1), 6),
+        (("mse.runs.simulation", "compute_and_fill", 2), 2),
+        (("mse.runs.slots", "_checksum", 90), 3),
+        (("mse.runs.simulation", "settle", 1), 6),
+        (("os", "replace", 10), 6),
     ],
-    ids=["between blocks", "while gathering", "while publishing"],
+    ids=["between blocks", "within a block", "before the summaries", "while publishing"],
 )
 def test_a_killed_command_resumes_to_the_same_numbers(study, earlier, cli, moment, finished):
     command = ["run", "trial-run", "--out", "killed", "--no-report", "--workers", "1"]
@@ -111,16 +113,13 @@ def test_a_local_worker_is_killed_and_none_opens_a_port(study, earlier, monkeypa
 
 
 @pytest.mark.parametrize(
-    ("owner", "name"),
-    [(block_files.np, "ascontiguousarray"), (store, "_write_trial"), (running.pd.DataFrame, "to_csv")],
+    ("owner", "name"), [(slots, "_checksum"), (store, "_reserve"), (running.pd.DataFrame, "to_csv")]
 )
 def test_a_full_disk_leaves_earlier_results_intact(earlier, cli, monkeypatch, owner, name):
-    real, before = getattr(owner, name), contents(earlier)
+    before = contents(earlier)
 
     def full(*arguments, **options):
-        if name != "ascontiguousarray" or sys._getframe(1).f_code.co_name == "write_block":
-            raise OSError(errno.ENOSPC, "No space left on device")
-        return real(*arguments, **options)
+        raise OSError(errno.ENOSPC, "No space left on device")
 
     command = ("run", "trial-run", "--out", "out", "--seed", 5, "--overwrite", "--no-report")
     with monkeypatch.context() as patched:
@@ -130,12 +129,15 @@ def test_a_full_disk_leaves_earlier_results_intact(earlier, cli, monkeypatch, ow
     assert cli(*command)[0] == 0 and mse.open_results(earlier).attrs["seed"] == 5
 
 
-def test_a_truncated_block_is_done_again(study, earlier, monkeypatch):
+def test_blocks_that_a_power_cut_damaged_are_done_again(study, earlier, monkeypatch, caplog):
     with monkeypatch.context() as patched, pytest.raises(KeyboardInterrupt):
-        patched.setattr(simulation, "write_results", lambda *_: signal.default_int_handler(signal.SIGINT, None))
+        patched.setattr(simulation, "settle", lambda *_: signal.default_int_handler(signal.SIGINT, None))
         mse.run("trial-run", "again", report=False)
-    os.truncate(next((study / "again").glob(f"{WORK}/*/3.block")), 5000)
+    os.truncate(next((study / "again").glob(f"{WORK}/*/3.block")), 100)
+    with h5py.File(next((study / "again").glob(f"{WORK}/*/results.part")), "r+") as file:
+        file["ssb"][0, 1, 5, 5] = 0
     mse.run("trial-run", "again", report=False)
+    assert "Resuming: 4 of 6" in caplog.text
     assert_same(study / "again", earlier)
 
 
@@ -173,14 +175,14 @@ def test_too_large_a_request_is_refused_with_its_size(study, earlier, cli, monke
     assert status == 2 and "TB, and the limit is 20,000,000" in error
     monkeypatch.setattr(shutil, "disk_usage", lambda path: shutil._ntuple_diskusage(10**9, 0, 10**9))
     status, _, error = cli("run", "trial-run", "--out", "huge", "--replicates", 10**6)
-    assert status == 2 and "GB, and twice that" in error and "1.0 GB free" in error and not (study / "huge").exists()
+    assert status == 2 and "GB, but" in error and "1.0 GB free" in error and not (study / "huge").exists()
 
 
 def test_a_large_run_is_stored_by_year_and_only_as_asked(study, earlier):
     scenario = write_scenario(study, procedures=["index-slope"], store=["tac", "ssb"], replicates=9000)
     results = mse.run(scenario, "large", report=True)
     assert (
-        "catch" not in results and "index" not in results and results["tac"].encoding["chunksizes"] == (1, 6, 9000, 1)
+        "catch" not in results and "index" not in results and results["tac"].encoding["chunksizes"] == (1, 1, 9000, 1)
     )
     assert (study / "large/results.nc").stat().st_size == pytest.approx(
         running.estimated_size(load_scenario(scenario)), rel=0.1

@@ -94,7 +94,10 @@ def test_lengths_at_age_centre_on_the_growth_curve(tmp_path, distribution):
 @pytest.mark.parametrize(
     ("curve", "expected"),
     [
-        ({"form": "double_logistic", "half": 1, "width": 0.01, "fall_half": 6, "fall_width": 0.05}, {1: 0.5, 3: 1, 6: 0.5}),
+        (
+            {"form": "double_logistic", "half": 1, "width": 0.01, "fall_half": 6, "fall_width": 0.05},
+            {1: 0.5, 3: 1, 6: 0.5},
+        ),
         ({"form": "double_normal", "peak": 3, "left": 1, "right": 2}, {2: math.exp(-0.5), 3: 1, 7: math.exp(-2)}),
         (
             {"form": "free", "knots": [0, 2, 4], "values": [0.2, 1, 0.5], "slope": 0.5},

@@ -13,7 +13,6 @@ from mse.analysis.measures import MEASURES
 from mse.analysis.quantiles import quantiles, summarise
 from mse.inputs.scenario_spec import StatisticEntry
 from mse.projection.trajectories import Benchmarks, Trajectories
-from mse.runs.blocks import worst_year
 
 # Four years (rows) of two replicates. The second closes the fishery and reopens it.
 TAC = np.array([[110, 50], [99, 0], [99, 0], [118.8, 30]], dtype=float)
@@ -68,28 +67,23 @@ def test_a_window_starts_from_the_tac_before_it_and_still_knows_other_years():
     np.testing.assert_allclose(late.ssb_in("cod", 2001), [300, 150])
 
 
-def test_risk_3_is_the_worst_years_weighted_probability():
-    below = np.array([[[1, 1], [0, 0]], [[0, 0], [1, 0]]], dtype=float)  # [year, model, replicate]
-    for weights, expected in (([0.5, 0.5], 0.5), ([0.1, 0.9], 0.45)):
-        assert (
-            summarise(worst_year(below.__getitem__, 2, np.array(weights)), np.array(weights), "mean").value == expected
-        )
-
-
 @given(st.integers(0, 10**6), st.integers(1, 30))
 def test_equal_weights_give_numpys_percentiles_and_weights_act_as_copies(seed, count):
     rng, shares = np.random.default_rng(seed), [0, 0.05, 0.5, 0.875, 1]
     values = rng.normal(size=(3, count))
     for weights in ([1, 1, 1], [1, 1, 1 + 1e-9]):
-        np.testing.assert_allclose(
-            quantiles(values, np.array(weights), shares), np.quantile(values, shares), atol=1e-6
-        )
+        np.testing.assert_allclose(quantiles(values, np.array(weights), shares), np.quantile(values, shares), atol=1e-6)
     many = rng.normal([[0], [2]], 1, (2, 3000))
     found = quantiles(many, np.array([0.25, 0.75]), [0.1, 0.5, 0.9])
     np.testing.assert_allclose(found, np.quantile(many[[0, 1, 1, 1]], [0.1, 0.5, 0.9]), atol=0.01)
 
 
-@given(seed=st.integers(0, 10**6), digits=st.integers(0, 6), spread=st.floats(0, 30), odd=st.sampled_from([np.nan, np.inf, 0]))
+@given(
+    seed=st.integers(0, 10**6),
+    digits=st.integers(0, 6),
+    spread=st.floats(0, 30),
+    odd=st.sampled_from([np.nan, np.inf, 0]),
+)
 def test_sifting_a_large_sample_gives_what_sorting_would(seed, digits, spread, odd):
     rng, shares = np.random.default_rng(seed), [0, 0.025, 0.5, 0.95, 1]
     values, weights = rng.lognormal(0, spread, (3, 7000)).round(digits), rng.uniform(0.01, 1, 3)
@@ -133,6 +127,9 @@ def test_a_run_honours_weights_windows_and_users_statistics(study):
     assert table["risk3"] == pytest.approx((below.mean("replicate") @ own["weight"]).max()) and table["risk3"] > 0
     assert table["risk2"] == pytest.approx(below.any("year").mean("replicate") @ own["weight"])
     assert table["ssb"] == pytest.approx(np.median(own["ssb"].sel(year=2022).values[[0, 0, 0, 1]]), rel=0.003)
+
+    grid = mse.tune(scenario, {"gain": (1, 2)}, grid=2)
+    assert grid.loc[0, ["risk3:cod", "mean_tac"]].tolist() == pytest.approx([table["risk3"], table["mean_tac"]])
 
     gaps = mse.differences(results).set_index("statistic").loc["final_depletion"]
     paired = results["statistic"].sel(measure="final_depletion:cod").diff("procedure").values[0]

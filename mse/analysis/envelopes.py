@@ -12,7 +12,7 @@ from mse.runs.results import Results, as_dataset, recorded, years_at_a_time
 
 PERCENTILES = (2.5, 5, 12.5, 25, 50, 75, 87.5, 95, 97.5)
 COLUMNS = ["procedure", "variable", "stock", "series", "year", *(f"p{percent:g}" for percent in PERCENTILES)]
-_THREADS = 2  # one reads while the other sorts
+_THREADS = 2  # one reads while the other sifts
 
 
 def stored_series(data: xr.Dataset) -> Iterator[tuple[str, dict[str, str]]]:
@@ -36,7 +36,7 @@ def pick(data: xr.Dataset, variable: str, year: slice | int | None = None, **lab
     return data.variables[variable].isel(place if year is None else place | {"year": year}).values
 
 
-def envelopes(results: Results) -> pd.DataFrame:
+def envelopes(results: Results, *, workers: int = _THREADS) -> pd.DataFrame:
     """The table of envelopes.csv, for the one trial that `results` holds. A year with no index has no row."""
     data = as_dataset(results)
     weights, years, step = data["weight"].values, data["year"].values, years_at_a_time(data)
@@ -51,14 +51,11 @@ def envelopes(results: Results) -> pd.DataFrame:
         procedure, variable, labels, first = piece
         values = pick(data, variable, slice(first, first + step), procedure=procedure, **labels)
         names = [procedure, variable, labels.get("stock", ""), labels.get("series", "")]
-        by_year = (
-            quantiles(values[..., at], weights, np.divide(PERCENTILES, 100))
-            for at in range(values.shape[-1])
-        )
+        by_year = (quantiles(values[..., at], weights, np.divide(PERCENTILES, 100)) for at in range(values.shape[-1]))
         return [
             [*names, year, *found] for year, found in zip(years[first:], by_year, strict=False) if found[0] == found[0]
         ]
 
-    with ThreadPoolExecutor(_THREADS) as pool:
+    with ThreadPoolExecutor(min(workers, _THREADS)) as pool:
         found = [row for part in (pool.map if step == 1 else map)(rows, pieces) for row in part]
     return pd.DataFrame(found, columns=COLUMNS)

@@ -20,7 +20,9 @@ def sift(values: np.ndarray, weights: np.ndarray, shares: np.ndarray) -> tuple[n
     ends = np.cumsum(mass)
     targets = np.append(shares, [0, 1]) * ends[-1]
     is_kept = np.zeros(_BUCKETS + 1, dtype=bool)
-    for first, last in zip(np.searchsorted(ends, targets - _MARGIN), np.searchsorted(ends, targets + _MARGIN), strict=True):
+    for first, last in zip(
+        np.searchsorted(ends, targets - _MARGIN), np.searchsorted(ends, targets + _MARGIN), strict=True
+    ):
         is_kept[first : min(last + 1, _BUCKETS)] = True
     places = _places(buckets.ravel(), is_kept, counts[:, is_kept].sum())
     skipped = np.cumsum(mass * ~is_kept[:_BUCKETS])

@@ -14,7 +14,6 @@ from mse.analysis.quantiles import Summary, summarise
 from mse.errors import ConvergenceError, InputError, suggest
 from mse.inputs.scenario_spec import BASE_TRIAL
 from mse.management.procedure import Procedure
-from mse.runs.blocks import worst_year
 from mse.runs.experiment import Experiment
 from mse.runs.workers import Workers
 
@@ -87,10 +86,9 @@ class Evaluator:
         for key in (key for key in parts[0] if key[0] == "statistic"):
             joined = np.concatenate([part[key] for part in parts], axis=-1).astype(float)
             values = joined.reshape(-1, len(trial.base), spec.replicates)
+            worst_year = values[np.argmax(values.mean(axis=2) @ trial.weights)]  # only risk 3 has more than one
             summary = trial.statistics[key[1]]["summary"]
-            found[":".join(filter(None, key[1:]))] = summarise(
-                worst_year(values.__getitem__, len(values), trial.weights), trial.weights, summary
-            )
+            found[":".join(filter(None, key[1:]))] = summarise(worst_year, trial.weights, summary)
         self._on_point(1)
         return found
 

@@ -10,7 +10,20 @@ from mse.inputs.model_spec import ALL_STOCKS, ModelSpec
 from mse.inputs.parameters import Parameter, evaluate_link
 from mse.inputs.stock_spec import Stock
 
-_POSITIVE = {"ssb0", "young", "old", "linf", "kappa", "weight_a", "width", "fall_width", "left", "right", "catchability", "beta"}
+_POSITIVE = {
+    "ssb0",
+    "young",
+    "old",
+    "linf",
+    "kappa",
+    "weight_a",
+    "width",
+    "fall_width",
+    "left",
+    "right",
+    "catchability",
+    "beta",
+}
 _NOT_NEGATIVE = {"sigma", "final_sigma", "sd", "initial_rate", "values", "weights", "female_scale"}
 _LISTS = {"deviations", "values", "gravity", "residency", "weights"}
 

@@ -15,7 +15,15 @@ class Record:
     `rows` [year, replicate] starts at `first_row_year`, and a row is written only when it is released.
     """
 
-    def __init__(self, name: str, replicates: int, lag: int, source: str = "", rows: np.ndarray | None = None, first_row_year: int = 0) -> None:
+    def __init__(
+        self,
+        name: str,
+        replicates: int,
+        lag: int,
+        source: str = "",
+        rows: np.ndarray | None = None,
+        first_row_year: int = 0,
+    ) -> None:
         self.name, self.replicates, self.lag, self.source = name, replicates, lag, source
         self.gears: dict[int, str] = {}  # of every year with an observation
         self.first_use_of_gear: dict[str, str] = {}
@@ -34,7 +42,9 @@ class Record:
         if gear not in self.first_use_of_gear:
             self.first_use_of_gear[gear] = place or f"{self.name} in {year}"
 
-    def weighted_sum(self, years: Sequence[int], weights: Sequence[float], constant: float = 0.0, *, logs: bool = False) -> np.ndarray:
+    def weighted_sum(
+        self, years: Sequence[int], weights: Sequence[float], constant: float = 0.0, *, logs: bool = False
+    ) -> np.ndarray:
         """`constant` plus the weighted observations, or their logs, for each replicate."""
         rows, row_weights = [], []
         for year, weight in zip(years, weights, strict=True):

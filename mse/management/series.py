@@ -114,4 +114,3 @@ class Series:
                 f"{self._last}, and {purpose} needs {count}. Widen the years, or test `len(series)` first."
             )
         return years
-

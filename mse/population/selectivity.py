@@ -112,7 +112,9 @@ def select(biology: Biology, periods: list[Period], timing: float) -> Selection:
     if not any(isinstance(curve, Tabulated) for curve in curves):
         weights, row_of_year = np.unique(weights, axis=0, return_inverse=True)
     mixed = sum(weights[:, at, None, None] * _by_sex(biology, name) for at, name in enumerate(names))
-    if len(names) > 1 and any(isinstance(c, Free | DoubleLogistic) or getattr(c, "slope_after", None) is not None for c in curves):
+    if len(names) > 1 and any(
+        isinstance(c, Free | DoubleLogistic) or getattr(c, "slope_after", None) is not None for c in curves
+    ):
         mixed = scaled_to_peak(be, mixed, axis=(-2, -1))
     if getattr(curves[0], "by", "age") == "age":
         return Selection(mixed[row_of_year], mixed[row_of_year] * biology.weight(timing), None)

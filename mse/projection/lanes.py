@@ -70,13 +70,21 @@ def load(_: Any, row: Any) -> Any:
 
 @intrinsic
 def store(_: Any, row: Any, value: Any) -> Any:
-    return _emitting(lambda builder, pointer, lanes: builder.store(lanes, pointer, align=8), row, value, gives=types.none)
+    return _emitting(
+        lambda builder, pointer, lanes: builder.store(lanes, pointer, align=8), row, value, gives=types.none
+    )
 
 
 @intrinsic
 def if_above(_: Any, value: Any, limit: Any, then: Any, otherwise: Any) -> Any:
     """In each lane, `then if value > limit else otherwise`."""
-    return _emitting(lambda builder, a, b, *choices: builder.select(builder.fcmp_ordered(">", a, b), *choices), value, limit, then, otherwise)
+    return _emitting(
+        lambda builder, a, b, *choices: builder.select(builder.fcmp_ordered(">", a, b), *choices),
+        value,
+        limit,
+        then,
+        otherwise,
+    )
 
 
 @intrinsic

@@ -177,10 +177,7 @@ def kobe(results: Results) -> Figure:
                 )
                 ratios.append(pick(few, variable, procedure=procedure, stock=stock) / level[..., None])
             path = np.array(
-                [
-                    [quantiles(column, weights, [0.5])[0] for column in np.moveaxis(own, -1, 0)]
-                    for own in ratios
-                ]
+                [[quantiles(column, weights, [0.5])[0] for column in np.moveaxis(own, -1, 0)] for own in ratios]
             )
             cloud = np.array(
                 [own[:, : max(_KOBE_POINTS // len(weights) // len(procedures), 1), -1].ravel() for own in ratios]

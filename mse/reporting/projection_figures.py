@@ -67,9 +67,7 @@ def _draw(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The history and the envelope. Returns the last year of history, and each model's value then."""
     years, past = _past(data, variable, labels, past_years)
-    spread = np.array(
-        [quantiles(column[:, None], data["weight"].values, [0.05, 0.5, 0.95]) for column in past.T]
-    )
+    spread = np.array([quantiles(column[:, None], data["weight"].values, [0.05, 0.5, 0.95]) for column in past.T])
     future = band[["year", "p5", "p50", "p95"]].to_numpy(dtype=float)
     if variable == "index":
         axes.plot(years, spread[:, 1], "o", color=BLACK, markersize=2.5, label="Real index")

@@ -81,8 +81,3 @@ def compute_drawn_block(model: Drawn, request: Request) -> Arrays:
         key: np.concatenate([part.get(key, blank) for part in (logged if key[0] == "log" else parts)], axis=-1)
         for key in keys
     }
-
-
-def worst_year(by_year: Callable[[int], np.ndarray], years: int, weights: np.ndarray) -> np.ndarray:
-    """A statistic given by year stands for its values [model, replicate] in the year when their mean is highest."""
-    return by_year(int(np.argmax([weights @ by_year(row).mean(axis=1) for row in range(years)])))

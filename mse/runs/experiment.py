@@ -1,5 +1,6 @@
 """A scenario with everything resolved, and the blocks of replicates that it divides into."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
@@ -62,6 +63,7 @@ class Experiment:
     def ranges(self) -> list[range]:
         cells = max(int(np.prod(outlook.om.population.shape)) for outlook in self.base)
         size = _DRAWN_BLOCK if self.spec.parameter_uncertainty else block_size(cells, len(self.years))
+        size = math.ceil(self.spec.replicates / math.ceil(self.spec.replicates / size))  # so that the last is not tiny
         return [range(first, min(first + size, self.spec.replicates)) for first in range(0, self.spec.replicates, size)]
 
     def blocks(self) -> Iterator[Block]:

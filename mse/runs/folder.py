@@ -25,7 +25,9 @@ def size_in_words(size: float) -> str:
 def free_space(folder: Path) -> int:
     """Counts the blocks of an unfinished run as free, since they need not be written again."""
     existing = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
-    return shutil.disk_usage(existing).free + sum(path.stat().st_size for path in folder.glob(f"{WORK}/*/*.block"))
+    parts = [path.stat() for path in folder.glob(f"{WORK}/*/*.part")]
+    written = [512 * part.st_blocks if hasattr(part, "st_blocks") else part.st_size for part in parts]
+    return shutil.disk_usage(existing).free + sum(written)
 
 
 @contextmanager
@@ -65,17 +67,17 @@ def discard(path: Path) -> None:
         path.unlink(missing_ok=True)
 
 
-def _move(path: Path, folder: Path) -> None:
-    os.replace(path, folder / path.name)
+def publish(stage: Path, folder: Path, marker: str, outdated: Iterable[str] = (), source: Path | None = None) -> None:
+    """Move finished files into place. The `marker` goes first and returns last, so it vouches for the rest.
 
-
-def publish(stage: Path, folder: Path, marker: str, outdated: Iterable[str] = ()) -> None:
-    """Move finished files into place. The `marker` goes first and returns last, so it vouches for the rest."""
+    It comes from `source`, if it is not in `stage`.
+    """
     try:
         for name in (marker, *outdated):
             (folder / name).unlink(missing_ok=True)
-        for path in sorted(stage.iterdir(), key=lambda path: path.name == marker):
-            _move(path, folder)
+        for path in [path for path in stage.iterdir() if path.name != marker]:
+            os.replace(path, folder / path.name)
+        os.replace(source or stage / marker, folder / marker)
     except OSError as error:
         raise MseError(
             f"{error.filename2 or error.filename}: cannot be replaced ({error.strerror}). Close any program that has it open, "

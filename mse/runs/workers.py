@@ -1,5 +1,6 @@
 """Runs tasks through dask: on this machine's cores, which opens no port, or on a distributed cluster."""
 
+import importlib
 import logging
 import os
 import threading
@@ -26,6 +27,10 @@ def _attempt(task: Task) -> Any:
         return task()
     except MseError as error:
         return error
+
+
+def _import(module: str) -> None:
+    importlib.import_module(module)
 
 
 def _end_with_parent(parent: int) -> None:
@@ -72,6 +77,11 @@ class Workers:
     @property
     def share_disk(self) -> bool:
         return self._cluster is None
+
+    def warm_up(self, module: str) -> None:
+        """Have the local processes start, and import this module, while we get on with other things."""
+        for _ in range(self.count if self.share_disk and self.count > 1 else 0):
+            self._pool(True).submit(_import, module)
 
     def run(self, tasks: Sequence[Task], done: Done, *, in_processes: bool = False) -> None:
         """Call `done(position, result)` here as each task ends. Local results are held until all have ended.

@@ -16,8 +16,9 @@ from mse.analysis.performance import differences, performance
 from mse.analysis.statistics import UserStatistic
 from mse.errors import InputError
 from mse.inputs.files import write_csv
+from mse.inputs.library import find
 from mse.inputs.models import Only
-from mse.inputs.scenario_spec import BASE_TRIAL
+from mse.inputs.scenario_spec import BASE_TRIAL, read_scenario
 from mse.runs.blocks import BY_STOCK
 from mse.runs.folder import free_space, publish, size_in_words
 from mse.runs.results import RESULTS_FILE, Results, as_dataset, each_trial, open_results
@@ -28,6 +29,7 @@ from mse.workflows.scenarios import Scenario, load_scenario
 
 log = logging.getLogger("mse")
 MAX_REPLICATES = 20_000_000  # over all the models of a run
+_SURELY_LARGE = 30_000  # replicates of each model: worker processes then start while the models load
 _OPTIONAL_FILES = ("report.html", "envelopes.png", "differences.csv", "trial_envelopes.csv")
 
 
@@ -53,23 +55,18 @@ def run(
     Without `out`, the files go to a temporary folder that lasts as long as Python does, and have no report.
     `procedures` replaces the scenario's: names, files or instances, in a list or in a dict by label.
     """
-    loaded = load_scenario(
-        scenario,
-        procedures=procedures,
-        only=only,
-        trials=trials,
-        replicates=replicates,
-        seed=seed,
-        parameter_uncertainty=parameter_uncertainty,
-    )
+    overrides = {"replicates": replicates, "seed": seed, "parameter_uncertainty": parameter_uncertainty}
     folder = temporary_folder() if out is None else Path(out)
-    refuse_if_too_large(loaded, folder)
     with Workers(workers, scheduler) as pool:
+        if read_scenario(find("scenario", scenario), **overrides).replicates >= _SURELY_LARGE:
+            pool.warm_up("mse.runs.slots")
+        loaded = load_scenario(scenario, procedures=procedures, only=only, trials=trials, **overrides)  # type: ignore[arg-type]
+        refuse_if_too_large(loaded, folder)
         experiment = loaded.experiment(pool, progress, statistics)
-        with simulated(experiment, folder, pool, overwrite=overwrite, progress=progress) as stage:
-            with open_results(stage) as results:
-                _write_summaries(results, stage, out is not None if report is None else report)
-            publish(stage, folder, RESULTS_FILE, _OPTIONAL_FILES)
+        with simulated(experiment, folder, pool, overwrite=overwrite, progress=progress) as (file, stage):
+            with open_results(file) as results:
+                _write_summaries(results, stage, out is not None if report is None else report, pool.count)
+            publish(stage, folder, RESULTS_FILE, _OPTIONAL_FILES, file)
     return open_results(folder)
 
 
@@ -83,9 +80,11 @@ def estimated_size(scenario: Scenario) -> int:
     """The bytes of results.nc, to within about a tenth."""
     spec, models = scenario.spec, scenario.models[BASE_TRIAL]
     stocks = len(models[0].spec.stocks)
-    series = max(sum(index.future for index in model.spec.series("indices").values()) for model in models)
+    series = stocks * len(
+        {key[0] for model in models for key, index in model.spec.series("indices").items() if index.future}
+    )
     each = {"tac": 8, "shortfall": 1, "review": 1, "index": 8 * series} | dict.fromkeys(BY_STOCK, 8 * stocks)
-    statistics = 8 * (7 + (9 + len(spec.statistics)) * stocks)
+    statistics = 8 * (7 + (9 + len(spec.statistics)) * stocks + series)
     per_replicate = len(scenario.years) * sum(each[name] for name in set(spec.store)) + statistics
     return len(scenario.models) * len(scenario.candidates) * len(models) * spec.replicates * per_replicate
 
@@ -98,21 +97,23 @@ def refuse_if_too_large(scenario: Scenario, folder: Path) -> None:
             f"{count:,} replicates over all the models would take about {size_in_words(size)}, and the limit "
             f"is {MAX_REPLICATES:,} replicates. Ask for fewer."
         )
-    if 2 * size > free_space(folder):
+    if 1.1 * size > free_space(folder):
         raise InputError(
-            f"the results would take about {size_in_words(size)}, and twice that while they are gathered, but "
+            f"the results would take about {size_in_words(size)}, but "
             f"the disk of {folder} has {size_in_words(free_space(folder))} free. {mend}"
         )
 
 
-def _write_summaries(results: xr.Dataset, folder: Path, with_report: bool) -> None:
-    bands, table = envelopes(results), performance(results)
+def _write_summaries(results: xr.Dataset, folder: Path, with_report: bool, workers: int) -> None:
+    bands, table = envelopes(results, workers=workers), performance(results)
     write_csv(folder / "envelopes.csv", bands)
     write_csv(folder / "performance.csv", table.drop(columns=["p25", "p75"]))
     if results.sizes["procedure"] > 1:
         write_csv(folder / "differences.csv", differences(results))
     trials = [
-        envelopes(trial).assign(trial=trial.attrs["trial"]) for trial in each_trial(results) if trial is not results
+        envelopes(trial, workers=workers).assign(trial=trial.attrs["trial"])
+        for trial in each_trial(results)
+        if trial is not results
     ]
     if trials:
         write_csv(folder / "trial_envelopes.csv", pd.concat(trials)[["trial", *bands.columns]])

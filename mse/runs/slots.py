@@ -1,0 +1,113 @@
+"""A block's place in the unfinished results file, which a worker fills as plain bytes, and its receipt."""
+
+import zipfile
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from mse.errors import MseError
+from mse.inputs.files import writing
+from mse.runs.blocks import Arrays, Key
+
+
+class Variable(NamedTuple):
+    """`keys` fill the dimensions after `year`, in order. With `by_column`, each key and year has its own chunk."""
+
+    keys: list[Key]
+    years: int  # 1 if it has no such dimension
+    dtype: str
+    by_column: bool
+
+
+class Part(NamedTuple):
+    variable: Variable
+    replicates: int
+    offsets: np.ndarray  # of its chunks, in bytes
+
+    def chunks(self, arrays: Arrays) -> Iterator[np.ndarray]:
+        """A key that the block lacks is NaN."""
+        shape, dtype = (self.variable.years, self.replicates), self.variable.dtype
+        rows = [
+            arrays[key].reshape(shape) if key in arrays else np.broadcast_to(np.nan, shape)
+            for key in self.variable.keys
+        ]
+        if self.variable.by_column:
+            yield from (np.ascontiguousarray(own[year], dtype) for year in range(shape[0]) for own in rows)
+        else:
+            yield np.ascontiguousarray(np.transpose(rows), dtype)
+
+    @property
+    def chunk_size(self) -> int:
+        return self.replicates * self.variable.years * len(self.variable.keys) // len(self.offsets)
+
+
+def _checksum(chunk: np.ndarray) -> int:
+    return int(chunk.view(f"u{chunk.itemsize}").sum(dtype=np.uint64))
+
+
+class Slot(NamedTuple):
+    """The receipt is written last, so a block without one is done again.
+
+    A statistic that is given by year waits in the receipt until all the blocks show which year is the worst.
+    """
+
+    file: Path
+    receipt: Path
+    parts: dict[str, Part]
+
+    def fill(self, arrays: Arrays) -> None:
+        measures = self.parts["statistic"].variable.keys
+        by_year = {str(at): arrays[key] for at, key in enumerate(measures) if key in arrays and arrays[key].ndim == 2}
+        settled = {key: values for key, values in arrays.items() if key not in [measures[int(at)] for at in by_year]}
+        checksum = self._write(
+            (offset, chunk)
+            for part in self.parts.values()
+            for offset, chunk in zip(part.offsets.tolist(), part.chunks(settled), strict=True)
+        )
+        placed = {key for part in self.parts.values() for key in part.variable.keys}
+        unplaced = np.array([" ".join(key) for key in arrays if key not in placed], dtype=str)
+        with writing(self.receipt) as scratch, scratch.open("wb") as file:
+            np.savez(file, checksum=np.uint64(checksum), unplaced=unplaced, **by_year)  # type: ignore[arg-type]
+
+    def settle(self, position: int, values: np.ndarray) -> None:
+        """Write one statistic that was given by year."""
+        self._write([(int(self.parts["statistic"].offsets[position]), values.astype("<f8"))])
+
+    def _write(self, chunks: Iterable[tuple[int, np.ndarray]]) -> int:
+        total = 0
+        try:
+            with self.file.open("r+b") as file:
+                for offset, chunk in chunks:
+                    file.seek(offset)
+                    file.write(chunk.data)
+                    total += _checksum(chunk)
+        except OSError as error:
+            raise MseError(
+                f"{self.file}: cannot be written ({error.strerror}). Free some space and repeat the command, which "
+                "resumes from the finished blocks. Earlier results are untouched."
+            ) from None
+        return total % 2**64
+
+    def is_filled(self) -> bool:
+        """The bytes are checked too, since a power cut can lose them and keep the receipt."""
+        try:
+            with np.load(self.receipt) as receipt:
+                expected, unsettled = int(receipt["checksum"]), set(receipt)
+        except (OSError, ValueError, EOFError, zipfile.BadZipFile):
+            return False
+        total = 0
+        with self.file.open("rb") as file:
+            for name, part in self.parts.items():
+                for at, offset in enumerate(part.offsets.tolist()):
+                    file.seek(offset)
+                    chunk = np.fromfile(file, part.variable.dtype, part.chunk_size)
+                    total += _checksum(
+                        np.full_like(chunk, np.nan) if name == "statistic" and str(at) in unsettled else chunk
+                    )
+        return total % 2**64 == expected
+
+
+def compute_and_fill(task: Callable[[], Arrays], slot: Slot) -> None:
+    slot.fill(task())
