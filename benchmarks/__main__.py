@@ -21,7 +21,8 @@ def main(names: list[str]) -> None:
     if set(names) - set(SECTIONS):
         raise SystemExit(f"The sections are {', '.join(SECTIONS)}.")
     print(
-        f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n\n| Measure | Result |\n|---|---|"
+        f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n\n| Measure | Result |\n"
+        "|---|---|"
     )
     with tempfile.TemporaryDirectory() as cache:
         os.environ["MSE_CACHE"] = cache

@@ -68,7 +68,7 @@ class Omp2010(mse.Procedure):
             unconstrained=total,
             review=bool(reasons),
             notes=reasons + self.dropped(indices, parts),
-            **parts,  # type: ignore[arg-type]
+            **parts,
             w=w,
             J=mean_level,
             max_increase=self.max_increase,

@@ -211,7 +211,8 @@ def test_projections_can_draw_their_parameters(starter):
 def test_a_data_poor_stock_stands_at_its_depletion(starter):
     scenario = starter.parent.parent / "poor.toml"
     scenario.write_text(
-        'models = "data-poor"\nprocedures = ["constant-catch", "index-target"]\nlast_year = 2040\nreplicates = 2\n[future]\nrecruitment_sigma = 0\nuncertain_ages = 0\n'
+        'models = "data-poor"\nprocedures = ["constant-catch", "index-target"]\nlast_year = 2040\nreplicates = 2\n'
+        "[future]\nrecruitment_sigma = 0\nuncertain_ages = 0\n"
     )
     results = mse.run(scenario)
     np.testing.assert_allclose((results["ssb"] / results["ssb0"])[0, :, 0, :, 0], [[0.2] * 15, [0.4] * 15], rtol=1e-5)

@@ -96,7 +96,10 @@ def test_a_local_worker_is_killed_and_none_opens_a_port(study, earlier, monkeypa
     from mse.runs import experiment
 
     monkeypatch.setattr(experiment, "_WORTH_PROCESSES", 0)
-    dies_once = f"if os.getpid() != {os.getpid()} and not os.path.exists('died'):\n    open('died', 'w').close()\n    os.kill(os.getpid(), 9)\n"
+    dies_once = (
+        f"if os.getpid() != {os.getpid()} and not os.path.exists('died'):\n    open('died', 'w').close()\n    "
+        "os.kill(os.getpid(), 9)\n"
+    )
     ports, gather = [], simulation._run_blocks
 
     def watched(*arguments):

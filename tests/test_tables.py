@@ -15,9 +15,13 @@ from mse.inputs.series_tables import read_catches, read_indices
 from mse.inputs.settings import read_toml
 
 ROWS = st.lists(
-    st.tuples(st.sampled_from(["cpue", "sürvey a"]), st.integers(1950, 2030), st.integers(1, 10**9).map(lambda n: n / 100)),
-    min_size=1, max_size=12, unique_by=lambda row: row[:2],
-)  # fmt: skip
+    st.tuples(
+        st.sampled_from(["cpue", "sürvey a"]), st.integers(1950, 2030), st.integers(1, 10**9).map(lambda n: n / 100)
+    ),
+    min_size=1,
+    max_size=12,
+    unique_by=lambda row: row[:2],
+)
 
 
 def values_of(table):

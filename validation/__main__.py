@@ -54,7 +54,7 @@ def tables_of_2006() -> Iterator[tuple[str, pd.DataFrame]]:
         by_case.rename(columns={"ratio": "median of ours / published", "gap": "median absolute difference"}),
     )
     weights = hake.catch_weights_2006().query("quantity in ('K', 'MSY', 'B/K')")
-    yield "weights-2006", weights[["case", "stock", "quantity", "published", "ours", "ours, start-of-year weights"]]
+    yield "weights-2006", weights.drop(columns=[*hake.AXES_2006, "catch_weight"])
     first = terms.query("case == 1")[["component", "series", "stock", "published", "ours"]]
     yield "likelihood-2006", first.assign(**{name: first[name].map("{:.1f}".format) for name in ("published", "ours")})
 

@@ -12,6 +12,7 @@ import mse
 from mse.conditioning.conditioned import OperatingModel
 from mse.conditioning.tables import numbers_moving
 from mse.inputs.library import find
+from mse.population.equilibrium import reference_points
 
 AXES_2006 = ["M", "C", "H", "SR"]
 _OUR_NAMES = {
@@ -80,8 +81,20 @@ def summary_2006() -> pd.DataFrame:
 
 def catch_weights_2006() -> pd.DataFrame:
     cases = [{"M": "M1", "C": "C3a", "H": "H1", "SR": "SR1"}, {"M": "M4", "C": "C3a", "H": "H4", "SR": "SR1"}]
-    lighter = quantities([om for case in cases for om in models("hake-2006", catch_weight="start_of_year", **case)])
-    return estimates_2006().merge(lighter.rename(columns={"ours": "ours, start-of-year weights"}))
+    oms = [om for case in cases for om in models("hake-2006", catch_weight="start_of_year", **case)]
+    lighter = quantities(oms).rename(columns={"ours": "ours, start-of-year weights"})
+    mixed = [
+        om.model.levels | {"stock": stock, "quantity": "MSY", "the same, with MSY at mid-year weights": msy}
+        for om in oms
+        for stock, msy in zip(om.spec.stocks, _msy_at_midyear_weights(om), strict=True)
+    ]
+    return estimates_2006().merge(lighter).merge(pd.DataFrame(mixed), how="left")
+
+
+def _msy_at_midyear_weights(om: OperatingModel) -> np.ndarray:
+    year, biologies = om.msy_conditions, om.population.biology.values()
+    by_weight = year.pattern.selectivity * np.ravel([biology.weight(0.5)[-1] for biology in biologies])
+    return reference_points(om.population.rule, year._replace(pattern=year.pattern._replace(by_weight=by_weight))).msy
 
 
 def likelihood_2006() -> pd.DataFrame:
@@ -143,8 +156,10 @@ def estimates_2017() -> pd.DataFrame:
 
 
 def moving_2017() -> pd.DataFrame:
-    """Table 2A2."""
-    ours = numbers_moving(models("hake-2017", movement="A")[0], 1998, 2012).rename(columns={"numbers": "ours"})
+    """Table 2A2. Age 0 moves as age 1 does, but the table does not count it."""
+    ours = numbers_moving(models("hake-2017", movement="A")[0], 1998, 2012, youngest=1).rename(
+        columns={"numbers": "ours"}
+    )
     return (
         published("spatial_2017_numbers_moving")
         .rename(columns={"numbers": "published"})

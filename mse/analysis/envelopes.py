@@ -30,7 +30,7 @@ def stored_series(data: xr.Dataset) -> Iterator[tuple[str, dict[str, str]]]:
             )
 
 
-def pick(data: xr.Dataset, variable: str, year: slice | int | None = None, **labels: object) -> np.ndarray:
+def pick(data: xr.Dataset, variable: str, year: slice | int | None = None, /, **labels: object) -> np.ndarray:
     """Part of a variable by label, without the cost of selecting all its coordinates too."""
     place = {name: data.indexes[name].get_loc(label) for name, label in labels.items()}
     return data.variables[variable].isel(place if year is None else place | {"year": year}).values

@@ -143,7 +143,7 @@ MEASURES = {
         _RISK,
     ),
     "risk2": Measure(
-        _by_stock(lambda *given: _below_limit(*given).any(axis=0)),
+        _by_stock(lambda *given: _below_limit(*given).max(axis=0)),
         "Risk 2: SSB < {limit}",
         "probability",
         "lower",

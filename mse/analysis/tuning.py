@@ -121,9 +121,10 @@ def hit_targets(evaluate: Evaluator, targets: Sequence[tuple[str, float]]) -> li
         if not reach[statistic].min() <= target <= reach[statistic].max():
             raise ConvergenceError(
                 f"{statistic} = {target:g} is out of reach. With {name} from {low:g} to {high:g}, {statistic} runs "
-                f"from {reach[statistic].min():.5g} to {reach[statistic].max():.5g}. Widen --between, or tune another parameter."
+                f"from {reach[statistic].min():.5g} to {reach[statistic].max():.5g}. Widen --between, or tune "
+                "another parameter."
             )
-    points = []
+    points: list[Point] = []
     for statistic, target in targets:
 
         def gap(value: float, statistic: str = statistic, target: float = target) -> float:
@@ -169,9 +170,13 @@ def optimise(evaluate: Evaluator, statistic: str, sign: int, constraints: Sequen
     # It aims a little inside each limit, since only points that meet the limits count.
     limits = [{"type": "ineq", "fun": lambda unit: (measured(at(unit)) / scale)[1:] - 1e-3}] if constraints else []
     optimize.minimize(
-        lambda unit: -measured(at(unit))[0] / scale[0], (np.array(max(evaluate.seen, key=rank)) - low) / (high - low),
-        method="COBYLA", bounds=[(0, 1)] * count, constraints=limits, options={"rhobeg": 0.15, "tol": 1e-3, "maxiter": _STEPS_PER_PARAMETER * count},
-    )  # fmt: skip
+        lambda unit: -measured(at(unit))[0] / scale[0],
+        (np.array(max(evaluate.seen, key=rank)) - low) / (high - low),
+        method="COBYLA",
+        bounds=[(0, 1)] * count,
+        constraints=limits,
+        options={"rhobeg": 0.15, "tol": 1e-3, "maxiter": _STEPS_PER_PARAMETER * count},
+    )
     best = max(evaluate.seen, key=rank)
     if rank(best)[0] < 0:
         ranges = {c: [found[c.statistic].value for found in evaluate.seen.values()] for c in constraints}
@@ -179,7 +184,8 @@ def optimise(evaluate: Evaluator, statistic: str, sign: int, constraints: Sequen
             f"{c.statistic} ran from {min(values):.4g} to {max(values):.4g}" for c, values in ranges.items()
         )
         raise ConvergenceError(
-            f"none of the {len(evaluate.seen)} points tried met {' and '.join(map(str, constraints))}: {reach}. Widen --between."
+            f"none of the {len(evaluate.seen)} points tried met {' and '.join(map(str, constraints))}: {reach}. "
+            "Widen --between."
         )
     return best
 

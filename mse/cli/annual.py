@@ -36,10 +36,20 @@ def advise(
     from mse.cli.printing import print_advice
 
     advice = mse.advise(
-        procedure, year=year, tac=tac, indices=indices, catches=catches, scenario=scenario, model=model,
-        parameters=options.single(options.pairs(parameter, "--parameter", "NAME=VALUE", options.setting), "--parameter"),
-        lags=options.single(options.pairs(lag, "--lag", "SERIES=YEARS", int), "--lag"), first_year=first_year, trust_units=trust_units,
-    ).to_dict()  # fmt: skip
+        procedure,
+        year=year,
+        tac=tac,
+        indices=indices,
+        catches=catches,
+        scenario=scenario,
+        model=model,
+        parameters=options.single(
+            options.pairs(parameter, "--parameter", "NAME=VALUE", options.setting), "--parameter"
+        ),
+        lags=options.single(options.pairs(lag, "--lag", "SERIES=YEARS", int), "--lag"),
+        first_year=first_year,
+        trust_units=trust_units,
+    ).to_dict()
     if as_json:
         working = {name: value if math.isfinite(value) else None for name, value in advice["working"].items()}
         print(json.dumps(advice | {"working": working}, indent=2))
@@ -73,9 +83,18 @@ def check(
         raise InputError("--tac: write it as YEAR=TAC, such as 2012=144.7.")
     folder = out or results.resolve().with_name(f"{results.resolve().name}-check")
     checks = mse.check(
-        results, indices, folder, level=level, procedure=procedure, catches=catches, tolerance=tolerance, assessment=assessment,
-        tacs={int(year): value for year, value in tacs.items()}, bounds=bounds, base_year=base_year,
-    )  # fmt: skip
+        results,
+        indices,
+        folder,
+        level=level,
+        procedure=procedure,
+        catches=catches,
+        tolerance=tolerance,
+        assessment=assessment,
+        tacs={int(year): value for year, value in tacs.items()},
+        bounds=bounds,
+        base_year=base_year,
+    )
     print(verdict(checks))
     if checks["outside"].any():
         print_frame(breach_table(checks), 2, 3)

@@ -76,6 +76,5 @@ def example(
     seed: Annotated[int, option("Of the random numbers.", "S")] = 1,
 ) -> None:
     """Write synthetic records to try these commands on."""
-    print(
-        f"Wrote synthetic drags.csv, landings.csv, tows.csv and truth.csv in {mse.index.example(folder, recipe, drags=drags, seed=seed)}"
-    )
+    mse.index.example(folder, recipe, drags=drags, seed=seed)
+    print(f"Wrote synthetic drags.csv, landings.csv, tows.csv and truth.csv in {folder}")

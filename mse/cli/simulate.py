@@ -38,14 +38,24 @@ def run(
 
     folder = options.folder_for(out, scenario)
     results = mse.run(
-        scenario, folder, replicates=replicates, seed=seed, procedures=procedure, only=options.levels(only), trials=trial,
-        parameter_uncertainty=parameter_uncertainty or None, workers=workers, scheduler=scheduler, report=not no_report,
-        overwrite=overwrite, progress=True,
-    )  # fmt: skip
+        scenario,
+        folder,
+        replicates=replicates,
+        seed=seed,
+        procedures=procedure,
+        only=options.levels(only),
+        trials=trial,
+        parameter_uncertainty=parameter_uncertainty or None,
+        workers=workers,
+        scheduler=scheduler,
+        report=not no_report,
+        overwrite=overwrite,
+        progress=True,
+    )
     trials, years = len(recorded(results, "trials")) - 1, results["year"].values
     print(
-        f"{results.attrs['title']}: {results.sizes['om']} x {results.sizes['replicate']:,} replicates, {years[0]} to {years[-1]}"
-        + f", and {trials} trials" * bool(trials)
+        f"{results.attrs['title']}: {results.sizes['om']} x {results.sizes['replicate']:,} replicates, {years[0]} to "
+        f"{years[-1]}" + f", and {trials} trials" * bool(trials)
     )
     print_performance(performance_of(results), recorded(results, "statistics"))
     print(f"Results are in {folder}" + ("." if no_report else f". Open {folder / 'report.html'}"))
@@ -74,10 +84,22 @@ def condition(
 
     folder = options.folder_for(out, model, "-fit")
     estimates = mse.condition(
-        model, folder, only=options.levels(only), save=save, from_scratch=from_scratch, standard_errors=standard_errors, retrospective=retrospective,
-        profile=profile, between=between, jitter=jitter, self_test=self_test, workers=workers, scheduler=scheduler,
-        report=not no_report, progress=True,
-    )  # fmt: skip
+        model,
+        folder,
+        only=options.levels(only),
+        save=save,
+        from_scratch=from_scratch,
+        standard_errors=standard_errors,
+        retrospective=retrospective,
+        profile=profile,
+        between=between,
+        jitter=jitter,
+        self_test=self_test,
+        workers=workers,
+        scheduler=scheduler,
+        report=not no_report,
+        progress=True,
+    )
     table = estimates[estimates["stock"] != ""].pivot_table("value", ["om", "stock"], "quantity", sort=False)
     print_frame(table[["ssb0", "steepness", "msy", "ssb_msy", "depletion"]].reset_index(), 2, 3)
     print(f"Every fit converged. Results are in {folder}" + ("." if no_report else f". Open {folder / 'report.html'}"))
@@ -118,10 +140,23 @@ def tune(
         targets.setdefault(name, []).append(value)
     folder = options.folder_for(out, scenario, "-tuned")
     table = mse.tune(
-        scenario, ranges, folder, targets=targets, maximise=maximise, minimise=minimise, constraints=constraint or (), grid=grid,
-        frontier=frontier, procedure=procedure, replicates=replicates, seed=seed, only=options.levels(only), workers=workers,
-        scheduler=scheduler, progress=True,
-    )  # fmt: skip
+        scenario,
+        ranges,
+        folder,
+        targets=targets,
+        maximise=maximise,
+        minimise=minimise,
+        constraints=constraint or (),
+        grid=grid,
+        frontier=frontier,
+        procedure=procedure,
+        replicates=replicates,
+        seed=seed,
+        only=options.levels(only),
+        workers=workers,
+        scheduler=scheduler,
+        progress=True,
+    )
     if grid:
         print_frame(table[[*ranges, *table.attrs["frontier"], "on_frontier"]], 0)
         print(f"Every statistic is in {folder / 'evaluations.csv'}. The frontier is in {folder / 'frontier.png'}")

@@ -6,12 +6,18 @@ from pathlib import Path
 from typing import Annotated
 
 import mse
-from mse.cli.options import argument
+from mse.cli.options import argument, option
 
 
-def init(folder: Annotated[Path, argument("A new folder.", "DIR")]) -> None:
+def init(
+    folder: Annotated[Path, argument("A new folder.", "DIR")],
+    copy: Annotated[
+        list[str] | None, option("Copy this from the library instead, to edit. Can be repeated.", "NAME")
+    ] = None,
+) -> None:
     """Write a small study that runs as it stands."""
-    print(f"Wrote a study in {mse.init(folder)}. Go into it, and try: mse run example --out results")
+    mse.init(folder, copy or ())
+    print(f"Wrote a study in {folder}. Go into it, and try: {'mse list' if copy else 'mse run example --out results'}")
 
 
 def catalogue() -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from mse.conditioning.conditioned import OperatingModel
 from mse.conditioning.fits import Fit
 from mse.conditioning.objective import Objective
-from mse.conditioning.optimiser import GRADIENT_TOLERANCE
+from mse.conditioning.optimiser import GRADIENT_TOLERANCE, hessian
 from mse.conditioning.search import as_fit, fit_from, minimise
 from mse.conditioning.simulation import simulate_data
 from mse.conditioning.uncertainty import covariance_root
@@ -22,7 +22,7 @@ _WIDEST_RANGE = 3.0  # on the optimiser's scale, or the parameter's own size if 
 
 def covariance(om: OperatingModel) -> np.ndarray:
     """The square root of the estimates' covariance."""
-    return covariance_root(om, Objective(om.model))
+    return covariance_root(om, hessian(Objective(om.model), om.position, om.layout.upper))
 
 
 def peel(om: OperatingModel, shortened: Model) -> Rows:

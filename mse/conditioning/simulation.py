@@ -46,10 +46,10 @@ def simulate_data(om: OperatingModel, seed: int, precision: float = 1.0) -> Mode
     }
     regional = {}
     for key, entry in om.spec.series("regional_averages").items():
-        own = data.regional_averages[key]
-        noise = np.exp(rng.normal(0, entry.min_sd / precision**0.5, own.numbers.shape))
-        regional[key] = own._replace(
-            numbers=found.expected["regional_averages", *key] * noise * own.numbers.any(axis=1, keepdims=True)
+        mapped = data.regional_averages[key]
+        noise = np.exp(rng.normal(0, entry.min_sd / precision**0.5, mapped.numbers.shape))
+        regional[key] = mapped._replace(
+            numbers=found.expected["regional_averages", *key] * noise * mapped.numbers.any(axis=1, keepdims=True)
         )
     simulated = data._replace(indices=indices, age_length_keys=keys, regional_averages=regional, **compositions)  # type: ignore[arg-type]
     return replace(om.model, data=simulated, fingerprint=f"simulated {seed} from {om.model.fingerprint}")

@@ -8,7 +8,7 @@ import pandas as pd
 from mse.conditioning.conditioned import OperatingModel
 from mse.conditioning.fits import Fit
 from mse.conditioning.uncertainty import parameter_errors, standard_errors
-from mse.population.history import numbers_at, run_history
+from mse.population.history import run_history
 
 Models = Sequence[OperatingModel]
 
@@ -102,16 +102,16 @@ def mohns_rho(retrospective: pd.DataFrame) -> pd.DataFrame:
     ).reset_index()
 
 
-def numbers_moving(om: OperatingModel, first: int, last: int) -> pd.DataFrame:
-    """The mean number of each age group that moves between each pair of regions in a year."""
+def numbers_moving(om: OperatingModel, first: int, last: int, youngest: int = 0) -> pd.DataFrame:
+    """Each age group's mean numbers at the start of a year, shared out as its survivors will move."""
     spec, rows = om.spec, []
     years = (spec.year_list >= first) & (spec.year_list <= last)
     for at, (name, stock) in enumerate(spec.stocks.items()):
-        survivors = numbers_at(om.population, om.history, name, 1.0)[years].sum(axis=1).mean(axis=0)
+        numbers = om.history.numbers[years, at].sum(axis=1).mean(axis=0)
         for label, group in stock.movement.items():
             ages = (spec.age_list >= group.ages[0]) & (spec.age_list <= group.ages[1])
             matrices = om.population.movement()[at, ages]
-            moving = np.einsum("ra,art->rt", survivors[:, ages], matrices)
+            moving = np.einsum("ra,art->rt", numbers[:, ages] * (spec.age_list[ages] >= youngest), matrices)
             rows += [
                 (name, label, start, end, matrices[0, i, j], moving[i, j])
                 for i, start in enumerate(spec.regions)

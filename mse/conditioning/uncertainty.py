@@ -5,13 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from mse.conditioning.conditioned import OperatingModel
-from mse.conditioning.optimiser import Function, hessian
 
 _STEP = 1e-3  # in standard deviations
 _UNCAUGHT = 0.01
 
 
-def covariance_root(om: OperatingModel, objective: Function) -> np.ndarray:
+def covariance_root(om: OperatingModel, hessian: np.ndarray) -> np.ndarray:
     """A matrix whose product with its transpose is the covariance of the optimiser's coordinates.
 
     Parameters on a bound are held there. No parameter is less certain than a uniform spread between its bounds,
@@ -20,7 +19,7 @@ def covariance_root(om: OperatingModel, objective: Function) -> np.ndarray:
     layout = om.layout
     inside = np.flatnonzero(~layout.at_bound(om.position))
     spread = ((layout.upper - layout.lower) / 12**0.5)[inside]
-    curvature = hessian(objective, om.position, layout.upper)[np.ix_(inside, inside)]
+    curvature = hessian[np.ix_(inside, inside)]
     values, vectors = np.linalg.eigh(curvature * np.outer(spread, spread))
     root = np.zeros((len(om.position), len(om.position)))
     root[np.ix_(inside, inside)] = spread[:, None] * (vectors / np.sqrt(np.maximum(values, 1))) @ vectors.T

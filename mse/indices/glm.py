@@ -80,7 +80,8 @@ def standardise(path: str | Path, recipe: Recipe) -> tuple[pd.DataFrame, pd.Data
     names |= {name: [f"{a}, {b}" for a in names[one] for b in names[other]] for name, (one, other) in pairs.items()}
     if sum(map(len, names.values())) > MAX_COEFFICIENTS:
         raise InputError(
-            f"{table.path}: its {len(vessels):,} vessels and {len(years)} years need more than the limit of {MAX_COEFFICIENTS:,} coefficients."
+            f"{table.path}: its {len(vessels):,} vessels and {len(years)} years need more than the limit of "
+            f"{MAX_COEFFICIENTS:,} coefficients."
         )
 
     def coded(**codes: np.ndarray) -> dict[str, np.ndarray]:
@@ -114,7 +115,8 @@ def standardise(path: str | Path, recipe: Recipe) -> tuple[pd.DataFrame, pd.Data
     predicted, is_determined = model.predict(wanted)
     if not (is_determined.all() or len(empty)):
         log.warning(
-            "The records cannot tell some years' effects from those of vessels or strata, so the index is partly arbitrary."
+            "The records cannot tell some years' effects from those of vessels or strata, so the index is partly "
+            "arbitrary."
         )
     power = model.coefficients[model.columns["vessel"]]
     density = np.exp(predicted + np.median(power, axis=0) - power[wanted["vessel"][0]]) - delta
@@ -148,6 +150,7 @@ def _empty_cells(
     for term, level in found:
         if ":" not in term:
             raise InputError(
-                f"{path}: no record has the {term} '{level}', which the index needs. Change the recipe's strata or seasons."
+                f"{path}: no record has the {term} '{level}', which the index needs. Change the recipe's strata or "
+                "seasons."
             )
     return pd.DataFrame(found, columns=["interaction", "cell"])

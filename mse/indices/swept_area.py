@@ -66,7 +66,7 @@ def swept_area_biomass(path: str | Path, recipe: Recipe, allow_empty_strata: boo
     tows = _valid_tows(table.frame, strata, survey, tally)
     swept = tows["speed"] * tows["duration"] / 60 * tows["width"] / _METRES_PER_MILE
     by_survey = dict(list(tows.assign(density=tows["catch"] / swept).groupby(["series", "stock", "year"])))
-    rows, notes = [], {}
+    rows, notes = [], dict[str, None]()
     for key, recorded in table.frame.groupby(["series", "stock", "year"]):
         density = (
             by_survey.get(key, tows.assign(density=0.0)[:0]).groupby("stratum")["density"].agg(["mean", "sem", "size"])

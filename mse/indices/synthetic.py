@@ -59,12 +59,21 @@ def drags_and_landings(recipe: Recipe, count: int, rng: np.random.Generator) -> 
     effort = rng.integers(90, 240, len(trip))
     mass = _CPUE * _abundance(year[trip]) * power[vessel[trip]] * effort * rng.lognormal(0, 0.3, len(trip))
     drags = drags.assign(
-        landing=trip + 1, vessel=(vessel + 1 + _VESSELS * (slot // len(slots)))[trip], company=1, year=year[trip], month=week[trip] // 7 + 1,
-        day=week[trip] % 7 * _DAYS_A_TRIP + day % _DAYS_A_TRIP + 1, division=drags["zone"], mesh=110, effort=effort,
-        grid=np.where(rng.random(len(trip)) < 0.002, 999, 400), target=np.where(rng.random(len(trip)) < 0.03, "other", rules.target),
-        **{size: (0.95 * mass / len(rules.sizes)).round() for size in rules.sizes}, ungraded=(0.05 * mass).round(),
+        landing=trip + 1,
+        vessel=(vessel + 1 + _VESSELS * (slot // len(slots)))[trip],
+        company=1,
+        year=year[trip],
+        month=week[trip] // 7 + 1,
+        day=week[trip] % 7 * _DAYS_A_TRIP + day % _DAYS_A_TRIP + 1,
+        division=drags["zone"],
+        mesh=110,
+        effort=effort,
+        grid=np.where(rng.random(len(trip)) < 0.002, 999, 400),
+        target=np.where(rng.random(len(trip)) < 0.03, "other", rules.target),
+        **{size: (0.95 * mass / len(rules.sizes)).round() for size in rules.sizes},
+        ungraded=(0.05 * mass).round(),
         **{name: (effort * rng.exponential(0.5, len(trip))).round() for name in rules.bycatch},
-    )  # fmt: skip
+    )
     drags.loc[rng.random(len(trip)) < 0.005, "depth"] = np.nan
     kind, landed = rng.random(trips), np.bincount(trip, mass).round()
     landings = pd.DataFrame(

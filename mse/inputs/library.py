@@ -20,6 +20,10 @@ def library() -> Path:
     return package / "library" if (package / "library").is_dir() else package.parent
 
 
+def is_built_in(path: Path) -> bool:
+    return any(path.resolve().is_relative_to(library() / folder) for folder, _ in _PLACES.values())
+
+
 def name_of(path: Path) -> str:
     return path.resolve().parent.name if path.name in ("model.toml", "recipe.toml") else path.stem.replace("_", "-")
 
@@ -28,7 +32,7 @@ def available(kind: Kind, near: Path | None = None) -> dict[str, Path]:
     """Every name in reach. `near` is the folder of the file that asks, whose own study comes first."""
     folder, pattern = _PLACES[kind]
     studies = [Path.cwd(), library()]
-    if near is not None and not near.resolve().is_relative_to(library()):
+    if near is not None and near.resolve().parent != library():
         studies.insert(0, near.resolve().parent)
     found: dict[str, Path] = {}
     for study in studies:

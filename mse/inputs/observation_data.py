@@ -209,7 +209,7 @@ def load_regional_averages(tables: ModelTables) -> dict[SeriesKey, RegionalData]
         frame = table.with_names("region", spec.regions).frame
         edges = _bins(entry, frame["length"].to_numpy(), spec.length_edges, entry.bin_width, place)
         numbers = np.zeros((len(spec.regions), len(edges)))
-        regions = [spec.regions.index(region) for region in frame["region"]]
+        regions = frame["region"].map(spec.regions.index).to_numpy()
         np.add.at(numbers, (regions, _bin_of(frame["length"], edges)), frame["count"].to_numpy())
         result[key] = RegionalData(numbers, edges, np.eye(len(edges))[_bin_of(spec.length_edges, edges)])
     return result

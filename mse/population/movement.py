@@ -29,7 +29,7 @@ def gravity_matrix(be: Backend, spec: ModelSpec, group: MovementGroup, values: V
     allowed = np.array([[(start, end) not in group.forbidden for end in regions] for start in regions])
     pull = be.xp.exp(values[group.gravity] + values[group.residency] * np.eye(len(regions))) * allowed
     placement = _placement(spec, regions)
-    return placement.T @ (pull / (pull.sum(axis=1, keepdims=True) + ~allowed.any(axis=1)[:, None])) @ placement
+    return placement.T @ (pull / (pull.sum(axis=1, keepdims=True) + ~allowed.any(axis=1, keepdims=True))) @ placement
 
 
 def movement_by_age(be: Backend, spec: ModelSpec, stock: str, data: ModelData, values: Values) -> tuple[Array, Array]:

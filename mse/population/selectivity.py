@@ -111,7 +111,7 @@ def select(biology: Biology, periods: list[Period], timing: float) -> Selection:
     row_of_year = np.arange(len(weights))
     if not any(isinstance(curve, Tabulated) for curve in curves):
         weights, row_of_year = np.unique(weights, axis=0, return_inverse=True)
-    mixed = sum(weights[:, at, None, None] * _by_sex(biology, name) for at, name in enumerate(names))
+    mixed: Array = sum(weights[:, at, None, None] * _by_sex(biology, name) for at, name in enumerate(names))
     if len(names) > 1 and any(
         isinstance(c, Free | DoubleLogistic) or getattr(c, "slope_after", None) is not None for c in curves
     ):

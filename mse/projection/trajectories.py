@@ -1,7 +1,7 @@
 """What a block of replicates did, year by year. Performance statistics are computed from this."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -46,7 +46,7 @@ class Trajectories:
     def between(self, first: int, last: int) -> "Trajectories":
         rows = slice(max(first - self.years[0], 0), max(last + 1 - self.years[0], 0))
         plain = {name: getattr(self, name)[rows] for name in ("years", "tac", "previous_tac", "shortfall", "review")}
-        nested = {
+        nested: dict[str, Any] = {
             name: {key: values[rows] for key, values in getattr(self, name).items()}
             for name in ("catch", "ssb", "recruitment", "fishing", "index")
         }

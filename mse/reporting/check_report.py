@@ -36,7 +36,8 @@ def write_check_report(path: Path, data: xr.Dataset, checks: pd.DataFrame) -> No
     source = f"the bounds in {about['published']}" if about["published"] else f"the {about['level']:g}% bounds"
     page = Page(
         f"Bound checks: {data.attrs['title']}",
-        f"Real data against {source}, with projections under {about['procedure']}. The base year is {about['base_year']}.",
+        f"Real data against {source}, with projections under {about['procedure']}. The base year is "
+        f"{about['base_year']}.",
     )
     page.section("What is outside")
     page.paragraph(verdict(checks), warning=bool(checks["outside"].any()))

@@ -96,7 +96,7 @@ def intervals(
 
 def model_groups(data: xr.Dataset) -> dict[str, np.ndarray]:
     """The models at each level of each axis that varies, the set of models among them."""
-    groups = {}
+    groups: dict[str, np.ndarray] = {}
     for axis, coordinate in {"model": "model", **recorded(data, "axes")}.items():
         levels = [level for level in dict.fromkeys(data[coordinate].values.tolist()) if level]
         groups |= {f"{axis} = {level}": data[coordinate].values == level for level in levels if len(levels) > 1}
@@ -109,7 +109,7 @@ def by_axis(results: Results, statistics: Sequence[str] | str | None = None) -> 
     data = as_dataset(results)
     chosen, groups = (
         _chosen(data, statistics, ("mean_catch", "final_ssb_msy")),
-        {"all models": slice(None), **model_groups(data)},
+        {"all models": data["weight"].values > 0, **model_groups(data)},
     )
     found: dict[tuple[str, str, str], Summary] = {}
     for procedure in data["procedure"].values.tolist():

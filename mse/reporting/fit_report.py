@@ -26,12 +26,8 @@ _CLOSE_OPTIMUM = 10  # in the negative log-likelihood
 
 def write_fit_report(path: Path, oms: Sequence[OperatingModel], fits: Sequence[Fit], tables: Tables) -> None:
     spec = oms[0].spec
-    page = Page(
-        f"Conditioning: {oms[0].model.set_name}",
-        f"{spec.description.rstrip('.')}. {len(oms)} model{'s' * (len(oms) > 1)}, {spec.years[0]} to {spec.years[1]}.".lstrip(
-            ". "
-        ),
-    )
+    size = f"{len(oms)} model{'s' * (len(oms) > 1)}, {spec.years[0]} to {spec.years[1]}."
+    page = Page(f"Conditioning: {oms[0].model.set_name}", f"{spec.description.rstrip('.')}. {size}".lstrip(". "))
     _summary(page, oms, fits, tables)
     sound = [om for om, fit in zip(oms, fits, strict=True) if fit.converged] or [
         om for om, fit in zip(oms, fits, strict=True) if fit.nll < 1e20
@@ -51,7 +47,8 @@ def _summary(page: Page, oms: Sequence[OperatingModel], fits: Sequence[Fit], tab
         page.paragraph(f"These fits did not converge, and will not be projected: {', '.join(failed)}.", warning=True)
     else:
         page.paragraph(
-            f"Every fit converged. The largest projected gradient is {max(fit.max_gradient for fit in fits):.1e}, and the limit is 1e-03."
+            f"Every fit converged. The largest projected gradient is {max(fit.max_gradient for fit in fits):.1e}, "
+            "and the limit is 1e-03."
         )
     capped = [
         om
@@ -63,7 +60,8 @@ def _summary(page: Page, oms: Sequence[OperatingModel], fits: Sequence[Fit], tab
     ]
     if capped:
         page.paragraph(
-            f"In {len(capped)} of the models a yield curve still rises at {MAX_EXPLOITATION_AT_MSY:.0%} exploitation, so FMSY is that cap and BMSY is low.",
+            f"In {len(capped)} of the models a yield curve still rises at {MAX_EXPLOITATION_AT_MSY:.0%} "
+            "exploitation, so FMSY is that cap and BMSY is low.",
             warning=True,
         )
     uncaught = [
@@ -146,7 +144,8 @@ def _on_request(page: Page, om: OperatingModel, tables: Tables) -> None:
         worst = 100 * tables["replay"]["difference"].abs().max()
         page.figure(
             diagnostic_figures.replay(own["replay"], om.spec.units.mass),
-            f"Our equations, given only the assessment's first year, its recruits and the catches. The largest difference is {worst:.2g}%.",
+            "Our equations, given only the assessment's first year, its recruits and the catches. The largest "
+            f"difference is {worst:.2g}%.",
         )
     if "retrospective" in own:
         page.section("Retrospective")
@@ -216,7 +215,8 @@ def _search(page: Page, tables: Tables, count: int) -> None:
         )
     close = tables["optima"][tables["optima"]["nll_above_best"] < _CLOSE_OPTIMUM]
     page.paragraph(
-        f"The search found {len(tables['optima'])} other optima, {len(close)} of them within {_CLOSE_OPTIMUM} of a best fit. A lower one may exist."
+        f"The search found {len(tables['optima'])} other optima, {len(close)} of them within {_CLOSE_OPTIMUM} of a "
+        "best fit. A lower one may exist."
     )
     if len(close):
         page.table(close, "The close optima. One with another depletion is a rival account of the stock.")

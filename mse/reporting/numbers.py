@@ -11,6 +11,7 @@ def number(value: object, digits: int = 3) -> str:
         return "yes" if value else "no"
     if not isinstance(value, float | np.floating):
         return str(value)
+    value = float(value)
     if not math.isfinite(value) or value == 0:
         return "" if math.isnan(value) else f"{value + 0:g}"
     if not 1e-4 <= abs(value) < 1e12:

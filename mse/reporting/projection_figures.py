@@ -34,7 +34,8 @@ def _chosen(data: xr.Dataset, variables: Sequence[str] | str, stock: str | None)
     ]
     if not chosen:
         raise InputError(
-            f"the results hold no {' or '.join(variables)}{f' of {stock}' if stock else ''}. {suggest(variables[0], dict(stored))}"
+            f"the results hold no {' or '.join(variables)}{f' of {stock}' if stock else ''}. "
+            f"{suggest(variables[0], dict(stored))}"
         )
     return chosen
 

@@ -26,7 +26,10 @@ def write_run_report(
 ) -> None:
     """`figure` is a file for a copy of the first procedure's envelopes."""
     scenario, years = scenario_of(data), data["year"].values
-    size = f"{data.sizes['om']} operating model{'s' * (data.sizes['om'] > 1)} × {data.sizes['replicate']:,} replicates, {years[0]} to {years[-1]}."
+    size = (
+        f"{data.sizes['om']} operating model{'s' * (data.sizes['om'] > 1)} × {data.sizes['replicate']:,} replicates, "
+        f"{years[0]} to {years[-1]}."
+    )
     page = Page(
         f"Management strategy evaluation: {data.attrs['title']}",
         f"{scenario.description.rstrip('.')}. {size}".lstrip(". "),
@@ -94,7 +97,10 @@ def _header(data: xr.Dataset) -> list[Cell]:
 def _comparison(page: Page, data: xr.Dataset, base: pd.DataFrame, table: pd.DataFrame) -> None:
     page.section("Comparison")
     is_several = data.sizes["procedure"] > 1
-    caption = "Medians, over the 5th to 95th percentile. Probabilities and shares of years are means, ± their Monte Carlo error."
+    caption = (
+        "Medians, over the 5th to 95th percentile. Probabilities and shares of years are means, ± their Monte Carlo "
+        "error."
+    )
     page.cells(_header(data), _statistic_rows(data, base), caption + " Darker is better." * is_several)
     page.figure(
         compared.intervals(data, table=table),
@@ -162,7 +168,8 @@ def _projections(page: Page, data: xr.Dataset, bands: pd.DataFrame, figure: Path
         if has_indices:
             page.figure(
                 projected.envelope(data, "index", procedure=procedure, bands=bands),
-                f"The indices under {procedure}, with their observation error. Real surveys are calibrated to the projected gear.",
+                f"The indices under {procedure}, with their observation error. Real surveys are calibrated to the "
+                "projected gear.",
             )
     if procedures[_MAX_ENVELOPES:]:
         page.paragraph(f"These are the first {_MAX_ENVELOPES} procedures. The envelopes of all are in envelopes.csv.")
@@ -183,7 +190,10 @@ def _precision(page: Page, data: xr.Dataset, base: pd.DataFrame) -> None:
     elif len(errors):
         worst = base.loc[errors.idxmax()]
         size = f"{100 * errors.max():.2g}" + (" percentage points" if is_share[worst.name] else "% of its value")
-        text = f"The largest Monte Carlo error is {size}, for {compared.statistic_title(about[worst['statistic']], worst['stock'])} under {worst['procedure']}."
+        text = (
+            f"The largest Monte Carlo error is {size}, for "
+            f"{compared.statistic_title(about[worst['statistic']], worst['stock'])} under {worst['procedure']}."
+        )
         needed = int(float(f"{count * (errors.max() / _PRECISE) ** 2 * 1.05:.2g}"))
         verdict = (
             f" About {needed:,} replicates of each model would bring it to {_PRECISE:.0%}."
@@ -205,7 +215,7 @@ def _what_was_run(page: Page, data: xr.Dataset) -> None:
     models = pd.DataFrame({"Model": data["om"].values, "Weight": data["weight"].values})
     for stock in data["stock"].values.tolist():
         own = data[["ssb0", "msy", "history_ssb"]].sel(stock=stock)
-        last = own["history_ssb"].to_pandas().ffill(axis=1).iloc[:, -1].to_numpy()
+        last = pd.DataFrame(own["history_ssb"].values).ffill(axis=1).iloc[:, -1].to_numpy()
         models = models.assign(
             **{
                 f"K, {stock}": own["ssb0"].values,

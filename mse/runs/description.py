@@ -95,8 +95,8 @@ def describe_models(experiment: Experiment, trial: str) -> xr.Dataset:
     )
     orders = [[list(om.spec.stocks).index(stock) for stock in stocks] for om in oms]
     for name in ("ssb0", "r0", "msy", "ssb_msy", "f_msy"):
-        values = [om.quantities()[name][order] for om, order in zip(oms, orders, strict=True)]
-        data[name] = (("om", "stock"), np.array(values), {"units": units.get(name, "1")})
+        by_model = [om.quantities()[name][order] for om, order in zip(oms, orders, strict=True)]
+        data[name] = (("om", "stock"), np.array(by_model), {"units": units.get(name, "1")})
 
     past = {
         name: np.full((len(oms), len(past_years), len(stocks)), np.nan)

@@ -80,6 +80,7 @@ def publish(stage: Path, folder: Path, marker: str, outdated: Iterable[str] = ()
         os.replace(source or stage / marker, folder / marker)
     except OSError as error:
         raise MseError(
-            f"{error.filename2 or error.filename}: cannot be replaced ({error.strerror}). Close any program that has it open, "
+            f"{error.filename2 or error.filename}: cannot be replaced ({error.strerror}). Close any program that has "
+            "it open, "
             "then repeat the command."
         ) from None

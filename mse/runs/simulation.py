@@ -36,7 +36,7 @@ def rehearse(experiment: Experiment) -> tuple[str, dict[str, list[Key]]]:
     identity: list[object] = [__version__, experiment.spec.model_dump(), parameters, experiment.code_digest, weights]
     digest, keys = hashlib.sha256(), {}
     for trial, outlooks in experiment.outlooks.items():
-        kinds = {}
+        kinds: dict[object, int] = {}  # the first model of each kind
         for model, outlook in enumerate(outlooks):
             om, plan = outlook.om, experiment.plan(trial, model)
             unfitted = om.spec.model_dump(include={"indices", "msy", "units"})

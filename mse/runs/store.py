@@ -83,7 +83,8 @@ def _reserve(group: h5py.Group, data: xr.Dataset, name: str, variable: Variable,
     )
     stored.attrs["units"] = np.bytes_(units.encode())
     for dimension, along in zip(stored.dims, _DIMENSIONS[name], strict=True):
-        dimension.attach_scale(group[along])
+        # A trial shares the base case's dimensions, where their sizes agree.
+        dimension.attach_scale(group[along] if group[along].is_scale else group.file[along])
 
 
 def _offsets(stored: h5py.Dataset) -> np.ndarray:
@@ -161,6 +162,7 @@ def settle(experiment: Experiment, slots: Mapping[Block, Slot]) -> None:
                 slot.settle(int(at), receipt[at][totals[block.trial, block.procedure, at].argmax()])
     if unplaced:
         log.warning(
-            "These are not stored, because the first replicates did not give them: %s. Give the same names in every replicate.",
+            "These are not stored, because the first replicates did not give them: %s. Give the same names in every "
+            "replicate.",
             ", ".join(sorted(unplaced)),
         )

@@ -88,10 +88,16 @@ def advise(
         None if math.isclose(advised, unconstrained, rel_tol=1e-12) else "upper" if advised < unconstrained else "lower"
     )
     headline = {
-        "procedure": label, "year": year + 1, "tac": advised, "previous_tac": float(tac), "unconstrained": unconstrained,
-        "limit": limit, "review": bool(decision.review.any()), "notes": notes + decision.notes,
+        "procedure": label,
+        "year": year + 1,
+        "tac": advised,
+        "previous_tac": float(tac),
+        "unconstrained": unconstrained,
+        "limit": limit,
+        "review": bool(decision.review.any()),
+        "notes": notes + decision.notes,
         "data_to": {name: year - record.lag for (name, _), record in records.items()} | {"catch": year - CATCH_LAG},
-    }  # fmt: skip
+    }
     return pd.Series(headline | {"working": working}, dtype=object)
 
 
@@ -118,7 +124,8 @@ def _check_units(tac: float, totals: pd.Series, path: Path) -> None:
     recent = totals[totals > 0].tail(_RECENT_CATCHES)
     if tac > 0 and len(recent) and not recent.min() / _UNITS_APART < tac < recent.max() * _UNITS_APART:
         raise InputError(
-            f"the TAC is {tac:g}, but the catch of {recent.index[-1]} in {path} is {recent.iloc[-1]:g}. They seem to be in "
+            f"the TAC is {tac:g}, but the catch of {recent.index[-1]} in {path} is {recent.iloc[-1]:g}. They seem to "
+            "be in "
             "different units, such as tonnes and thousand tonnes. Give both in the procedure's units, or add "
             "--trust-units if they are right."
         )
@@ -146,7 +153,8 @@ def _index_records(
     for name, lag in given.items():
         if name not in set(table.frame["series"]) or lag < 0:
             raise InputError(
-                f"--lag {name}={lag}: name a series of {table.path}, and a lag of 0 or more. {suggest(name, table.frame['series'].unique())}"
+                f"--lag {name}={lag}: name a series of {table.path}, and a lag of 0 or more. "
+                f"{suggest(name, table.frame['series'].unique())}"
             )
     records, current = {}, []
     for (series, stock), rows in table.frame.groupby(["series", "stock"], sort=False):

@@ -109,7 +109,8 @@ def _real_indices(data: xr.Dataset, table: Table, base_year: int) -> tuple[RealV
             notes.append(f"{table.path.name} has no rows for {series} of {stock}, so that is not checked.")
         elif entry["kind"] == "cpue" and base_year not in set(rows.frame["year"]):
             raise InputError(
-                f"{table.path}: {series} of {stock} has no value for the base year, {base_year}. Add it, or give --base-year."
+                f"{table.path}: {series} of {stock} has no value for the base year, {base_year}. Add it, or give "
+                "--base-year."
             )
         own = {gear: factors[stock] for gear, factors in stated.items() if stock in factors}
         factors = {cells.label(gear): factor for gear, factor in (entry["gear_factors"] | own).items()}
@@ -122,7 +123,8 @@ def _real_indices(data: xr.Dataset, table: Table, base_year: int) -> tuple[RealV
     unused = sorted(set(table.frame["series"]) - {cells.label(entry["series"]) for entry in projected})
     if len(notes) == len(projected):
         raise InputError(
-            f"{table.path}: none of its series is among the run's: {', '.join(dict.fromkeys(e['series'] for e in projected))}."
+            f"{table.path}: none of its series is among the run's: "
+            f"{', '.join(dict.fromkeys(e['series'] for e in projected))}."
         )
     return values, notes + [f"The run does not project {', '.join(unused)}, so they are not checked."] * bool(unused)
 
@@ -132,7 +134,7 @@ def _assessed(path: str | Path, stocks: list[str], base_years: dict[str, Mapping
     table = read_table(path, [optional("om", "label"), STOCK, YEAR, optional("ssb"), optional("recruitment")])
     table = table.with_names("stock", stocks, blank=stocks[0] if len(stocks) == 1 else None)
     table.require_unique(["om", "stock", "year"])
-    values = {}
+    values: RealValues = {}
     for variable, years in base_years.items():
         table.refuse(table.frame[variable] <= 0, f"{variable} must be above zero.")
         for stock, base in years.items():

@@ -166,8 +166,10 @@ def _jitter(
     tasks = [partial(with_jax, "diagnostics.jitter", OperatingModel(m, fit.parameters), n) for m, fit, n in cases]
     rows, better = [], dict[Model, Fit]()
     for (model, fit, attempt), found in zip(cases, parallel(tasks, "Jitter"), strict=True):
-        rows.append({"om": fit.model, "attempt": attempt, "converged": found.converged, "nll_above_fit": found.nll - fit.nll}
-                    | {f"depletion_{stock}": level for stock, level in found.depletion.items()})  # fmt: skip
+        rows.append(
+            {"om": fit.model, "attempt": attempt, "converged": found.converged, "nll_above_fit": found.nll - fit.nll}
+            | {f"depletion_{stock}": level for stock, level in found.depletion.items()}
+        )
         if found.converged and found.nll < better.get(model, fit).nll - _LOWER:
             better[model] = with_jax("search.best_of", [better.get(model, fit), found])
     if better:
@@ -197,7 +199,8 @@ def _profile(
         best = layout.vector(om.position)[layout.all_names.index(name)]
         bounds = layout.bounds[:, layout.names.index(name)] if name in layout.names else (-np.inf, np.inf)
         usual = np.clip(best + np.array([-1, 1]) * _PROFILE_REACH * (abs(best) or 1), *bounds)
-        values = np.linspace(*(between or usual), _PROFILE_POINTS)
+        low, high = between or usual
+        values = np.linspace(low, high, _PROFILE_POINTS)
         sides = (values[values < best][::-1], values[values >= best])
         tasks += [partial(with_jax, "diagnostics.profile", om, name, side.tolist()) for side in sides]
     table = _joined(parallel(tasks, "Profile")).sort_values(["om", "value"], kind="stable", ignore_index=True)

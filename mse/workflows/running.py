@@ -60,7 +60,7 @@ def run(
     with Workers(workers, scheduler) as pool:
         if read_scenario(find("scenario", scenario), **overrides).replicates >= _SURELY_LARGE:
             pool.warm_up("mse.runs.slots")
-        loaded = load_scenario(scenario, procedures=procedures, only=only, trials=trials, **overrides)  # type: ignore[arg-type]
+        loaded = load_scenario(scenario, procedures=procedures, only=only, trials=trials, **overrides)
         refuse_if_too_large(loaded, folder)
         experiment = loaded.experiment(pool, progress, statistics)
         with simulated(experiment, folder, pool, overwrite=overwrite, progress=progress) as (file, stage):

@@ -1,30 +1,41 @@
 """`mse init` and `mse list`."""
 
 import inspect
+from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
 
-from mse.errors import InputError
+from mse.errors import InputError, suggest
 from mse.inputs.files import write_text
-from mse.inputs.library import Kind, available, library
+from mse.inputs.library import Kind, available, is_built_in, library
 from mse.inputs.settings import read_toml
 
 _STARTER = Path(__file__).resolve().parent.parent / "starter"
+_KINDS: tuple[Kind, ...] = ("model", "procedure", "scenario", "recipe")
 _REFERENCE_RUNS = {
     "no-fishing": "A reference run with no catch.",
     "fmsy": "A reference run that fishes each stock at its true FMSY.",
 }
 
 
-def init(folder: str | Path) -> Path:
-    """Write a small one-stock study that runs as it stands. No existing file is overwritten."""
-    folder = Path(folder)
-    files = {
-        folder / path.relative_to(_STARTER): path
-        for path in sorted(_STARTER.rglob("*"))
-        if path.is_file() and path.suffix != ".pyc"
-    }
+def _library_files(name: str) -> list[Path]:
+    """Of every model, procedure, scenario and recipe with this name."""
+    known = [(own, path) for kind in _KINDS for own, path in available(kind).items() if is_built_in(path)]
+    found = [path for own, path in known if own == name]
+    if not found:
+        raise InputError(f"the library has nothing named '{name}'. {suggest(name, dict(known))}")
+    return [file for path in found for file in (path.parent.rglob("*") if path.stem in ("model", "recipe") else [path])]
+
+
+def init(folder: str | Path, copy: Sequence[str] = ()) -> Path:
+    """Write a small one-stock study that runs as it stands, or else `copy` these things from the library.
+
+    No existing file is overwritten.
+    """
+    folder, root = Path(folder), library() if copy else _STARTER
+    sources = [file for name in copy for file in _library_files(name)] or sorted(_STARTER.rglob("*"))
+    files = {folder / path.relative_to(root): path for path in sources if path.is_file() and path.suffix != ".pyc"}
     if folder.is_file():
         raise InputError(f"{folder} is a file. Name a folder for the study.")
     for target in (target for target in files if target.exists()):
@@ -75,15 +86,12 @@ def _describe(kind: Kind, path: Path) -> tuple[str, str]:
 def catalogue() -> pd.DataFrame:
     """The models, procedures, scenarios and index recipes in reach, with their parameters."""
     rows = []
-    kinds: tuple[Kind, ...] = ("model", "procedure", "scenario", "recipe")
-    for kind in kinds:
+    for kind in _KINDS:
         for name, path in available(kind).items():
             try:
                 description, parameters = _describe(kind, path)
             except InputError as error:
                 description, parameters = f"Cannot be used: {error}", ""
-            rows.append(
-                (kind, name, "library" if path.is_relative_to(library()) else "this study", description, parameters)
-            )
+            rows.append((kind, name, "library" if is_built_in(path) else "this study", description, parameters))
         rows += [(kind, name, "engine", text, "") for name, text in _REFERENCE_RUNS.items() if kind == "procedure"]
     return pd.DataFrame(rows, columns=["kind", "name", "source", "description", "parameters"])

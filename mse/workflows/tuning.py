@@ -16,7 +16,7 @@ from mse.analysis.statistics import UserStatistic, statistic_file
 from mse.analysis.tuning import Evaluator, Point, Ranges, grid_points, hit_targets, on_frontier, optimise
 from mse.errors import InputError
 from mse.inputs.files import write_csv, write_text
-from mse.inputs.library import find, library
+from mse.inputs.library import find, is_built_in
 from mse.inputs.models import Only
 from mse.inputs.scenario_spec import BASE_TRIAL
 from mse.management.constrained import Constrained
@@ -197,7 +197,7 @@ def _grid(evaluate: Evaluator, count: int, pair: tuple[str, str] | None) -> pd.D
 
 def _reference(path: Path, name: str, folder: Path) -> str:
     """How tuned.toml names a file: by its name if it is in the library, and else by the way from `folder`."""
-    if path.resolve().is_relative_to(library()) and not Path(name).suffix and "/" not in name:
+    if is_built_in(path) and not Path(name).suffix and "/" not in name:
         return name
     try:
         return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
@@ -229,4 +229,7 @@ def _tuned_scenario(scenario: Scenario, tuned: Candidate, changes: dict[str, dic
                 key: v for key, v in values.items() if key not in limits
             }
             procedures.append(entry | {"label": label} | limits | ({"parameters": parameters} if parameters else {}))
-    return f"# The scenario {scenario.source.name!r}, as tuned by `mse tune`.\n{tomli_w.dumps(table | {'procedures': procedures})}"
+    return (
+        f"# The scenario {scenario.source.name!r}, as tuned by `mse tune`.\n"
+        f"{tomli_w.dumps(table | {'procedures': procedures})}"
+    )

@@ -1,0 +1,78 @@
+"""The rules of the layout."""
+
+import ast
+import re
+
+import pytest
+from toy import ROOT
+
+import mse
+
+ORDER = [
+    "inputs",
+    "population",
+    "conditioning",
+    "management",
+    "indices",
+    "projection",
+    "runs",
+    "analysis",
+    "reporting",
+    "workflows",
+    "cli",
+]
+ENGINE = [path for path in sorted((ROOT / "mse").rglob("*.py")) if "starter" not in path.parts]
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def folders_used(path):
+    return {name.split(".")[1] for name in imports(path) if name.startswith("mse.")} - {"errors", "version"}
+
+
+def test_a_folder_imports_only_those_above_it():
+    assert {path.parent.name for path in ENGINE} == {"mse", *ORDER}
+    for path in (path for path in ENGINE if path.parent.name != "mse"):
+        assert folders_used(path) <= set(ORDER[: ORDER.index(path.parent.name) + 1]), path
+        assert path.parent.name == "cli" or "mse" not in imports(path) or path.name == "cluster.py", path
+
+
+def test_management_cannot_reach_the_truth():
+    assert all(folders_used(path) <= {"inputs", "management"} for path in (ROOT / "mse" / "management").glob("*.py"))
+
+
+def test_one_module_imports_jax():
+    assert [path.name for path in ENGINE if any(name.split(".")[0] == "jax" for name in imports(path))] == [
+        "objective.py"
+    ]
+
+
+def test_the_engine_knows_no_hake():
+    assert not [
+        path
+        for path in ENGINE
+        if re.search(r"\bhake\b|paradoxus|capensis", path.read_text(encoding="utf-8"), re.IGNORECASE)
+    ]
+
+
+@pytest.mark.parametrize(
+    "path", sorted([*ROOT.glob("procedures/*.py"), *ROOT.glob("notebooks/*.ipynb")]), ids=lambda path: path.name
+)
+def test_procedures_and_notebooks_use_only_the_public_api(path):
+    text = path.read_text(encoding="utf-8")
+    assert "from mse" not in text and set(re.findall(r"\bmse\.(\w+)", text)) <= set(mse.__all__)
+
+
+def test_the_public_api_is_listed_and_documented():
+    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    public = {name: getattr(mse, name) for name in mse.__all__ if name != "__version__"}
+    assert set(re.findall(r"`mse\.(\w+)", page)) == set(public)
+    for module in (mse.figures, mse.index):
+        public |= {name: getattr(module, name) for name in module.__all__}
+    assert all(thing.__doc__ and name in page for name, thing in public.items())

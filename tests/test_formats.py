@@ -1,0 +1,53 @@
+"""What users stored with each released format still opens. A sample is added for a new version, and never edited."""
+
+import shutil
+
+import pandas as pd
+import pytest
+import xarray as xr
+from toy import ROOT
+
+import mse
+from mse.conditioning.fits import FIT_FORMAT
+from mse.indices.recipe import RECIPE_FORMAT
+from mse.inputs.model_spec import MODEL_FORMAT
+from mse.inputs.scenario_spec import SCENARIO_FORMAT
+from mse.runs.results import RESULTS_FORMAT
+
+SAMPLES = sorted((ROOT / "tests" / "samples").iterdir())
+
+
+@pytest.fixture(params=SAMPLES, ids=lambda path: path.name)
+def sample(request, study):
+    return shutil.copytree(request.param, study, dirs_exist_ok=True)
+
+
+def test_each_version_has_a_sample():
+    newest = max(FIT_FORMAT, MODEL_FORMAT, RECIPE_FORMAT, RESULTS_FORMAT, SCENARIO_FORMAT)
+    assert [path.name for path in SAMPLES] == [f"format-{version}" for version in range(1, newest + 1)]
+
+
+def test_stored_results_open_whole(sample):
+    stored = pd.read_csv("stored/performance.csv").fillna({"stock": ""})
+    pd.testing.assert_frame_equal(mse.performance("stored")[list(stored)], stored, check_dtype=False)
+    assert mse.open_results("stored", "poor").sizes["replicate"] == 3
+
+
+def test_a_stored_model_fit_and_scenario_give_the_stored_numbers(sample, caplog):
+    again, stored = mse.run("sample"), mse.open_results("stored")
+    assert "stale" not in caplog.text and "Conditioning" not in caplog.text
+    for name in ("tac", "ssb", "index"):
+        xr.testing.assert_allclose(again[name], stored[name], rtol=1e-9)
+
+
+def test_a_stored_recipe_still_reads(sample):
+    assert mse.index.survey("tows.csv", "sample")["value"].tolist() == pytest.approx([200])
+
+
+def test_results_from_a_later_release_are_refused(sample):
+    import netCDF4
+
+    with netCDF4.Dataset("stored/results.nc", "a") as file:
+        file.format_version = RESULTS_FORMAT + 1
+    with pytest.raises(mse.InputError, match="Upgrade mse"):
+        mse.open_results("stored")
