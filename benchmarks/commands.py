@@ -71,6 +71,9 @@ def scaling() -> Rows:
         yield f"{replicates * MODELS:,} replicates, no report, two workers", str(cost)
     yield f"{million * MODELS:,} replicates, no report, one worker", str(one[million])
     yield "Two workers against one, at that size", f"{one[million].seconds / two[million].seconds:.2f} times as fast"
+    alone, paired = (command(f"run omp-2010 --no-report --replicates {4 * million} --workers {n}") for n in (1, 2))
+    yield f"{4 * million * MODELS:,} replicates, no report, two workers", str(paired)
+    yield "Two workers against one, at that size", f"{alone.seconds / paired.seconds:.2f} times as fast"
     for name, costs in (("one worker", one), ("two workers", two)):
         added = (costs[million].seconds - costs[100].seconds) / ((million - 100) * MODELS * YEARS)
         yield (
