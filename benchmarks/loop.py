@@ -21,7 +21,7 @@ from mse.projection.twin import ArrayPopulation
 from mse.runs.experiment import BLOCK_REPLICATES, block_size
 
 Rows = Iterator[tuple[str, str]]
-YEARS, REPEATS = 20, 9
+YEARS, REPEATS = 20, 25
 _FLOOR_DRAWS = 10
 STRUCTURES: dict[str, tuple[str, Only]] = {
     "age-structured": ("hake-2010", {"M": "mid", "centre": "1950", "steepness": "low"}),

@@ -15,7 +15,7 @@ from mse.conditioning import likelihood, objective, search
 from mse.conditioning.conditioned import OperatingModel
 from mse.conditioning.diagnostics import covariance, profile
 from mse.conditioning.optimiser import finish, max_projected_gradient
-from mse.conditioning.uncertainty import parameter_errors
+from mse.conditioning.uncertainty import parameter_errors, standard_errors
 from mse.inputs.models import load_models
 from mse.population.backend import NUMPY
 
@@ -201,7 +201,8 @@ def test_projections_can_draw_their_parameters(starter):
     (om,) = mse.load_operating_models("example", only={"M": "high"})
     error = parameter_errors(om, covariance(om))[om.layout.names.index("stocks.cod.ssb0")]
     assert results["drawn_ssb0"].std() == pytest.approx(error, rel=0.25)
-    assert results["ssb"][:, 0].std() > 0.1 * results["ssb"][:, 0].mean()
+    last_year = standard_errors(om, covariance(om), lambda one: np.log(one.history.ssb[-1]))
+    assert np.log(results["ssb"][:, 0]).std() == pytest.approx(last_year[0], rel=0.3)
     np.testing.assert_allclose(
         results["statistic"].sel(measure="final_depletion:cod"), results["ssb"][:, -1] / results["drawn_ssb0"]
     )

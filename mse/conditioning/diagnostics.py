@@ -12,7 +12,7 @@ from mse.conditioning.objective import Objective
 from mse.conditioning.optimiser import GRADIENT_TOLERANCE, hessian
 from mse.conditioning.search import as_fit, fit_from, minimise
 from mse.conditioning.simulation import simulate_data
-from mse.conditioning.uncertainty import covariance_root
+from mse.conditioning.uncertainty import Spread, covariance_root, spread_of
 from mse.inputs.models import Model
 
 Rows = list[dict[str, Any]]
@@ -23,6 +23,10 @@ _WIDEST_RANGE = 3.0  # on the optimiser's scale, or the parameter's own size if 
 def covariance(om: OperatingModel) -> np.ndarray:
     """The square root of the estimates' covariance."""
     return covariance_root(om, hessian(Objective(om.model), om.position, om.layout.upper))
+
+
+def spread(om: OperatingModel) -> Spread:
+    return spread_of(om, covariance(om))
 
 
 def peel(om: OperatingModel, shortened: Model) -> Rows:

@@ -1,13 +1,14 @@
 """Estimation uncertainty, from the curvature of the objective at a fit."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from mse.conditioning.conditioned import OperatingModel
+from mse.population.history import run_history
 
-_STEP = 1e-3  # in standard deviations
-_UNCAUGHT = 0.01
+_STEP = 1e-4  # in standard deviations
 
 
 def covariance_root(om: OperatingModel, hessian: np.ndarray) -> np.ndarray:
@@ -32,16 +33,51 @@ def parameter_errors(om: OperatingModel, root: np.ndarray) -> np.ndarray:
     return np.where(om.layout.at_bound(om.position), np.nan, errors)
 
 
+def _slopes(om: OperatingModel, root: np.ndarray, of: Callable[[OperatingModel], np.ndarray]) -> np.ndarray:
+    """How something changes along each column of `root`, on a new last axis."""
+    centre = of(om)
+    slopes = np.zeros((*centre.shape, len(root)))
+    for at in np.flatnonzero(root.any(axis=0)):
+        up, down = (of(om.at(om.position + step * root[:, at])) for step in (_STEP, -_STEP))
+        slopes[..., at] = (up - down) / (2 * _STEP)
+    return slopes
+
+
 def standard_errors(om: OperatingModel, root: np.ndarray, of: Callable[[OperatingModel], np.ndarray]) -> np.ndarray:
     """The delta method, for anything that follows from the parameters."""
-    centre = of(om)
-    slopes = [(of(om.at(om.position + _STEP * column)) - centre) / _STEP for column in root.T if column.any()]
-    return np.sqrt(np.square([0 * centre, *slopes]).sum(axis=0))
+    return np.linalg.norm(_slopes(om, root, of), axis=-1)
 
 
-def draw(om: OperatingModel, root: np.ndarray, normals: np.ndarray) -> OperatingModel | None:
-    """The model at drawn parameters, kept within their bounds. None if its stocks could not have given the catches."""
-    drawn = om.at(om.position + root @ normals)
-    with np.errstate(all="ignore"):
-        missed = (om.catches - drawn.catches) / (om.catches + 1e-300)
-    return drawn if om.spec.data.catches is None or missed.max() < _UNCAUGHT else None
+class Spread(NamedTuple):
+    """How a fit's parameters, and with them its past fishing rates, vary with a vector of standard normals."""
+
+    root: np.ndarray
+    log_rate_slopes: np.ndarray  # [year, unit, normal]
+
+    def draw(self, om: OperatingModel, normals: np.ndarray) -> OperatingModel:
+        """The history is run at the drawn rates, and so takes the recorded catches only to first order.
+
+        Run at the catches themselves, a depleted stock would collapse in most draws: the parameters that can
+        give them lie on a curved ridge, which a normal distribution does not follow.
+        """
+        normals = self._within_bounds(om, normals)
+        drawn = om.at(om.position + self.root @ normals)
+        drawn.history = run_history(drawn.population, rates=om.history.rates * np.exp(self.log_rate_slopes @ normals))
+        return drawn
+
+    def _within_bounds(self, om: OperatingModel, normals: np.ndarray) -> np.ndarray:
+        """A parameter past its bound is put on it, and those correlated with it move to match."""
+        target, held, moved = np.zeros(len(normals)), np.zeros(len(normals), dtype=bool), normals
+        while True:
+            shift = self.root @ moved
+            allowed = np.clip(shift, om.layout.lower - om.position, om.layout.upper - om.position)
+            crossing = (abs(allowed - shift) > 1e-9) & ~held
+            if not crossing.any():
+                return moved
+            worst = np.argmax(crossing * abs(allowed - shift) / (np.linalg.norm(self.root, axis=1) + 1e-300))
+            target[worst], held[worst] = allowed[worst], True
+            moved = normals + np.linalg.lstsq(self.root[held], target[held] - self.root[held] @ normals)[0]
+
+
+def spread_of(om: OperatingModel, root: np.ndarray) -> Spread:
+    return Spread(root, _slopes(om, root, lambda one: np.log(one.history.rates + 1e-300)))

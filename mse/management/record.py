@@ -7,6 +7,7 @@ import numba
 import numpy as np
 
 _PIECE = 512  # replicates
+_SPARE_ROWS = 7  # so that a window of the usual length never outgrows the first ring
 
 
 class Record:
@@ -29,8 +30,8 @@ class Record:
         self.first_use_of_gear: dict[str, str] = {}
         self._real: dict[int, float] = {}
         self._rows, self._first_row_year = np.empty((0, replicates)) if rows is None else rows, first_row_year
-        self._log_rows = np.empty_like(self._rows)
-        self._logged: set[int] = set()
+        self._logs = np.empty((0, replicates))  # a ring of the rows that slopes have lately needed
+        self._logged: dict[int, int] = {}  # which row each place in the ring holds
 
     def add(self, year: int, value: float | np.ndarray, gear: str = "", place: str = "") -> None:
         """Years must come in order."""
@@ -51,18 +52,26 @@ class Record:
             if year in self._real:
                 constant += weight * (_log(self._real[year]) if logs else self._real[year])
                 continue
-            row = year - self._first_row_year
-            rows.append(row)
+            rows.append(year - self._first_row_year)
             row_weights.append(weight)
-            if logs and row not in self._logged:
-                np.log(self._rows[row], out=self._log_rows[row])
-                self._logged.add(row)
+        if rows and logs:
+            rows = self._log_places(rows)
         total = np.empty(self.replicates)
         if rows:
-            _sum_rows(self._log_rows if logs else self._rows, np.array(rows), np.array(row_weights), constant, total)
+            _sum_rows(self._logs if logs else self._rows, np.array(rows), np.array(row_weights), constant, total)
         else:
             total.fill(constant)
         return total
+
+    def _log_places(self, rows: list[int]) -> list[int]:
+        if rows[-1] - rows[0] >= len(self._logs):
+            self._logs, self._logged = np.empty((rows[-1] - rows[0] + _SPARE_ROWS, self.replicates)), {}
+        places = [row % len(self._logs) for row in rows]
+        for row, place in zip(rows, places, strict=True):
+            if self._logged.get(place) != row:
+                np.log(self._rows[row], out=self._logs[place])
+                self._logged[place] = row
+        return places
 
 
 def _log(value: float) -> float:

@@ -57,16 +57,17 @@ def _initial_state(population: Population) -> State:
     return State(numbers * (np.arange(numbers.shape[-1]) > 0), parents)
 
 
-def run_history(population: Population, *, replay: bool = False) -> History:
-    """Apply the catches year by year.
+def run_history(population: Population, *, replay: bool = False, rates: Array = None) -> History:
+    """Apply the catches year by year, or these `rates` [year, unit] in their place.
 
     A model with a table of numbers at age takes them as they are. With `replay` it takes only their first
     year and their recruits, which shows how closely these equations follow the assessment that made them.
     """
     be, spec, data, rule = population.be, population.spec, population.data, population.rule
     xp, years = be.xp, spec.year_list
-    as_rates = spec.data.catches is None
-    wanted = xp.broadcast_to(_initial_rates(population), data.catches.shape) if as_rates else data.catches
+    if rates is None and spec.data.catches is None:
+        rates = xp.broadcast_to(_initial_rates(population), data.catches.shape)
+    as_rates, wanted = rates is not None, data.catches if rates is None else rates
     luck = xp.exp(xp.stack([log_multipliers(s.recruitment, population.values, years) for s in spec.stocks.values()], 1))
     curve, settlement, first = population.curve, population.settlement, _initial_state(population)
 

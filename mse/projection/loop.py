@@ -19,6 +19,9 @@ from mse.projection.trajectories import Trajectories
 from mse.projection.twin import ArrayPopulation
 
 _SHORTFALL = 1e-9
+# Freeing one large array teaches glibc's allocator to keep such memory. Each block then reuses that of the one
+# before, where it would otherwise spend up to a fifth of its time on fresh pages.
+np.empty(32_000_000, dtype=np.uint8)
 
 
 class Manager(NamedTuple):

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.conditioning.uncertainty import draw
-from mse.errors import MseError
+from mse.conditioning.uncertainty import Spread
 from mse.projection.loop import Manager, project
 from mse.projection.outlook import Outlook
 from mse.projection.plan import Plan, make_plan
@@ -18,7 +17,6 @@ Key = tuple[str, ...]  # a variable, then its labels
 Arrays = dict[Key, np.ndarray]
 Measure = Callable[[Trajectories], dict[tuple[str, str], np.ndarray]]
 WHOLE_FISHERY, BY_STOCK = ("tac", "shortfall", "review"), ("catch", "ssb", "recruitment", "fishing")
-_MAX_DRAWS = 100
 
 
 class Request(NamedTuple):
@@ -34,7 +32,7 @@ class Drawn(NamedTuple):
     """A model whose parameters each replicate draws for itself."""
 
     outlook: Outlook
-    covariance_root: np.ndarray
+    spread: Spread
     tacs: Mapping[int, float]
 
 
@@ -54,17 +52,10 @@ def compute_drawn_block(model: Drawn, request: Request) -> Arrays:
     """The drawn parameters give the starting state its error, so the youngest ages get none of their own."""
     om, parts = model.outlook.om, []
     future = model.outlook.future.model_copy(update={"uncertain_ages": 0})
+    # Here the stream runs along the parameters, and the replicate takes the year's place in its key.
     streams = Streams(request.seed, om.model.label, range(len(om.position)))
     for replicate in request.replicates:
-        draws = (
-            draw(om, model.covariance_root, streams.normals(f"parameters {replicate}", k)) for k in range(_MAX_DRAWS)
-        )
-        redraws, drawn = next(((count, one) for count, one in enumerate(draws) if one), (_MAX_DRAWS, None))
-        if drawn is None:
-            raise MseError(
-                f"{om.model.label}: none of {_MAX_DRAWS} parameter draws could have given the past catches, so the "
-                "Hessian describes this fit badly. Run without parameter_uncertainty."
-            )
+        drawn = model.spread.draw(om, streams.normals("parameters", replicate))
         outlook = replace(model.outlook, om=drawn, future=future)
         plan = make_plan(outlook, model.tacs, at_fmsy=isinstance(request.manager.rule, str))
         part = compute_block(plan, request._replace(replicates=range(replicate, replicate + 1)))
@@ -73,7 +64,7 @@ def compute_drawn_block(model: Drawn, request: Request) -> Arrays:
             for name in ("ssb0", "ssb_msy", "f_msy")
             for stock in plan.stocks
         }
-        parts.append(part | {("redraws",): np.array([float(redraws)])})
+        parts.append(part)
     keys = dict.fromkeys(key for part in parts for key in part)
     blank = np.full((len(range(model.outlook.first_year, model.outlook.last_year + 1)), 1), np.nan)
     logged = parts[: max(request.logged - request.replicates.start, 0)]

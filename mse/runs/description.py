@@ -27,7 +27,7 @@ def variable_units(outlook: Outlook) -> dict[str, str]:
 def axis_name(axis: str) -> str:
     """An axis is a coordinate of its own name, unless the file already uses that."""
     taken = "tac catch ssb recruitment fishing index shortfall review log statistic procedure replicate measure"
-    return f"{axis}_level" if axis in f"{taken} ssb0 r0 msy ssb_msy f_msy entry redraws".split() else axis
+    return f"{axis}_level" if axis in f"{taken} ssb0 r0 msy ssb_msy f_msy entry".split() else axis
 
 
 def _gear_factors(outlook: Outlook, name: str, stock: str) -> list[float]:

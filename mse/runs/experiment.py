@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mse.conditioning.uncertainty import Spread
 from mse.inputs.scenario_spec import BASE_TRIAL, ScenarioSpec
 from mse.projection.lanes import LANES
 from mse.projection.loop import Manager
@@ -43,7 +44,7 @@ class Experiment:
     measure: Measure
     statistics: dict[str, dict[str, Any]]  # how each is summarised and labelled
     code_digest: str
-    covariance_roots: dict[str, np.ndarray] = field(default_factory=dict)  # by the model's fingerprint
+    spreads: dict[str, Spread] = field(default_factory=dict)  # by the model's fingerprint
     _plans: dict[tuple[str, int, bool], Plan] = field(default_factory=dict)
 
     @property
@@ -82,7 +83,7 @@ class Experiment:
         if block.trial != BASE_TRIAL:
             manager = manager._replace(label=f"{manager.label}, trial {block.trial}")
         request = Request(manager, spec.seed, block.replicates, spec.logged_replicates, spec.store, self.measure)
-        if outlook.om.model.fingerprint in self.covariance_roots:
-            drawn = Drawn(outlook, self.covariance_roots[outlook.om.model.fingerprint], spec.tacs)
+        if outlook.om.model.fingerprint in self.spreads:
+            drawn = Drawn(outlook, self.spreads[outlook.om.model.fingerprint], spec.tacs)
             return partial(compute_drawn_block, drawn, request)
         return partial(compute_block, self.plan(block.trial, block.model, isinstance(manager.rule, str)), request)

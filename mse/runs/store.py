@@ -31,7 +31,6 @@ _DIMENSIONS: dict[str, tuple[str, ...]] = {
     "index": (*_RUN, "year", "stock", "series"),
     "earlier_index": (*_RUN, "earlier_year", "stock", "series"),
     "statistic": (*_RUN, "measure"),
-    "redraws": _RUN,
     "log": ("procedure", "om", "logged_replicate", "year", "entry"),
 }
 _FLAGS = ("shortfall", "review")

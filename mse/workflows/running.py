@@ -1,7 +1,6 @@
 """`mse run` and `mse report`."""
 
 import atexit
-import logging
 import shutil
 import tempfile
 from collections.abc import Mapping
@@ -27,7 +26,6 @@ from mse.runs.workers import Workers
 from mse.workflows.candidates import Procedures
 from mse.workflows.scenarios import Scenario, load_scenario
 
-log = logging.getLogger("mse")
 MAX_REPLICATES = 20_000_000  # over all the models of a run
 _SURELY_LARGE = 30_000  # replicates of each model: worker processes then start while the models load
 _OPTIONAL_FILES = ("report.html", "envelopes.png", "differences.csv", "trial_envelopes.csv")
@@ -117,9 +115,6 @@ def _write_summaries(results: xr.Dataset, folder: Path, with_report: bool, worke
     ]
     if trials:
         write_csv(folder / "trial_envelopes.csv", pd.concat(trials)[["trial", *bands.columns]])
-    if "redraws" in results and results["redraws"].sum():
-        count = int(results["redraws"].isel(procedure=0).sum())
-        log.warning("%d parameter draws could not have given the past catches, and were drawn again.", count)
     if with_report:
         from mse.reporting.run_report import write_run_report
 

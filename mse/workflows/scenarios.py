@@ -44,8 +44,8 @@ class Scenario:
         sets = {id(models): models for models in self.models.values()}
         fitted = {key: operating_models(models, workers, progress) for key, models in sets.items()}
         uncertain = [om for oms in fitted.values() for om in oms if spec.parameter_uncertainty and len(om.position)]
-        roots = in_parallel(
-            workers, [partial(with_jax, "diagnostics.covariance", om) for om in uncertain], "Hessians", progress
+        spreads = in_parallel(
+            workers, [partial(with_jax, "diagnostics.spread", om) for om in uncertain], "Hessians", progress
         )
         return Experiment(
             name=name_of(self.source),
@@ -61,7 +61,7 @@ class Scenario:
             measure=statistics,
             statistics={name: one.describe(name, first.units.mass) for name, one in statistics.chosen.items()},
             code_digest=digest + "".join(candidate.digest for candidate in self.candidates),
-            covariance_roots={om.model.fingerprint: root for om, root in zip(uncertain, roots, strict=True)},
+            spreads={om.model.fingerprint: one for om, one in zip(uncertain, spreads, strict=True)},
         )
 
 
