@@ -84,7 +84,7 @@ def closed_loop() -> Rows:
         tables = kernel_tables(plan.steps[-1])
         links = len(tables.catch_unit) + len(tables.index_series) + len(tables.move_to)
         if structure == "age-structured":
-            twin = best_seconds(partial(loop, engine=ArrayPopulation), repeats=2)[0] * 1e9 / YEARS / count
+            twin = best_seconds(partial(loop, engine=ArrayPopulation), repeats=5)[0] * 1e9 / YEARS / count
             yield "The floor", f"{base:.0f} ns"
             yield "Closed loop on the NumPy equations", f"{twin:,.0f} ns, {twin / base:.0f} floors"
         yield (

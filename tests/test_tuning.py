@@ -69,6 +69,14 @@ def test_the_most_catch_with_risk_under_five_per_cent(study):
     assert 0.04 <= table.loc["risk2:cod", "achieved"] <= 0.05
 
 
+def test_a_procedure_chosen_by_name_keeps_the_scenarios_settings(study):
+    write_model(study)
+    scenario = write_scenario(
+        study, procedures=[{"name": "constant-catch", "max_tac": 30}, {"name": "constant-catch", "label": "other"}]
+    )
+    assert mse.tune(scenario, {"tac": (20, 60)}, grid=2, procedure="constant-catch")["mean_tac"].tolist() == [20, 30]
+
+
 def test_a_statistic_that_jumps_past_the_target_is_not_called_tuned(study):
     write_model(study)
     rule = write_rule(study, "return mse.Advice(20 if self.x < 0.3 else 60)", fields="x: float = 0.0")

@@ -27,7 +27,7 @@ FIGURES = {
     "catch_share": ("Species split", "The share of the total catch."),
     "limit": ("Other triggers", "Catch against the TAC, and assessed spawning biomass against its limit."),
 }
-_TABLE_YEARS = 5
+_TABLE_YEARS = 6
 
 
 def write_check_report(path: Path, data: xr.Dataset, checks: pd.DataFrame) -> None:

@@ -63,7 +63,7 @@ def jitter(table: pd.DataFrame) -> Figure:
         if len(rows):
             axes.plot(rows["attempt"], rows["nll_above_fit"].round(3), linestyle="", label=label, **mark(at))
     axes.axhline(0, color=colour(-1), linewidth=0.6)
-    axes.set(xlabel="attempt", ylabel="negative log-likelihood above the fit")
+    axes.set(xlabel="attempt", ylabel="-lnL above the fit")
     whole_numbers(axes.xaxis)
     legend(figure)
     return figure

@@ -151,7 +151,6 @@ def _projections(page: Page, data: xr.Dataset, bands: pd.DataFrame, figure: Path
     if not (variables or has_indices):
         return
     page.section("Projections")
-    page.paragraph("The grey band over the history is the 90% range across the operating models.")
     if procedures[1:] and (main := [name for name in ("tac", "ssb") if name in data]):
         page.figure(
             projected.compare(data, main, bands=bands),
@@ -162,7 +161,7 @@ def _projections(page: Page, data: xr.Dataset, bands: pd.DataFrame, figure: Path
             shown = variables if data.sizes["stock"] == 1 else variables[:3]
             page.figure(
                 projected.envelope(data, shown, procedure=procedure, bands=bands),
-                f"Under {procedure}.",
+                f"Under {procedure}. The grey band is the 90% range of the models' histories.",
                 figure if at == 0 else None,
             )
         if has_indices:

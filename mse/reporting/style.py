@@ -100,7 +100,7 @@ def legend(figure: Figure, entries: dict[str, Any] | None = None, columns: int =
             for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
         }
     if entries:
-        room, widths = figure.get_figwidth() * 13, [len(label) + 6 for label in entries]  # in letters
+        room, widths = figure.get_figwidth() * 12, [len(label) + 6 for label in entries]  # in letters
         fitting = len(widths) if sum(widths) <= room else max(int(room / max(widths)), 1)
         figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=min(columns, fitting))
 

@@ -28,6 +28,9 @@ def in_parallel(
     workers: Workers, tasks: Sequence[Callable[[], Any]], title: str, shown: bool, done: Any = None
 ) -> list[Any]:
     """Fits run in threads, which share one compilation. Each keeps to one core."""
+    if not tasks:
+        return []
+    import scipy.linalg  # noqa: F401  (the limit reaches only the libraries that are already loaded)
     from threadpoolctl import threadpool_limits
 
     results: dict[int, Any] = {}

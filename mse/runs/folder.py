@@ -46,6 +46,7 @@ def claimed(folder: Path, command: str) -> Iterator[Path]:
     except OSError as error:
         raise InputError(f"{folder}: cannot be used as a folder ({error.strerror}). Choose another.") from None
     try:
+        discard(work / "stage")  # of a command that was killed
         yield work
     finally:
         is_resumable = any(work.glob("*/*.block"))

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import netCDF4
 import xarray as xr
 
 from mse.errors import InputError, suggest
@@ -17,6 +18,7 @@ RESULTS_FORMAT = 1
 Results = xr.Dataset | str | Path
 _SMALL_VARIABLE = 2**19  # values
 _SMALL_FILE = 50e6  # bytes
+_CHUNK_CACHE = 2**21  # bytes for each variable. The usual size holds hundreds of megabytes that are read only once.
 
 
 def group_of(trial: str) -> str | None:
@@ -31,7 +33,12 @@ def years_at_a_time(data: xr.Dataset) -> int:
 
 
 def _open(path: Path, trial: str) -> xr.Dataset:
-    return xr.open_dataset(path, group=group_of(trial), engine="netcdf4", cache=False, decode_timedelta=False)
+    usual = netCDF4.get_chunk_cache()
+    netCDF4.set_chunk_cache(_CHUNK_CACHE)
+    try:
+        return xr.open_dataset(path, group=group_of(trial), engine="netcdf4", cache=False, decode_timedelta=False)
+    finally:
+        netCDF4.set_chunk_cache(*usual)
 
 
 def open_results(folder: str | Path, trial: str = BASE_TRIAL) -> xr.Dataset:

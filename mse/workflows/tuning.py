@@ -16,9 +16,9 @@ from mse.analysis.statistics import UserStatistic, statistic_file
 from mse.analysis.tuning import Evaluator, Point, Ranges, grid_points, hit_targets, on_frontier, optimise
 from mse.errors import InputError
 from mse.inputs.files import write_csv, write_text
-from mse.inputs.library import find, is_built_in
+from mse.inputs.library import find, is_built_in, name_of
 from mse.inputs.models import Only
-from mse.inputs.scenario_spec import BASE_TRIAL
+from mse.inputs.scenario_spec import BASE_TRIAL, read_scenario
 from mse.management.constrained import Constrained
 from mse.management.loading import split_class
 from mse.management.procedure import Procedure, flattened
@@ -61,12 +61,18 @@ def tune(
     """
     constraints = [constraints] if isinstance(constraints, str) else constraints
     _check_request(parameters, targets, maximise, minimise, constraints, grid, frontier)
-    loaded = load_scenario(scenario, procedures=procedure, only=only, replicates=replicates, seed=seed)
+    declared = [
+        entry.label or name_of(Path(entry.name)) for entry in read_scenario(find("scenario", scenario)).procedures
+    ]
+    label = procedure if isinstance(procedure, str) and procedure in declared else None
+    loaded = load_scenario(
+        scenario, procedures=None if label else procedure, only=only, replicates=replicates, seed=seed
+    )
     if len(loaded.weights) * loaded.spec.replicates > MAX_TUNING_REPLICATES:
         raise InputError(
             f"a tuning is limited to {MAX_TUNING_REPLICATES:,} replicates over all the models. Ask for fewer."
         )
-    candidate, folder = _tunable(loaded, parameters), temporary_folder() if out is None else Path(out)
+    candidate, folder = _tunable(loaded, parameters, label), temporary_folder() if out is None else Path(out)
     alone = replace(loaded, candidates=[candidate], models={BASE_TRIAL: loaded.models[BASE_TRIAL]})
     with claimed(folder, "tune") as work, Workers(workers, scheduler) as pool:
         experiment, stage = alone.experiment(pool, progress, statistics), work / "stage"
@@ -115,12 +121,12 @@ def _check_request(
         raise InputError(f"--grid must give at least 2 values of each parameter, and at most {MAX_GRID:,} points.")
 
 
-def _tunable(scenario: Scenario, parameters: Ranges) -> Candidate:
+def _tunable(scenario: Scenario, parameters: Ranges, label: str | None) -> Candidate:
     """The one procedure that has these parameters."""
     found, problems = [], []
     for candidate in scenario.candidates:
         try:
-            if isinstance(candidate.manager.rule, Procedure):
+            if isinstance(candidate.manager.rule, Procedure) and label in (None, candidate.manager.label):
                 candidate.manager.rule.with_parameters({name: low for name, (low, _) in parameters.items()})
                 found.append(candidate)
         except InputError as error:
