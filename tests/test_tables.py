@@ -127,6 +127,14 @@ def test_an_unused_column_is_reported(caplog):
     assert "'gaer' is not used. Did you mean 'gear'?" in caplog.text
 
 
+def test_a_code_page_is_a_guess_that_is_reported(caplog):
+    assert values_of(read_text("series,year,value\nsø,2001,1\n".encode() + b"s\xe9,2001,2\n")) == [
+        ("sé", 2001, 2),
+        ("sø", 2001, 1),
+    ]
+    assert 'line 3: read as Windows-1252, "sé,2001,2"' in caplog.text
+
+
 def test_a_file_past_the_limit_is_refused_unread(tmp_path):
     with (tmp_path / "huge.csv").open("wb") as file:
         file.truncate(grids.MAX_FILE_MB * 10**6 + 1)
@@ -136,7 +144,7 @@ def test_a_file_past_the_limit_is_refused_unread(tmp_path):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_toml_from_notepad(tmp_path, encoding):
-    (tmp_path / "a.toml").write_bytes('name = "Lüderitz"\r\n[b]\r\nc = 1\r\n'.encode(encoding))
+    (tmp_path / "a.toml").write_bytes('name = "Lüderitz"\r\n[b]\r\nc =\xa01\r\n'.encode(encoding))
     assert read_toml(tmp_path / "a.toml") == {"name": "Lüderitz", "b": {"c": 1}}
 
 

@@ -37,7 +37,7 @@ S = TypeVar("S", bound=BaseModel)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    text = decode(read_bytes(path, MAX_TOML_MB), path)
+    text = decode(read_bytes(path, MAX_TOML_MB), path).replace("\xa0", " ")  # as pasted from a web page
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -70,7 +70,9 @@ def _problems(error: ValidationError) -> Iterator[str]:
 
 def check_format(given: Mapping[str, Any], newest: int, source: object) -> None:
     version = given.get("format_version", 1)
-    if version not in range(1, newest + 1):
+    if not isinstance(version, int) or version < 1:
+        raise InputError(f"{source}: format_version must be a whole number without quotes, such as {newest}.")
+    if version > newest:
         raise InputError(
             f"{source}: format_version is {version!r}, and this release reads up to {newest}. Upgrade mse."
         )

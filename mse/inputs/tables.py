@@ -169,7 +169,8 @@ class _Parser:
 
     def _fail(self, text: TextColumn, code: int, problem: str) -> NoReturn:
         row = self.rows[np.argmax(text.codes == code)]
-        raise InputError(f"{self.path}, row {row}: '{text.texts[code]}' in column '{text.header}' {problem}")
+        cell = f"'{text.texts[code]}'" if text.texts[code].strip() else "the value"
+        raise InputError(f"{self.path}, row {row}: {cell} in column '{text.header}' {problem}")
 
     def parse(self, column: Column, text: TextColumn | None) -> np.ndarray:
         is_label = column.kind == "label"
