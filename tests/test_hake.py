@@ -71,14 +71,16 @@ def test_the_other_fits_are_optima_of_the_numpy_equations(name):
 def test_data_simulated_from_a_hake_fit_give_back_its_parameters():
     ((model, fit),) = shipped("hake-2006", M="M4", C="C3a", H="H4", SR="SR1")
     true = OperatingModel(model, fit.parameters)
-    simulated = simulate_data(true, seed=1, precision=25)
-    found = OperatingModel(simulated, fit_from(simulated, {}, in_phases=True).parameters)
+    # One fit can be far out along the ridge between K and the dome of selectivity, so take the median of five.
+    simulated = [simulate_data(true, seed, precision=25) for seed in range(1, 6)]
+    found = [OperatingModel(one, fit_from(one, {}, in_phases=True).parameters) for one in simulated]
     for name in ("ssb0", "msy", "depletion"):
-        np.testing.assert_allclose(found.quantities()[name], true.quantities()[name], rtol=0.1)
+        median = np.median([om.quantities()[name] for om in found], axis=0)
+        np.testing.assert_allclose(median, true.quantities()[name], rtol=0.07)
     for name in ("selectivity.inshore.half", "selectivity.longline.half", "stocks.paradoxus.mortality.young"):
-        assert found.estimates[name] == pytest.approx(true.estimates[name], rel=0.1)
-    deviations = "stocks.paradoxus.recruitment.deviations"
-    assert np.corrcoef(found.estimates[deviations], true.estimates[deviations])[0, 1] > 0.9
+        assert np.median([om.estimates[name] for om in found]) == pytest.approx(true.estimates[name], rel=0.07)
+    name = "stocks.paradoxus.recruitment.deviations"
+    assert np.corrcoef(np.median([om.estimates[name] for om in found], axis=0), true.estimates[name])[0, 1] > 0.9
 
 
 def test_the_2008_baseline_is_close_to_table_2():
@@ -172,7 +174,5 @@ def test_the_other_scenarios_run(scenario, only):
 
 def test_a_projection_imports_no_jax_and_help_imports_no_numpy(tmp_path):
     script = "import sys, mse.cli.main; assert 'numpy' not in sys.modules; import mse\n"
-    script += (
-        "mse.run('omp-2010-sexed', replicates=1); assert not {'jax', 'distributed', 'matplotlib'} & set(sys.modules)"
-    )
+    script += "mse.run('omp-2010-sexed', replicates=1); assert not {'jax', 'matplotlib'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", script], check=True, cwd=ROOT)

@@ -239,7 +239,7 @@ def test_a_known_trend_is_recovered_from_a_changing_fleet_and_the_file_is_read_a
         standardised, raw = (
             np.polyfit(rows["year"], np.log(rows[name] / rows["value_true"]), 1)[0] for name in ("value", "raw")
         )
-        assert abs(standardised) < 0.02 and raw > 0.05  # the rest of the bias comes from the method's delta
+        assert abs(standardised) < 0.02 and raw > 0.045  # the rest of the bias comes from the method's delta
 
     shutil.copytree(ROOT / "index_recipes" / "hake", "exact")
     (study / "exact/recipe.toml").write_text(

@@ -10,7 +10,7 @@ from mse.conditioning.conditioned import OperatingModel
 from mse.conditioning.fits import Fit
 from mse.conditioning.objective import Objective
 from mse.conditioning.optimiser import GRADIENT_TOLERANCE, hessian
-from mse.conditioning.search import as_fit, fit_from, minimise
+from mse.conditioning.search import as_fit, first_fit, fit_from, minimise
 from mse.conditioning.simulation import simulate_data
 from mse.conditioning.uncertainty import Spread, covariance_root, spread_of
 from mse.inputs.models import Model
@@ -80,9 +80,9 @@ def jitter(om: OperatingModel, attempt: int) -> Fit:
 
 
 def self_test(om: OperatingModel, attempt: int) -> Rows:
-    """Simulate data from the fit, and fit them from the declared start."""
+    """Simulate data from the fit, and fit them from the declared starts."""
     model = simulate_data(om, attempt)
-    fit = fit_from(model, {}, in_phases=True)
+    fit = first_fit(model)
     estimated = OperatingModel(model, fit.parameters).quantities()
     return [
         {"om": om.model.label, "attempt": attempt, "converged": fit.converged, "stock": stock, "quantity": quantity}
