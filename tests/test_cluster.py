@@ -140,3 +140,4 @@ def test_an_unreachable_scheduler(local, cli, monkeypatch):
             "run", "trial-run", "--out", "local", "--scheduler", f"tcp://127.0.0.1:{held.getsockname()[1]}"
         )
     assert status == 2 and "cannot be reached" in error and contents(local) == before
+    assert "not a scheduler's address" in cli("run", "trial-run", "--scheduler", "no address")[2]

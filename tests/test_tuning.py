@@ -66,7 +66,7 @@ def test_the_most_catch_with_risk_under_five_per_cent(study):
     write_model(study)
     scenario = write_scenario(study, replicates=400, last_year=2040)
     table = mse.tune(scenario, {"tac": (20, 200)}, maximise="mean_catch", constraints="risk2<5%").set_index("statistic")
-    assert 0.04 <= table.loc["risk2:cod", "achieved"] <= 0.05
+    assert 0.04 <= table.loc["risk2:cod", "achieved"] < 0.05
 
 
 def test_a_procedure_chosen_by_name_keeps_the_scenarios_settings(study):

@@ -26,14 +26,15 @@ _POINTS_PER_PARAMETER, _STEPS_PER_PARAMETER = 8, 25
 
 class Constraint(NamedTuple):
     statistic: str
-    sign: int  # 1 if the statistic must stay at or above the limit, -1 if at or below
+    sign: int  # 1 if the statistic must stay above the limit, -1 if below
     limit: float
+    is_strict: bool
 
     def slack(self, summaries: Mapping[str, Summary]) -> float:
-        return self.sign * (summaries[self.statistic].value - self.limit)
+        return self.sign * (summaries[self.statistic].value - self.limit) - self.is_strict * 1e-12
 
     def __str__(self) -> str:
-        return f"{self.statistic} {'>=' if self.sign > 0 else '<='} {self.limit:g}"
+        return f"{self.statistic} {'>' if self.sign > 0 else '<'}{'=' * (not self.is_strict)} {self.limit:g}"
 
 
 class Evaluator:
@@ -108,7 +109,7 @@ class Evaluator:
         with suppress(ValueError):
             if match:
                 limit = float(match[3]) / (100 if match[4] else 1)
-                return Constraint(self.statistic(match[1]), 1 if match[2] == ">" else -1, limit)
+                return Constraint(self.statistic(match[1]), 1 if match[2] == ">" else -1, limit, "=" not in text)
         raise InputError(f'the constraint \'{text}\' must read like "risk2<0.05" or "min_tac>100".')
 
 

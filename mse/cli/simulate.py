@@ -55,7 +55,7 @@ def run(
     trials, years = len(recorded(results, "trials")) - 1, results["year"].values
     print(
         f"{results.attrs['title']}: {results.sizes['om']} x {results.sizes['replicate']:,} replicates, {years[0]} to "
-        f"{years[-1]}" + f", and {trials} trials" * bool(trials)
+        f"{years[-1]}" + f", and {trials} trial{'s' * (trials > 1)}" * bool(trials)
     )
     print_performance(performance_of(results), recorded(results, "statistics"))
     print(f"Results are in {folder}" + ("." if no_report else f". Open {folder / 'report.html'}"))

@@ -2,6 +2,7 @@
 
 import logging
 import queue
+import re
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
 from typing import Any
@@ -37,6 +38,8 @@ class Cluster:
         from distributed import Client
 
         self._is_ours = isinstance(scheduler, str)
+        if self._is_ours and not re.fullmatch(r"((tcp|tls|ws|wss|ucx)://)?[\w.:\[\]-]+:\d{1,5}", scheduler):
+            raise InputError(f"'{scheduler}' is not a scheduler's address. Write it as tcp://HOST:PORT.")
         try:
             self._client = (
                 Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False) if self._is_ours else scheduler
