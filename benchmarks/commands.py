@@ -15,7 +15,7 @@ import psutil
 from benchmarks.loop import YEARS, Rows, floor
 
 MODELS = 12
-_SAMPLE_SECONDS = 0.05
+_SAMPLE_SECONDS = 0.25  # more often, and the sampling itself would take time from a second worker
 
 
 class Cost(NamedTuple):
@@ -38,7 +38,8 @@ def command(text: str, folder: Path | None = None) -> Cost:
         while process.poll() is None:
             with suppress(psutil.Error):
                 peak = max(peak, sum(one.memory_info().rss for one in [process, *process.children(recursive=True)]))
-            time.sleep(_SAMPLE_SECONDS)
+            with suppress(psutil.TimeoutExpired):
+                process.wait(_SAMPLE_SECONDS)
         seconds = time.perf_counter() - start
         if process.returncode:
             errors.seek(0)

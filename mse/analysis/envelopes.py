@@ -12,7 +12,7 @@ from mse.runs.results import Results, as_dataset, recorded, years_at_a_time
 
 PERCENTILES = (2.5, 5, 12.5, 25, 50, 75, 87.5, 95, 97.5)
 COLUMNS = ["procedure", "variable", "stock", "series", "year", *(f"p{percent:g}" for percent in PERCENTILES)]
-_THREADS = 2  # one reads while the other sifts
+THREADS = 2  # one reads while the other sifts
 
 
 def stored_series(data: xr.Dataset) -> Iterator[tuple[str, dict[str, str]]]:
@@ -36,7 +36,7 @@ def pick(data: xr.Dataset, variable: str, year: slice | int | None = None, /, **
     return data.variables[variable].isel(place if year is None else place | {"year": year}).values
 
 
-def envelopes(results: Results, *, workers: int = _THREADS) -> pd.DataFrame:
+def envelopes(results: Results, *, workers: int = THREADS) -> pd.DataFrame:
     """The table of envelopes.csv, for the one trial that `results` holds. A year with no index has no row."""
     data = as_dataset(results)
     weights, years, step = data["weight"].values, data["year"].values, years_at_a_time(data)
@@ -56,6 +56,6 @@ def envelopes(results: Results, *, workers: int = _THREADS) -> pd.DataFrame:
             [*names, year, *found] for year, found in zip(years[first:], by_year, strict=False) if found[0] == found[0]
         ]
 
-    with ThreadPoolExecutor(min(workers, _THREADS)) as pool:
+    with ThreadPoolExecutor(min(workers, THREADS)) as pool:
         found = [row for part in (pool.map if step == 1 else map)(rows, pieces) for row in part]
     return pd.DataFrame(found, columns=COLUMNS)

@@ -2,14 +2,15 @@
 
 import itertools
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mse.analysis.envelopes import pick
+from mse.analysis.envelopes import THREADS, pick
 from mse.analysis.quantiles import summarise
-from mse.runs.results import Results, as_dataset, each_trial, recorded
+from mse.runs.results import Results, as_dataset, each_trial, recorded, years_at_a_time
 
 _SUMMARY = ["value", "p5", "p95", "mc_error", "p25", "p75"]
 
@@ -23,22 +24,24 @@ def measures_of(data: xr.Dataset) -> Iterator[tuple[str, str, str, str]]:
         yield label, name, stock, statistics[name]["summary"]
 
 
-def performance_of(data: xr.Dataset) -> pd.DataFrame:
+def performance_of(data: xr.Dataset, workers: int = THREADS) -> pd.DataFrame:
     """For this one trial."""
-    rows = [
-        {"procedure": procedure, "trial": data.attrs["trial"], "statistic": name, "stock": stock}
-        | summarise(
-            pick(data, "statistic", procedure=procedure, measure=label), data["weight"].values, summary
-        )._asdict()
-        for procedure in data["procedure"].values.tolist()
-        for label, name, stock, summary in measures_of(data)
-    ]
+    weights, trial = data["weight"].values, data.attrs["trial"]
+
+    def row(procedure: str, measure: tuple[str, str, str, str]) -> dict[str, object]:
+        label, name, stock, summary = measure
+        found = summarise(pick(data, "statistic", procedure=procedure, measure=label), weights, summary)
+        return {"procedure": procedure, "trial": trial, "statistic": name, "stock": stock} | found._asdict()
+
+    pairs = itertools.product(data["procedure"].values.tolist(), measures_of(data))
+    with ThreadPoolExecutor(min(workers, THREADS) if years_at_a_time(data) == 1 else 1) as pool:
+        rows = list(pool.map(lambda pair: row(*pair), pairs))
     return pd.DataFrame(rows, columns=["procedure", "trial", "statistic", "stock", *_SUMMARY])
 
 
-def performance(results: Results) -> pd.DataFrame:
+def performance(results: Results, *, workers: int = THREADS) -> pd.DataFrame:
     """The table of performance.csv: every procedure, trial and statistic, with the models weighted."""
-    return pd.concat(map(performance_of, each_trial(results)), ignore_index=True)
+    return pd.concat((performance_of(data, workers) for data in each_trial(results)), ignore_index=True)
 
 
 def differences(results: Results, *, trials: bool = True) -> pd.DataFrame:

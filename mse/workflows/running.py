@@ -103,7 +103,7 @@ def refuse_if_too_large(scenario: Scenario, folder: Path) -> None:
 
 
 def _write_summaries(results: xr.Dataset, folder: Path, with_report: bool, workers: int) -> None:
-    bands, table = envelopes(results, workers=workers), performance(results)
+    bands, table = envelopes(results, workers=workers), performance(results, workers=workers)
     write_csv(folder / "envelopes.csv", bands)
     write_csv(folder / "performance.csv", table.drop(columns=["p25", "p75"]))
     if results.sizes["procedure"] > 1:
