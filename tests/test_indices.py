@@ -224,7 +224,7 @@ def test_an_empty_cell_is_filled_from_the_main_effects_and_reported(recipe, stud
 
 def test_a_known_trend_is_recovered_from_a_changing_fleet_and_the_file_is_read_as_it_is(study, cli):
     for command in (
-        "example raw --drags 30000",
+        "example raw",
         "prepare raw/drags.csv --landings raw/landings.csv --out days.csv",
         "survey raw/tows.csv --out surveys.csv",
         "cpue days.csv --add-to surveys.csv --out indices.csv",
