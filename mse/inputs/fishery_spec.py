@@ -168,6 +168,11 @@ class Index(Settings):
     def projected_gear(self) -> str:
         return self.future_gear or next(reversed(self.gears), "")
 
+    @property
+    def projected_gear_position(self) -> int:
+        """Its place on the gear axis, which has length one if no gears are declared."""
+        return list(self.gears).index(self.projected_gear) if self.gears else 0
+
 
 class Sample(Settings):
     """Fish sampled from `fleets`, or by a `survey`. By default, from the one that shares the series' name."""

@@ -61,8 +61,7 @@ def _unit_pattern(outlook: Outlook, shifts: np.ndarray) -> Pattern:
 def _index_weights(outlook: Outlook, key: SeriesKey, shifts: dict[tuple[str, str], float]) -> np.ndarray:
     population, (name, stock) = outlook.om.population, key
     index = population.spec.indices[name][stock]
-    gear = list(index.gears).index(index.projected_gear) if index.gears else 0
-    weights = index_weights(population, index, stock)[gear, outlook.row]
+    weights = index_weights(population, index, stock)[index.projected_gear_position, outlook.row]
     if index.fleet and shifts[index.fleet, stock]:
         moved = _selected(outlook, index.fleet, stock, shifts[index.fleet, stock], index.time_of_year)
         offset = population.values[index.gears[index.projected_gear].log_q] if index.gears else 0.0

@@ -78,7 +78,7 @@ def plan_series(outlook: Outlook, key: SeriesKey, real: RealSeries) -> SeriesPla
     if om.model.observed[key].empty:
         first = outlook.start - _YEARS_FOR_A_NEW_SERIES
     past = range(max(first, om.spec.years[0]), outlook.start)
-    abundance = fit.abundance[:, list(index.gears).index(index.projected_gear) if index.gears else 0]
+    abundance = fit.abundance[:, index.projected_gear_position]
 
     def by_year(before: float, during: np.ndarray) -> dict[int, float]:
         return dict.fromkeys(past, before) | dict(zip(outlook.years.tolist(), during.tolist(), strict=True))

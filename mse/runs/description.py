@@ -34,7 +34,7 @@ def _gear_factors(outlook: Outlook, name: str, stock: str) -> list[float]:
     """What puts a value from each gear on the scale of the projected gear, by the model's own estimates."""
     om, index = outlook.om, outlook.om.spec.indices[name][stock]
     abundance = index_abundance(om.population, om.history, index, stock)[outlook.row]
-    return (abundance[list(index.gears).index(index.projected_gear)] / abundance).tolist()
+    return (abundance[index.projected_gear_position] / abundance).tolist()
 
 
 def _series(outlooks: list[Outlook], weights: np.ndarray) -> list[dict[str, Any]]:

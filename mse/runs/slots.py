@@ -60,7 +60,8 @@ class Slot(NamedTuple):
     def fill(self, arrays: Arrays) -> None:
         measures = self.parts["statistic"].variable.keys
         by_year = {str(at): arrays[key] for at, key in enumerate(measures) if key in arrays and arrays[key].ndim == 2}
-        settled = {key: values for key, values in arrays.items() if key not in [measures[int(at)] for at in by_year]}
+        unsettled = {measures[int(at)] for at in by_year}
+        settled = {key: values for key, values in arrays.items() if key not in unsettled}
         checksum = self._write(
             (offset, chunk)
             for part in self.parts.values()
