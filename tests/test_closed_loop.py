@@ -1,5 +1,7 @@
 """The faults that users of MSE tools report, each held off by a test."""
 
+import gc
+import weakref
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +11,8 @@ from toy import NO_NOISE, REGIONS, SEXES, TWO_STOCKS, append, run_toy, toy_om, w
 import mse
 from mse.projection.surveys import lag_one_autocorrelation
 from mse.runs import experiment
+from mse.runs.workers import Workers
+from mse.workflows.scenarios import load_scenario
 
 VARIABLES = ["tac", "catch", "ssb", "recruitment", "index", "statistic"]
 
@@ -178,3 +182,17 @@ def test_fleets_keep_their_shares_and_stocks_their_ratio_of_fishing_rates(study)
     rates = om.history.rates[-3:, :2]
     expected = (rates / rates.sum(axis=1, keepdims=True)).mean(axis=0)
     np.testing.assert_allclose(results["fishing"][..., 0] / results["fishing"][..., 1], expected[0] / expected[1])
+
+
+def test_a_finished_block_is_freed_without_the_garbage_collector(study):
+    """A cycle of references would hold many blocks at a time, since large arrays do not prompt a collection."""
+    write_model(study)
+    ready = load_scenario(write_scenario(study, procedures=["index-slope"])).experiment(Workers(1), progress=False)
+    task = ready.task(next(ready.blocks()))
+    task()  # compiling makes cycles of its own
+    gc.disable()
+    try:
+        stored = [weakref.ref(values if values.base is None else values.base) for values in task().values()]
+        assert stored and all(array() is None for array in stored)
+    finally:
+        gc.enable()

@@ -1,7 +1,6 @@
 """The closed loop, for one block of replicates."""
 
 import copy
-from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -79,7 +78,7 @@ class _Loop:
         self.shortfall, self.review = np.zeros(shape, dtype=bool), np.zeros(shape, dtype=bool)
         self.truth = np.empty((4, len(plan.stocks), *shape))
         self.logged = max(0, min(count, logged - streams.replicates.start))
-        self.log: dict[str, np.ndarray] = defaultdict(lambda: np.full((shape[0], self.logged), np.nan))
+        self.log: dict[str, np.ndarray] = {}
         for at, (stock, own) in enumerate(zip(plan.stocks, plan.recruitment, strict=True)):
             for age in range(1, plan.uncertain_ages):  # the youngest are the recruits, which have their own error
                 errors = streams.normals(f"start {stock} {age}", plan.years[0])
@@ -97,6 +96,8 @@ class _Loop:
             )
             self.tacs[row + 1], self.review[row] = decision.tac, decision.review
             for name, values in decision.log.items() if self.logged else ():
+                if name not in self.log:
+                    self.log[name] = np.full((len(self.plan.years), self.logged), np.nan)
                 self.log[name][row] = values[: self.logged] if values.ndim else values
 
     def implement(self, row: int, year: int) -> np.ndarray:
