@@ -1,5 +1,6 @@
 """Model and scenario files: axes, fingerprints, and mistakes."""
 
+import numpy as np
 import pandas as pd
 import pytest
 from toy import append, write_model, write_scenario
@@ -127,3 +128,20 @@ def test_the_study_comes_before_the_library(study, cli):
     assert load_models("hake-2010")[0].spec.description == "mine"
     listing = cli("list")[1]
     assert "hake-2010 (this study)" in listing and "a.paradoxus=104.5" in listing and "omp-2010-robustness" in listing
+
+
+@pytest.mark.parametrize(
+    "level",
+    [
+        {"data": {"until": 2015}},
+        {"data": {"catches": "halved.csv"}},
+        {"years": [2001, 2018]},
+        {"stocks": {"cod": {"mortality": 0.2}}},
+    ],
+)
+def test_a_model_has_the_same_data_in_a_set_as_alone(study, level):
+    path = write_model(study, {"axes": {"kind": {"usual": {}, "other": level}}})
+    pd.read_csv(path / "catches.csv").eval("catch = catch / 2").to_csv(path / "halved.csv", index=False)
+    (usual, other), (alone,) = load_models("toy"), load_models("toy", only={"kind": "other"})
+    np.testing.assert_equal(other.data, alone.data)
+    assert usual.fingerprint != other.fingerprint == alone.fingerprint

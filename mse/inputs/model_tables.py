@@ -19,7 +19,7 @@ TableCache = dict[tuple[str, Path], Table]
 class ModelTables:
     def __init__(self, spec: ModelSpec, source: Path, cache: TableCache) -> None:
         self.spec, self.source, self._cache = spec, source, cache
-        self.opened: dict[str, pd.DataFrame] = {}
+        self.fitted_text: dict[str, str] = {}  # by table
         self._variants_seen: set[str] = set()
 
     def open(self, name: str, read: Callable[[Path], Table]) -> Table | None:
@@ -35,8 +35,24 @@ class ModelTables:
             table = table.where(table.frame["fitted"] != 0)
         if "stock" in table.frame:
             table = self._with_stocks(table, name)
-        self.opened[name] = table.frame.drop(columns=["variant", "fitted"], errors="ignore")
+        self.fitted_text[name] = self._as_text(table.frame.drop(columns=["variant", "fitted"], errors="ignore"))
         return table
+
+    def for_spec(self, spec: ModelSpec) -> "ModelTables":
+        return ModelTables(spec, self.source, self._cache)
+
+    def include(self, other: "ModelTables") -> None:
+        """Count the tables that `other` opened as opened here."""
+        self.fitted_text |= other.fitted_text
+        self._variants_seen |= other._variants_seen
+
+    def _as_text(self, frame: pd.DataFrame) -> str:
+        """What a fit depends on, in one form whatever the order of the rows and columns."""
+        if "year" in frame:
+            frame = frame[~(frame["year"] > self.spec.years[1])]
+        filled = [column for column in sorted(frame) if (frame[column].notna() & (frame[column] != "")).any()]
+        rows = sorted(map(repr, zip(*(frame[column].tolist() for column in filled), strict=True)))
+        return "".join(f"\n{line}" for line in (*filled, *rows))
 
     def _in_variant(self, table: Table) -> Table:
         if "variant" not in table.frame:

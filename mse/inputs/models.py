@@ -12,13 +12,14 @@ from typing import Any
 import pandas as pd
 
 from mse.errors import InputError, suggest
-from mse.inputs import cells, observation_data, population_data
+from mse.inputs import cells, population_data
 from mse.inputs.fishery_spec import BySex, Tabulated
 from mse.inputs.library import find, name_of
 from mse.inputs.model_checks import check_model
 from mse.inputs.model_data import CatchUnit, ModelData, SeriesKey
 from mse.inputs.model_spec import MODEL_FORMAT, Data, ModelSpec, expand_shorthand
 from mse.inputs.model_tables import ModelTables, TableCache
+from mse.inputs.records import RecordCache, load_records
 from mse.inputs.settings import check_format, merged, read_toml, validate
 
 MAX_MODELS = 5000
@@ -62,7 +63,7 @@ def load_models(
     axes = _chosen_levels(given.pop("axes", {}), only or {}, source)
     if math.prod(map(len, axes.values())) > MAX_MODELS:
         raise InputError(f"{source}: the axes make more than the limit of {MAX_MODELS} models.")
-    cache: TableCache = {}
+    caches: tuple[TableCache, RecordCache] = ({}, {})
     models = []
     for levels in itertools.product(*axes.values()):
         chosen = dict(zip(axes, levels, strict=True))
@@ -72,7 +73,7 @@ def load_models(
             overrides.pop("sensitivity", None)
             weight *= overrides.pop("weight", 1)
             settings = merged(settings, overrides)
-        models.append(_load(source, settings, changes or {}, chosen, weight, cache))
+        models.append(_load(source, settings, changes or {}, chosen, weight, *caches))
     return models
 
 
@@ -130,7 +131,8 @@ def _load(
     changes: Mapping[str, Any],
     levels: dict[str, str],
     weight: float,
-    cache: TableCache,
+    table_cache: TableCache,
+    record_cache: RecordCache,
 ) -> Model:
     place = f"{source}, with the changes to {', '.join(changes)}" if changes else source
     spec = validate(ModelSpec, expand_shorthand(_with_equilibrium_start(merged(settings, changes))), place)
@@ -138,25 +140,25 @@ def _load(
         check_model(spec)
     except ValueError as error:
         raise InputError(f"{place}: {error}") from None
-    tables = ModelTables(spec, source, cache)
-    units, catches, later_catches = population_data.load_catches(tables)
-    indices, observed = observation_data.load_indices(tables)
+    tables = ModelTables(spec, source, table_cache)
+    records = load_records(tables, record_cache)
     data = ModelData(
-        catches=catches,
+        catches=records.catches,
         at_age=population_data.load_at_age(tables),
         numbers=population_data.load_numbers(tables),
         movement=population_data.load_movement(tables),
         settlement=population_data.load_settlement(tables),
-        indices=indices,
-        age_compositions=observation_data.load_compositions(tables, "age", indices),
-        length_compositions=observation_data.load_compositions(tables, "length", indices),
-        age_length_keys=observation_data.load_keys(tables, indices),
-        regional_averages=observation_data.load_regional_averages(tables),
+        indices=records.indices,
+        age_compositions=records.age_compositions,
+        length_compositions=records.length_compositions,
+        age_length_keys=records.age_length_keys,
+        regional_averages=records.regional_averages,
     )
     tables.check_variants_exist()
     _check_tabulated_curves(source, spec, data)
+    fingerprint = _fingerprint(spec, tables)
     return Model(
-        source, levels, weight, spec, units, data, observed, later_catches, _fingerprint(spec, tables), changes
+        source, levels, weight, spec, records.units, data, records.observed, records.later_catches, fingerprint, changes
     )
 
 
@@ -178,10 +180,6 @@ def _fingerprint(spec: ModelSpec, tables: ModelTables) -> str:
     excluded: Any = {**_NOT_FITTED, "indices": {"__all__": {"__all__": _PROJECTION_KEYS}}}
     settings = spec.model_dump(mode="json", exclude_unset=True, exclude=excluded)
     digest = hashlib.sha256(json.dumps(settings, sort_keys=True).encode())
-    for name, frame in sorted(tables.opened.items()):
-        if "year" in frame:
-            frame = frame[~(frame["year"] > spec.years[1])]
-        filled = [column for column in sorted(frame) if (frame[column].notna() & (frame[column] != "")).any()]
-        rows = sorted(map(repr, zip(*(frame[column].tolist() for column in filled), strict=True)))
-        digest.update("\n".join([name, *filled, *rows]).encode())
+    for name, text in sorted(tables.fitted_text.items()):
+        digest.update(f"{name}{text}".encode())
     return digest.hexdigest()
