@@ -1,4 +1,4 @@
-from mse.cli.main import main
+from mse.cli.process import program
 
 if __name__ == "__main__":
-    main()
+    program()

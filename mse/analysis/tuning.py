@@ -19,6 +19,7 @@ from mse.runs.workers import Workers
 
 Point = tuple[float, ...]
 Ranges = Mapping[str, tuple[float, float]]
+USUAL_EVALUATIONS = 15
 _SCAN = 9
 _CLOSE_ENOUGH, _TOO_FAR = 1e-4, 2e-3  # as fractions of the target
 _POINTS_PER_PARAMETER, _STEPS_PER_PARAMETER = 8, 25
@@ -81,7 +82,7 @@ class Evaluator:
         )
         blocks = [block for block in trial.blocks() if block.trial == BASE_TRIAL]
         parts = self._workers.map(
-            [trial.task(block) for block in blocks], in_processes=trial.is_worth_processes(repeats=15)
+            [trial.task(block) for block in blocks], in_processes=trial.is_worth_processes(repeats=USUAL_EVALUATIONS)
         )
         found = {}
         for key in (key for key in parts[0] if key[0] == "statistic"):

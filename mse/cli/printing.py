@@ -1,6 +1,7 @@
 """Results as plain text for the terminal."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from mse.reporting.numbers import number, statistic_value
@@ -25,11 +26,18 @@ def print_frame(frame: Any, text_columns: int = 1, digits: int = 4) -> None:
     print_table(list(frame), frame.itertuples(index=False), text_columns, digits)
 
 
-def print_performance(table: Any, about: Mapping[str, Any]) -> None:
+def print_performance(path: Path, about: Mapping[str, Any]) -> None:
+    """The base case's main rows of performance.csv, which a large run would take seconds to work out again."""
+    import pandas as pd
+
+    # A label stays text, even if it is "NA" or "2010".
+    table = pd.read_csv(path, dtype=str, keep_default_na=False)
+    table = table[table["trial"] == table["trial"].iloc[0]]
     rows = []
     for (name, stock), own in table[table["statistic"].isin(_HEADLINE)].groupby(["statistic", "stock"], sort=False):
         units, years = about[name]["units"], about[name]["years"]
-        shown = [[statistic_value(value, units) for value in row] for row in own[["value", "p5", "p95"]].to_numpy()]
+        numbers = own[["value", "p5", "p95"]].to_numpy()
+        shown = [[statistic_value(float(value or "nan"), units) for value in row] for row in numbers]
         cells = [row[0] if about[name]["summary"] == "mean" else "{} ({} to {})".format(*row) for row in shown]
         rows.append([", ".join(filter(None, (about[name]["title"], stock))), f"{years[0]}-{years[1]}", *cells])
     print_table([f"Median (90% interval), {about['min_tac']['units']}", "Years", *table["procedure"].unique()], rows, 2)

@@ -32,7 +32,6 @@ def run(
     overwrite: Annotated[bool, option("Replace a different run in the folder.", None, "--overwrite")] = False,
 ) -> None:
     """Project a scenario in closed loop."""
-    from mse.analysis.performance import performance_of
     from mse.cli.printing import print_performance
     from mse.runs.results import recorded
 
@@ -57,7 +56,7 @@ def run(
         f"{results.attrs['title']}: {results.sizes['om']} x {results.sizes['replicate']:,} replicates, {years[0]} to "
         f"{years[-1]}" + f", and {trials} trial{'s' * (trials > 1)}" * bool(trials)
     )
-    print_performance(performance_of(results), recorded(results, "statistics"))
+    print_performance(folder / "performance.csv", recorded(results, "statistics"))
     print(f"Results are in {folder}" + ("." if no_report else f". Open {folder / 'report.html'}"))
 
 

@@ -36,6 +36,11 @@ class Drawn(NamedTuple):
     tacs: Mapping[int, float]
 
 
+def warm_up() -> None:
+    """The first compiled function that a process calls makes numba load the rest of itself."""
+    Streams(0, "", range(1)).normals("", 0)
+
+
 def compute_block(plan: Plan, request: Request) -> Arrays:
     run, earlier_index, log = project(plan, request.manager, request.seed, request.replicates, logged=request.logged)
     arrays: Arrays = {(name,): getattr(run, name) for name in WHOLE_FISHERY}

@@ -33,17 +33,14 @@ def in_parallel(
     import scipy.linalg  # noqa: F401  (the limit reaches only the libraries that are already loaded)
     from threadpoolctl import threadpool_limits
 
-    results: dict[int, Any] = {}
     with threadpool_limits(1), progress_bar(title, len(tasks), shown) as advance:
 
         def finish(position: int, result: Any) -> None:
-            results[position] = result
             if done:
                 done(position, result)
             advance(1)
 
-        workers.run(tasks, finish)
-    return [results[position] for position in range(len(tasks))]
+        return workers.map(tasks, finish)
 
 
 def _are_neighbours(one: Model, other: Model) -> bool:

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from mse.errors import InputError
-from mse.runs.blocks import Arrays, Key
+from mse.runs.blocks import Arrays, Key, warm_up
 from mse.runs.description import applied_parameters
 from mse.runs.experiment import Block, Experiment
 from mse.runs.folder import claimed, discard
@@ -90,6 +90,8 @@ def simulated(
     experiment: Experiment, folder: Path, workers: Workers, *, overwrite: bool, progress: bool
 ) -> Iterator[tuple[Path, Path]]:
     """Yield the filled results file and a staging folder. The run can resume until the caller has published them."""
+    if experiment.is_worth_processes():
+        workers.start_processes(warm_up)
     fingerprint, keys = rehearse(experiment)
     with claimed(folder, "run") as work:
         if not overwrite:

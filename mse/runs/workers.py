@@ -1,24 +1,23 @@
 """Runs tasks through dask: on this machine's cores, which opens no port, or on a distributed cluster."""
 
-import importlib
 import logging
-import os
-import threading
-import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import BrokenExecutor, Executor, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from functools import partial
 from typing import Any, Self
 
+import cloudpickle
+
 from mse.errors import InputError, MseError
 from mse.runs.cluster import Cluster
+from mse.runs.processes import Processes
 
 log = logging.getLogger("mse")
 Task = Callable[[], Any]
 Done = Callable[[int, Any], None]
 MAX_WORKERS = 1024
 _RESTARTS = 3
-_ONE_THREAD_EACH = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_TASKS_PER_PROCESS = 2  # so that its next task is waiting when it ends one
 
 
 def _attempt(task: Task) -> Any:
@@ -27,20 +26,6 @@ def _attempt(task: Task) -> Any:
         return task()
     except MseError as error:
         return error
-
-
-def _import(module: str) -> None:
-    importlib.import_module(module)
-
-
-def _end_with_parent(parent: int) -> None:
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.2)
-        os._exit(1)
-
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
 
 
 class Workers:
@@ -55,7 +40,8 @@ class Workers:
 
         self.count = count or CPU_COUNT
         self._cluster = None if scheduler is None else Cluster(scheduler)
-        self._pools: dict[bool, Executor] = {}
+        self._threads: ThreadPoolExecutor | None = None
+        self._processes: Processes | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -67,26 +53,26 @@ class Workers:
 
     def stop(self, *, wait: bool = True) -> None:
         """End the local workers. They start again if they are given more work."""
-        while self._pools:
-            in_processes, pool = self._pools.popitem()
-            if in_processes:
-                pool.shutdown(kill_workers=True)  # type: ignore[call-arg]
-            else:
-                pool.shutdown(wait=wait, cancel_futures=True)
+        if self._processes:
+            self._processes.kill()
+        if self._threads:
+            self._threads.shutdown(wait=wait, cancel_futures=True)
+        self._processes = self._threads = None
 
     @property
     def share_disk(self) -> bool:
         return self._cluster is None
 
-    def warm_up(self, module: str) -> None:
-        """Have the local processes start, and import this module, while we get on with other things."""
-        for _ in range(self.count if self.share_disk and self.count > 1 else 0):
-            self._pool(True).submit(_import, module)
+    def start_processes(self, warm_up: Task) -> None:
+        """Call this early: new processes then start while we work, and a progress bar's thread prevents a fork."""
+        if self.share_disk and self.count > 1 and self._processes is None:
+            self.stop()
+            self._processes = Processes(self.count, warm_up)
 
     def run(self, tasks: Sequence[Task], done: Done, *, in_processes: bool = False) -> None:
         """Call `done(position, result)` here as each task ends. Local results are held until all have ended.
 
-        Processes take seconds to start, but unlike threads they do not wait on one another for the interpreter.
+        Processes can take seconds to start, but unlike threads they do not wait on one another for the interpreter.
         """
         left = dict(enumerate(tasks))
 
@@ -113,12 +99,19 @@ class Workers:
                     ) from None
                 log.warning("A worker process died. Its work is being done again.")
 
-    def map(self, tasks: Sequence[Task], *, in_processes: bool = False) -> list[Any]:
+    def map(self, tasks: Sequence[Task], done: Done = lambda *_: None, *, in_processes: bool = False) -> list[Any]:
+        """As `run`, and return the results in order."""
         results: dict[int, Any] = {}
-        self.run(tasks, results.__setitem__, in_processes=in_processes)
+
+        def keep(position: int, result: Any) -> None:
+            results[position] = result
+            done(position, result)
+
+        self.run(tasks, keep, in_processes=in_processes)
         return [results[position] for position in range(len(tasks))]
 
     def _run_locally(self, tasks: dict[int, Task], finish: Done, in_processes: bool) -> None:
+        import dask.local
         import dask.multiprocessing
         import dask.threaded
 
@@ -127,23 +120,19 @@ class Workers:
         if self.count == 1:
             dask.get(graph, list(graph), callbacks=callbacks)
         elif in_processes:
-            pool = self._pool(True)
-            dask.multiprocessing.get(
-                graph, list(graph), pool=pool, chunksize=1, optimize_graph=False, callbacks=callbacks
+            self._processes = self._processes or Processes(self.count)
+            dask.local.get_async(
+                self._processes.submit,
+                _TASKS_PER_PROCESS * self.count,
+                graph,
+                list(graph),
+                chunksize=1,
+                callbacks=callbacks,
+                dumps=cloudpickle.dumps,
+                loads=cloudpickle.loads,
+                pack_exception=dask.multiprocessing.pack_exception,
+                raise_exception=dask.multiprocessing.reraise,
             )
         else:
-            dask.threaded.get(graph, list(graph), pool=self._pool(False), callbacks=callbacks)
-
-    def _pool(self, in_processes: bool) -> Executor:
-        if in_processes not in self._pools:
-            # Unlike the standard library's pool, loky's does not run the user's script again in each worker.
-            from loky import ProcessPoolExecutor
-
-            self._pools[in_processes] = (
-                ProcessPoolExecutor(
-                    self.count, initializer=_end_with_parent, initargs=(os.getpid(),), env=_ONE_THREAD_EACH
-                )
-                if in_processes
-                else ThreadPoolExecutor(self.count)
-            )
-        return self._pools[in_processes]
+            self._threads = self._threads or ThreadPoolExecutor(self.count)
+            dask.threaded.get(graph, list(graph), pool=self._threads, callbacks=callbacks)

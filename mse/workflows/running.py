@@ -15,9 +15,8 @@ from mse.analysis.performance import differences, performance
 from mse.analysis.statistics import UserStatistic
 from mse.errors import InputError
 from mse.inputs.files import write_csv
-from mse.inputs.library import find
 from mse.inputs.models import Only
-from mse.inputs.scenario_spec import BASE_TRIAL, read_scenario
+from mse.inputs.scenario_spec import BASE_TRIAL
 from mse.runs.blocks import BY_STOCK
 from mse.runs.folder import free_space, publish, size_in_words
 from mse.runs.results import RESULTS_FILE, Results, as_dataset, each_trial, open_results
@@ -27,7 +26,6 @@ from mse.workflows.candidates import Procedures
 from mse.workflows.scenarios import Scenario, load_scenario
 
 MAX_REPLICATES = 20_000_000  # over all the models of a run
-_SURELY_LARGE = 30_000  # replicates of each model: worker processes then start while the models load
 _OPTIONAL_FILES = ("report.html", "envelopes.png", "differences.csv", "trial_envelopes.csv")
 
 
@@ -56,8 +54,6 @@ def run(
     overrides = {"replicates": replicates, "seed": seed, "parameter_uncertainty": parameter_uncertainty}
     folder = temporary_folder() if out is None else Path(out)
     with Workers(workers, scheduler) as pool:
-        if read_scenario(find("scenario", scenario), **overrides).replicates >= _SURELY_LARGE:
-            pool.warm_up("mse.runs.slots")
         loaded = load_scenario(scenario, procedures=procedures, only=only, trials=trials, **overrides)
         refuse_if_too_large(loaded, folder)
         experiment = loaded.experiment(pool, progress, statistics)

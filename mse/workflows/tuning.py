@@ -13,7 +13,16 @@ import pandas as pd
 import tomli_w
 
 from mse.analysis.statistics import UserStatistic, statistic_file
-from mse.analysis.tuning import Evaluator, Point, Ranges, grid_points, hit_targets, on_frontier, optimise
+from mse.analysis.tuning import (
+    USUAL_EVALUATIONS,
+    Evaluator,
+    Point,
+    Ranges,
+    grid_points,
+    hit_targets,
+    on_frontier,
+    optimise,
+)
 from mse.errors import InputError
 from mse.inputs.files import write_csv, write_text
 from mse.inputs.library import find, is_built_in, name_of
@@ -22,6 +31,7 @@ from mse.inputs.scenario_spec import BASE_TRIAL, read_scenario
 from mse.management.constrained import Constrained
 from mse.management.loading import split_class
 from mse.management.procedure import Procedure, flattened
+from mse.runs.blocks import warm_up
 from mse.runs.folder import claimed, publish
 from mse.runs.progress import progress_bar
 from mse.runs.workers import Workers
@@ -76,6 +86,8 @@ def tune(
     alone = replace(loaded, candidates=[candidate], models={BASE_TRIAL: loaded.models[BASE_TRIAL]})
     with claimed(folder, "tune") as work, Workers(workers, scheduler) as pool:
         experiment, stage = alone.experiment(pool, progress, statistics), work / "stage"
+        if experiment.is_worth_processes(repeats=USUAL_EVALUATIONS):
+            pool.start_processes(warm_up)
         with progress_bar("Evaluations", grid ** len(parameters) if grid else None, progress) as advance:
             evaluate = Evaluator(experiment, parameters, pool, advance)
             if grid:
