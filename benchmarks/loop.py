@@ -82,7 +82,8 @@ def closed_loop() -> Rows:
             / [BLOCK_REPLICATES, count, count]
         )
         tables = kernel_tables(plan.steps[-1])
-        links = len(tables.catch_unit) + len(tables.index_series) + len(tables.move_to)
+        moves = len(tables.next_numbers.source)
+        links = len(tables.fishing.source) + len(tables.counted.source) + moves
         if structure == "age-structured":
             twin = best_seconds(partial(loop, engine=ArrayPopulation), repeats=5)[0] * 1e9 / YEARS / count
             yield "The floor", f"{base:.0f} ns"
@@ -92,7 +93,7 @@ def closed_loop() -> Rows:
             f"{whole:,.0f} ns, {whole / base:.1f} floors; {1e3 / whole:.1f} million a second",
         )
         yield (
-            f"Its kernel alone: {len(tables.stock)} cells, {len(tables.move_to)} moves, {links} links in all",
+            f"Its kernel alone: {len(tables.mortality)} cells, {moves} moves, {links} links in all",
             f"{kernel:,.0f} ns, {kernel / links:.2f} ns a link",
         )
 

@@ -10,14 +10,13 @@ import numpy as np
 
 from mse.population.dynamics import State, by_cell
 from mse.projection.kernel_rates import find_rates
-from mse.projection.kernel_tables import Tables, kernel_tables
+from mse.projection.kernel_tables import Tables, kernel_tables, weighted_sum
 from mse.projection.lanes import (
     LANES,
     OPTIONS,
     Lanes,
     add,
     any_above,
-    clear,
     exp,
     greater,
     inlined,
@@ -27,6 +26,8 @@ from mse.projection.lanes import (
     store,
 )
 from mse.projection.step import Outcome, Step
+
+_SSB, _RECRUITMENT, _CATCH, _FISHING, _ABUNDANCE = range(len(Outcome._fields))
 
 
 def _aligned(*shape: int) -> np.ndarray:
@@ -58,7 +59,7 @@ class KernelPopulation:
             self._results = _aligned(4 * stocks + len(step.index_timings), self._tiles, LANES)
             self._scratch = (
                 _aligned(self._numbers.shape[1], LANES),
-                _aligned(len(self._results), LANES),
+                _aligned(self._numbers.shape[1], LANES),
                 _aligned(units, LANES),
                 _aligned(units, units + 2, LANES),
             )
@@ -75,40 +76,21 @@ def _advance(
     all_numbers: np.ndarray,  # [tile, cell, lane]
     all_parents: np.ndarray,  # [tile, stock, year, lane]
     given: np.ndarray,  # [each stock's luck and then the total catch, tile, lane]
-    all_results: np.ndarray,  # [the rows of an Outcome, tile, lane]
-    next_numbers: np.ndarray,
-    results: np.ndarray,
+    results: np.ndarray,  # [the rows of an Outcome, tile, lane]
+    fishing: np.ndarray,  # this and the rest are scratch for one tile
+    left: np.ndarray,
     rates: np.ndarray,
     system: np.ndarray,
 ) -> None:
-    stocks = len(year.curves)
-    catch, peak, abundance = 2 * stocks, 3 * stocks, 4 * stocks  # where these start among the results
-    clear(results)
-    clear(next_numbers)
     for tile in range(len(all_numbers)):
         numbers = all_numbers[tile]
         _spawn_and_recruit(year, numbers, all_parents[tile], given, tile, results)
-        find_rates(year, numbers, load(given[stocks, tile]), rates, system)
+        find_rates(year, numbers, load(given[len(year.curves), tile]), rates, system)
+        _take_catch(year, numbers, rates, fishing, tile, results)
+        _count_indices(year, numbers, fishing, left, tile, results)
+        _escape(year, numbers, fishing, 1.0, left)
         for cell in range(len(numbers)):
-            stock, present = year.stock[cell], load(numbers[cell])
-            fishing, landed_per_fish = _fish(year, cell, rates)
-            add(results[catch + stock], present * landed_per_fish)
-            store(results[peak + stock], greater(load(results[peak + stock]), fishing))
-            timing, left = 0.0, present
-            for link in range(year.index_start[cell], year.index_start[cell + 1]):
-                if year.index_timing[link] != timing:
-                    timing = year.index_timing[link]
-                    left = present * _escaping(year, fishing * timing)
-                add(results[abundance + year.index_series[link]], year.index_weight[link] * left)
-            left = present * _escaping(year, fishing)
-            for link in range(year.move_start[cell], year.move_start[cell + 1]):
-                add(next_numbers[year.move_to[link]], year.move_share[link] * left)
-        for cell in range(len(numbers)):
-            store(numbers[cell], load(next_numbers[cell]))
-            store(next_numbers[cell], 0.0)
-        for row in range(len(results)):
-            store(all_results[row, tile], load(results[row]))
-            store(results[row], 0.0)
+            store(numbers[cell], weighted_sum(year.next_numbers, cell, left))
 
 
 @inlined
@@ -118,7 +100,7 @@ def _spawn_and_recruit(
     stocks, lag = len(year.curves), parents.shape[1]
     cells = len(numbers) // stocks
     for stock in range(stocks):
-        ssb, recruits = spread(0.0), results[stocks + stock]
+        ssb, recruits = spread(0.0), results[_RECRUITMENT * stocks + stock, tile]
         for cell in range(stock * cells, (stock + 1) * cells):
             ssb += year.fecundity[cell] * load(numbers[cell])
         _expect_recruits(year.curves[stock], load(parents[stock, 0]) if lag else ssb, recruits)
@@ -129,7 +111,7 @@ def _spawn_and_recruit(
                 ssb += year.settling[cell] * year.fecundity[cell] * load(recruits)
         for older in range(lag):
             store(parents[stock, older], load(parents[stock, older + 1]) if older + 1 < lag else ssb)
-        store(results[stock], ssb)
+        store(results[_SSB * stocks + stock, tile], ssb)
 
 
 @inlined
@@ -146,12 +128,28 @@ def _expect_recruits(curve: np.ndarray, spawners: Lanes, recruits: np.ndarray) -
 
 
 @inlined
+def _take_catch(
+    year: Tables, numbers: np.ndarray, rates: np.ndarray, fishing: np.ndarray, tile: int, results: np.ndarray
+) -> None:
+    stocks = len(year.curves)
+    cells = len(numbers) // stocks
+    for stock in range(stocks):
+        catch, peak = spread(0.0), spread(0.0)
+        for cell in range(stock * cells, (stock + 1) * cells):
+            rate, landed_per_fish = _fish(year, cell, rates)
+            store(fishing[cell], rate)
+            catch, peak = catch + load(numbers[cell]) * landed_per_fish, greater(peak, rate)
+        store(results[_CATCH * stocks + stock, tile], catch)
+        store(results[_FISHING * stocks + stock, tile], peak)
+
+
+@inlined
 def _fish(year: Tables, cell: int, rates: np.ndarray) -> tuple[Lanes, Lanes]:
     """The cell's fishing rate, and the mass landed for each fish that was in it at the start of the year."""
     fishing, landed = spread(0.0), spread(0.0)
-    for link in range(year.catch_start[cell], year.catch_start[cell + 1]):
-        rate = load(rates[year.catch_unit[link]])
-        fishing += year.catch_selectivity[link] * rate
+    for link in range(year.fishing.start[cell], year.fishing.start[cell + 1]):
+        rate = load(rates[year.fishing.source[link]])
+        fishing += year.fishing.weight[link] * rate
         landed += year.catch_weight[link] * rate
     if any_above(fishing, year.max_fishing):
         landed *= year.max_fishing / greater(fishing, year.max_fishing)
@@ -163,8 +161,24 @@ def _fish(year: Tables, cell: int, rates: np.ndarray) -> tuple[Lanes, Lanes]:
 
 
 @inlined
-def _escaping(year: Tables, fishing: Lanes) -> Lanes:
-    return 1.0 - fishing if year.is_pope else exp(0.0 - fishing)
+def _count_indices(
+    year: Tables, numbers: np.ndarray, fishing: np.ndarray, left: np.ndarray, tile: int, results: np.ndarray
+) -> None:
+    timing = 0.0
+    for series in year.series_in_time:
+        if year.index_timings[series] != timing:
+            timing = year.index_timings[series]
+            _escape(year, numbers, fishing, timing, left)
+        abundance = weighted_sum(year.counted, series, left if timing else numbers)
+        store(results[_ABUNDANCE * len(year.curves) + series, tile], abundance)
+
+
+@inlined
+def _escape(year: Tables, numbers: np.ndarray, fishing: np.ndarray, timing: float, left: np.ndarray) -> None:
+    """Fill `left` with the numbers that have not been caught by this part of the year."""
+    for cell in range(len(numbers)):
+        rate = load(fishing[cell]) * timing
+        store(left[cell], load(numbers[cell]) * (1.0 - rate if year.is_pope else exp(0.0 - rate)))
 
 
 def _entry_point(cache: bool) -> Any:

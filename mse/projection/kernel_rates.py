@@ -3,7 +3,7 @@
 import numpy as np
 
 from mse.population.harvest import MAX_BARANOV_RATE, MAX_ITERATIONS
-from mse.projection.kernel_tables import Tables
+from mse.projection.kernel_tables import Tables, weighted_sum
 from mse.projection.lanes import (
     Lanes,
     add,
@@ -29,13 +29,8 @@ def find_rates(year: Tables, numbers: np.ndarray, total: Lanes, rates: np.ndarra
         for unit in range(len(rates)):
             store(rates[unit], year.shares[unit] * total)
         return
-    clear(rates)
-    for cell in range(len(numbers)):
-        midyear = year.half_year_survival[cell] * load(numbers[cell])
-        for link in range(year.catch_start[cell], year.catch_start[cell + 1]):
-            add(rates[year.catch_unit[link]], year.catch_weight[link] * midyear)
     for unit in range(len(rates)):
-        rate = year.shares[unit] * total / greater(load(rates[unit]), 1e-100)
+        rate = year.shares[unit] * total / greater(weighted_sum(year.exploitable, unit, numbers), 1e-100)
         store(rates[unit], rate if year.is_pope else lesser(rate, MAX_BARANOV_RATE))
     change = spread(1.0)
     for _ in range(0 if year.is_pope else MAX_ITERATIONS):
@@ -53,21 +48,21 @@ def _linearise(year: Tables, numbers: np.ndarray, total: Lanes, rates: np.ndarra
     for unit in range(units):
         clear(system[unit])
     for cell in range(len(numbers)):
-        first, end = year.catch_start[cell], year.catch_start[cell + 1]
+        first, end = year.fishing.start[cell], year.fishing.start[cell + 1]
         if first == end:
             continue
         deaths = spread(year.mortality[cell])
         for link in range(first, end):
-            deaths += year.catch_selectivity[link] * load(rates[year.catch_unit[link]])
+            deaths += year.fishing.weight[link] * load(rates[year.fishing.source[link]])
         alive, inverse = exp(0.0 - deaths), 1.0 / deaths
         mean_alive = (1.0 - alive) * inverse
         present = load(numbers[cell])
         mean_numbers, thinning = present * mean_alive, present * (mean_alive - alive) * inverse
         for link in range(first, end):
-            row, weight = system[year.catch_unit[link]], year.catch_weight[link]
+            row, weight = system[year.fishing.source[link]], year.catch_weight[link]
             add(row[units], weight * mean_numbers)
             for other in range(first, end):
-                add(row[year.catch_unit[other]], weight * year.catch_selectivity[other] * thinning)
+                add(row[year.fishing.source[other]], weight * year.fishing.weight[other] * thinning)
     for unit in range(units):
         row = system[unit]
         per_biomass = 1.0 / greater(load(row[units]), 1e-100)

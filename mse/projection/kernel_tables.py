@@ -5,80 +5,91 @@ from typing import NamedTuple
 import numpy as np
 
 from mse.population.backend import NUMPY
-from mse.population.dynamics import by_cell, grow_older, with_recruits
+from mse.population.dynamics import Conditions, by_cell, grow_older, with_recruits
+from mse.projection.lanes import Lanes, inlined, load, spread
 from mse.projection.step import Step
 
 
-class Tables(NamedTuple):
-    """The links of cell c are those from `*_start[c]` up to `*_start[c + 1]`."""
+class Sums(NamedTuple):
+    """A sparse matrix. Sum i is of `weight` times the row `source`, over the links `start[i]` up to `start[i + 1]`."""
 
+    start: np.ndarray
+    source: np.ndarray
+    weight: np.ndarray
+
+
+class Tables(NamedTuple):
     is_pope: bool
     as_rates: bool
     max_fishing: float
     curves: np.ndarray  # [stock, (r0, ssb0, steepness, gamma, is Ricker)]
     shares: np.ndarray
     # By cell:
-    stock: np.ndarray
     mortality: np.ndarray
     half_year_survival: np.ndarray
     fecundity: np.ndarray
     settling: np.ndarray  # the cell's share of its stock's recruits
-    # From cells to the units that catch them:
-    catch_start: np.ndarray
-    catch_unit: np.ndarray
-    catch_selectivity: np.ndarray
-    catch_weight: np.ndarray
-    # To the series that count them, in order of timing. The weights include survival from natural causes.
-    index_start: np.ndarray
-    index_series: np.ndarray
-    index_timing: np.ndarray
-    index_weight: np.ndarray
-    # To the cells that they are in next year. The shares include survival from natural causes.
-    move_start: np.ndarray
-    move_to: np.ndarray
-    move_share: np.ndarray
+    fishing: Sums  # of the units' rates
+    catch_weight: np.ndarray  # for each link of `fishing`
+    # Sums of cells. Their weights include survival from natural causes.
+    exploitable: Sums  # by unit, at mid-year
+    counted: Sums  # by series
+    next_numbers: Sums  # by cell
+    index_timings: np.ndarray
+    series_in_time: np.ndarray
 
 
-def _links(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """From [cell, target]: where each cell's links start, and each link's cell and target."""
-    cells, targets = (np.ascontiguousarray(part) for part in np.nonzero(matrix))
-    return np.searchsorted(cells, np.arange(len(matrix) + 1)), cells, targets
+@inlined
+def weighted_sum(sums: Sums, at: int, rows: np.ndarray) -> Lanes:
+    """Gathering keeps the total in registers, where adding each row to its targets would go through memory."""
+    total = spread(0.0)
+    for link in range(sums.start[at], sums.start[at + 1]):
+        total += sums.weight[link] * load(rows[sums.source[link]])
+    return total
+
+
+def _sums(count: int, targets: np.ndarray, sources: np.ndarray, weights: np.ndarray) -> Sums:
+    """Positions are unsigned, which spares compiled code from testing each for a negative index."""
+    order = np.argsort(targets, kind="stable")
+    start = np.searchsorted(targets[order], np.arange(count + 1))
+    return Sums(start.astype(np.uint64), sources[order].astype(np.uint64), weights[order].astype(float))
+
+
+def _sparse(matrix: np.ndarray) -> Sums:
+    targets, sources = np.nonzero(matrix)
+    return _sums(len(matrix), targets, sources, matrix[targets, sources])
+
+
+def _moves(year: Conditions) -> Sums:
+    shape, mortality = year.mortality.shape, by_cell(year.mortality)
+    stock, sex, region, age = np.unravel_index(np.arange(mortality.size), shape)
+    destinations = year.movement[stock, age, region]
+    moved, to_region = np.nonzero(destinations)
+    older = grow_older(NUMPY, np.eye(shape[-1])).argmax(axis=1)[age[moved]]
+    arrivals = np.ravel_multi_index((stock[moved], sex[moved], to_region, older), shape)
+    return _sums(mortality.size, arrivals, moved, destinations[moved, to_region] * np.exp(-mortality[moved]))
 
 
 def kernel_tables(step: Step) -> Tables:
     year, shape = step.conditions, step.conditions.mortality.shape
     mortality = by_cell(year.mortality).copy()
     selectivity, by_weight = (part.T * (step.shares > 0) for part in year.pattern)
-    catch_start, caught, units = _links(selectivity + by_weight)
-
-    in_time = np.argsort(step.index_timings, kind="stable")
-    index_start, counted, ranks = _links(step.index_weights[in_time].T)
-    series, timings = in_time[ranks], step.index_timings[in_time[ranks]]
-
-    stock, sex, region, age = np.unravel_index(np.arange(mortality.size), shape)
-    destinations = year.movement[stock, age, region]
-    move_start, moved, to_region = _links(destinations)
-    older = grow_older(NUMPY, np.eye(shape[-1])).argmax(axis=1)[age[moved]]
+    caught, units = np.nonzero(selectivity + by_weight)
     return Tables(
         is_pope=step.rule.is_pope,
         as_rates=step.as_rates,
         max_fishing=float(step.rule.max_fishing),
         curves=np.column_stack(year.curve).astype(float),
         shares=step.shares.astype(float),
-        stock=stock.copy(),
         mortality=mortality,
         half_year_survival=np.exp(-mortality / 2),
         fecundity=by_cell(year.fecundity).copy(),
         settling=by_cell(with_recruits(np.zeros(shape), np.ones(shape[0]), year.settlement)),
-        catch_start=catch_start,
-        catch_unit=units,
-        catch_selectivity=selectivity[caught, units],
+        fishing=_sums(mortality.size, caught, units, selectivity[caught, units]),
         catch_weight=by_weight[caught, units],
-        index_start=index_start,
-        index_series=series,
-        index_timing=timings,
-        index_weight=step.index_weights[series, counted] * np.exp(-mortality[counted] * timings),
-        move_start=move_start,
-        move_to=np.ravel_multi_index((stock[moved], sex[moved], to_region, older), shape),
-        move_share=destinations[moved, to_region] * np.exp(-mortality[moved]),
+        exploitable=_sparse(by_weight.T * np.exp(-mortality / 2)),
+        counted=_sparse(step.index_weights * np.exp(-np.outer(step.index_timings, mortality))),
+        next_numbers=_moves(year),
+        index_timings=step.index_timings.astype(float),
+        series_in_time=np.argsort(step.index_timings, kind="stable"),
     )
