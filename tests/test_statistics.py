@@ -10,7 +10,9 @@ from toy import write_model, write_scenario
 
 import mse
 from mse.analysis.measures import MEASURES
+from mse.analysis.pieces import Pieces
 from mse.analysis.quantiles import quantiles, summarise
+from mse.analysis.sifting import Sieve
 from mse.inputs.scenario_spec import StatisticEntry
 from mse.projection.trajectories import Benchmarks, Trajectories
 
@@ -91,6 +93,39 @@ def test_sifting_a_large_sample_gives_what_sorting_would(seed, digits, spread, o
     sifted = quantiles(values, weights, shares)
     with mock.patch("mse.analysis.quantiles._WORTH_SIFTING", np.inf):
         np.testing.assert_allclose(sifted, quantiles(values, weights, shares), rtol=1e-7)
+
+
+@given(
+    seed=st.integers(0, 10**6),
+    digits=st.integers(0, 6),
+    piece=st.sampled_from([900, 7000, 15000]),
+    summary=st.sampled_from(["median", "mean"]),
+)
+def test_a_summary_is_the_same_when_read_in_pieces(seed, digits, piece, summary):
+    rng = np.random.default_rng(seed)
+    values, weights = rng.normal([[0], [1], [5]], 1, (3, 7000)).round(digits), rng.uniform(0.01, 1, 3)
+    values[rng.random(values.shape) < 0.1] = np.nan
+    with mock.patch("mse.analysis.quantiles._WORTH_SIFTING", np.inf):
+        whole = summarise(values, weights, summary)
+    with mock.patch.multiple("mse.analysis.pieces", _PIECE=piece, _HELD=0):
+        np.testing.assert_allclose(summarise(values, weights, summary), whole, rtol=1e-7, atol=1e-9)
+
+
+def test_a_large_sample_is_never_read_or_kept_whole():
+    class Halves:
+        """Ten million values, of which the odd replicates are 7 and the others spread evenly from 0 to 5."""
+
+        shape, largest_read = (2, 5_000_000), 0
+
+        def __getitem__(self, part):
+            models, replicates = (np.arange(*own.indices(size)) for own, size in zip(part, self.shape, strict=True))
+            self.largest_read = max(self.largest_read, len(models) * len(replicates))
+            return np.tile(np.where(replicates % 2, 7.0, replicates * 7919 % 5_000_000 / 1e6), (len(models), 1))
+
+    values = Halves()
+    np.testing.assert_allclose(quantiles(values, np.ones(2), [0.1, 0.25, 0.75]), [1, 2.5, 7], rtol=1e-5)
+    assert len(Sieve(Pieces(values), np.ones(2)).near(np.array([0.25, 0.75])).values) < 10_000
+    assert values.largest_read <= 2**20
 
 
 def test_a_stock_that_mostly_never_recovers():

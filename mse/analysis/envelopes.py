@@ -30,10 +30,14 @@ def stored_series(data: xr.Dataset) -> Iterator[tuple[str, dict[str, str]]]:
             )
 
 
-def pick(data: xr.Dataset, variable: str, year: slice | int | None = None, /, **labels: object) -> np.ndarray:
-    """Part of a variable by label, without the cost of selecting all its coordinates too."""
+def unread(data: xr.Dataset, variable: str, year: slice | int | None = None, /, **labels: object) -> xr.Variable:
+    """Part of a variable by label, without the cost of selecting all its coordinates too. It stays on disk."""
     place = {name: data.indexes[name].get_loc(label) for name, label in labels.items()}
-    return data.variables[variable].isel(place if year is None else place | {"year": year}).values
+    return data.variables[variable].isel(place if year is None else place | {"year": year})
+
+
+def pick(data: xr.Dataset, variable: str, year: slice | int | None = None, /, **labels: object) -> np.ndarray:
+    return unread(data, variable, year, **labels).values
 
 
 def envelopes(results: Results, *, workers: int = THREADS) -> pd.DataFrame:
@@ -49,7 +53,8 @@ def envelopes(results: Results, *, workers: int = THREADS) -> pd.DataFrame:
 
     def rows(piece: tuple[str, str, dict[str, str], int]) -> list[list[object]]:
         procedure, variable, labels, first = piece
-        values = pick(data, variable, slice(first, first + step), procedure=procedure, **labels)
+        part = unread(data, variable, slice(first, first + step), procedure=procedure, **labels)
+        values = part.values if step > 1 else part
         names = [procedure, variable, labels.get("stock", ""), labels.get("series", "")]
         by_year = (quantiles(values[..., at], weights, np.divide(PERCENTILES, 100)) for at in range(values.shape[-1]))
         return [

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mse.analysis.envelopes import THREADS, pick
+from mse.analysis.envelopes import THREADS, unread
+from mse.analysis.pieces import Pieces
 from mse.analysis.quantiles import summarise
 from mse.runs.results import Results, as_dataset, each_trial, recorded, years_at_a_time
 
@@ -30,7 +31,7 @@ def performance_of(data: xr.Dataset, workers: int = THREADS) -> pd.DataFrame:
 
     def row(procedure: str, measure: tuple[str, str, str, str]) -> dict[str, object]:
         label, name, stock, summary = measure
-        found = summarise(pick(data, "statistic", procedure=procedure, measure=label), weights, summary)
+        found = summarise(unread(data, "statistic", procedure=procedure, measure=label), weights, summary)
         return {"procedure": procedure, "trial": trial, "statistic": name, "stock": stock} | found._asdict()
 
     pairs = itertools.product(data["procedure"].values.tolist(), measures_of(data))
@@ -44,6 +45,16 @@ def performance(results: Results, *, workers: int = THREADS) -> pd.DataFrame:
     return pd.concat((performance_of(data, workers) for data in each_trial(results)), ignore_index=True)
 
 
+class _Gap:
+    def __init__(self, own: xr.Variable, other: xr.Variable) -> None:
+        self._own, self._other, self.shape = own, other, own.shape
+
+    def __getitem__(self, part: tuple[slice, slice]) -> np.ndarray:
+        own, other = self._own[part].values, self._other[part].values
+        with np.errstate(invalid="ignore"):
+            return np.where(own == other, 0.0, own - other)
+
+
 def differences(results: Results, *, trials: bool = True) -> pd.DataFrame:
     """Each procedure less each earlier one, replicate by replicate, so that their shared luck cancels."""
     rows = []
@@ -51,9 +62,7 @@ def differences(results: Results, *, trials: bool = True) -> pd.DataFrame:
         weights = data["weight"].values
         pairs = itertools.combinations(data["procedure"].values.tolist(), 2)
         for (versus, procedure), (label, name, stock, summary) in itertools.product(pairs, measures_of(data)):
-            own, other = (pick(data, "statistic", procedure=one, measure=label) for one in (procedure, versus))
-            with np.errstate(invalid="ignore"):
-                gap = np.where(own == other, 0.0, own - other)
+            gap = _Gap(*(unread(data, "statistic", procedure=one, measure=label) for one in (procedure, versus)))
             names = {
                 "procedure": procedure,
                 "versus": versus,
@@ -61,6 +70,6 @@ def differences(results: Results, *, trials: bool = True) -> pd.DataFrame:
                 "statistic": name,
                 "stock": stock,
             }
-            higher = np.average((gap > 0).mean(axis=1), weights=weights)
+            higher = np.average(Pieces(gap).totals(lambda piece, _: piece > 0) / gap.shape[1], weights=weights)
             rows.append(names | summarise(gap, weights, summary)._asdict() | {"share_higher": higher})
     return pd.DataFrame(rows, columns=["procedure", "versus", "trial", "statistic", "stock", *_SUMMARY, "share_higher"])

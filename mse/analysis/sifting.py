@@ -1,53 +1,92 @@
-"""Finds the few values that some percentiles depend on, so that millions need not be sorted."""
+"""Finds the few values that some percentiles depend on, so that millions need not be sorted or held."""
+
+from typing import NamedTuple
 
 import numba
 import numpy as np
 
-_BUCKETS, _SAMPLE = 8192, 1000
+from mse.analysis.pieces import Pieces
+
+_BUCKETS = 8192  # NaN has one more, after the rest
 _MARGIN = 2.0  # in weight: a percentile lies between two values that are no further than this from its share
+_STRETCH = 2048  # values, which stay in the cache between finding their buckets and using them
+_MEMORY_BITS, _SCRAMBLE = 10, np.uint64(0x9E3779B97F4A7C15)
 
 
-def sift(values: np.ndarray, weights: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """From values [model, replicate] with weights of at most 1: those near each share, and at the two ends.
+class Kept(NamedTuple):
+    values: np.ndarray
+    weights: np.ndarray
+    copies: np.ndarray  # a value that many replicates of a model share is kept once
+    skipped: np.ndarray  # the weight of the lower values that were left out
 
-    With each come its model, and the weight of the lower values that were left out.
-    """
-    sample = values.ravel()[:: max(values.size // _SAMPLE, 1)]
-    sample = sample[np.isfinite(sample)]
-    low, width = (sample.min(), np.ptp(sample)) if len(sample) else (0.0, 0.0)
-    buckets, counts = _count(values, low, _BUCKETS / max(width, 1e-280))
-    mass = weights @ counts[:, :_BUCKETS]
-    ends = np.cumsum(mass)
-    targets = np.append(shares, [0, 1]) * ends[-1]
-    is_kept = np.zeros(_BUCKETS + 1, dtype=bool)
-    for first, last in zip(
-        np.searchsorted(ends, targets - _MARGIN), np.searchsorted(ends, targets + _MARGIN), strict=True
-    ):
-        is_kept[first : min(last + 1, _BUCKETS)] = True
-    places = _places(buckets.ravel(), is_kept, counts[:, is_kept].sum())
-    skipped = np.cumsum(mass * ~is_kept[:_BUCKETS])
-    return values.ravel()[places], places // values.shape[1], skipped[buckets.ravel()[places]]
+
+class Sieve:
+    """Counts the values in narrow buckets, to see which buckets hold the percentiles. No weight may be above 1."""
+
+    def __init__(self, pieces: Pieces, weights: np.ndarray) -> None:
+        sample = pieces.sample()
+        sample = sample[np.isfinite(sample)]
+        low, width = (sample.min(), np.ptp(sample)) if len(sample) else (0.0, 0.0)
+        self._pieces, self._weights, self._scale = pieces, weights, (low, _BUCKETS / max(width, 1e-280))
+        self._mass = np.zeros(_BUCKETS)
+        for models, piece in pieces:
+            _weigh(piece, weights[models], *self._scale, self._mass)
+
+    def near(self, shares: np.ndarray) -> Kept:
+        """The values near each share of the weight, and at the two ends."""
+        ends = np.cumsum(self._mass)
+        targets = np.append(shares, [0, 1]) * ends[-1]
+        is_kept = np.zeros(_BUCKETS + 1, dtype=bool)
+        for first, last in zip(
+            np.searchsorted(ends, targets - _MARGIN), np.searchsorted(ends, targets + _MARGIN), strict=True
+        ):
+            is_kept[first : min(last + 1, _BUCKETS)] = True
+        found = [_keep(piece, self._weights[models], *self._scale, is_kept) for models, piece in self._pieces]
+        values, weights, copies, buckets = np.concatenate(found).T
+        return Kept(values, weights, copies, np.cumsum(self._mass * ~is_kept[:_BUCKETS])[buckets.astype(int)])
+
+
+@numba.njit(inline="always")
+def _find_buckets(values: np.ndarray, low: float, scale: float, buckets: np.ndarray) -> None:
+    for at in range(len(values)):
+        place = min(max((values[at] - low) * scale, 0.0), _BUCKETS - 1.0)
+        buckets[at] = np.int32(place if values[at] == values[at] else _BUCKETS)
 
 
 @numba.njit(cache=True, nogil=True)
-def _count(values: np.ndarray, low: float, scale: float) -> tuple[np.ndarray, np.ndarray]:
-    """Each value's bucket, and each model's count in each bucket. NaN has one of its own, after the rest."""
-    buckets, counts = np.empty(values.shape, np.uint16), np.zeros((len(values), _BUCKETS + 1), np.uint32)
-    for model in range(len(values)):
-        row, own, tally = values[model], buckets[model], counts[model]
-        for at in range(len(row)):
-            place = min(max((row[at] - low) * scale, 0.0), _BUCKETS - 1.0)
-            own[at] = np.int32(place if row[at] == row[at] else _BUCKETS)
-        for bucket in own:
-            tally[bucket] += 1
-    return buckets, counts
+def _weigh(piece: np.ndarray, weights: np.ndarray, low: float, scale: float, mass: np.ndarray) -> None:
+    buckets = np.empty(_STRETCH, np.uint16)
+    for model in range(len(piece)):
+        counts = np.zeros(_BUCKETS + 1, np.uint32)
+        for first in range(0, piece.shape[1], _STRETCH):
+            values = piece[model, first : first + _STRETCH]
+            _find_buckets(values, low, scale, buckets)
+            for at in range(len(values)):
+                counts[buckets[at]] += 1
+        for bucket in range(len(mass)):
+            mass[bucket] += weights[model] * counts[bucket]
 
 
 @numba.njit(cache=True, nogil=True)
-def _places(buckets: np.ndarray, is_kept: np.ndarray, count: int) -> np.ndarray:
-    places, found = np.empty(count, np.int64), 0
-    for at in range(len(buckets)):
-        if is_kept[buckets[at]]:
-            places[found] = at
-            found += 1
-    return places
+def _keep(piece: np.ndarray, weights: np.ndarray, low: float, scale: float, is_kept: np.ndarray) -> np.ndarray:
+    """A row of (value, weight, copies, bucket) for each. Repeats are found through a small hash table of rows."""
+    rows, count, buckets = np.empty((_STRETCH, 4)), 0, np.empty(_STRETCH, np.uint16)
+    for model in range(len(piece)):
+        row_by_hash = np.full(2**_MEMORY_BITS, -1)
+        for first in range(0, piece.shape[1], _STRETCH):
+            values = piece[model, first : first + _STRETCH]
+            _find_buckets(values, low, scale, buckets)
+            if count + _STRETCH > len(rows):
+                rows = np.concatenate((rows, rows))
+            bits = values.view(np.uint64)
+            for at in range(len(values)):
+                if is_kept[buckets[at]]:
+                    place = (bits[at] * _SCRAMBLE) >> np.uint64(64 - _MEMORY_BITS)
+                    row = row_by_hash[place]
+                    if row < 0 or rows[row, 0] != values[at]:
+                        row = row_by_hash[place] = count
+                        rows[row, 0], rows[row, 1], rows[row, 2] = values[at], weights[model], 0
+                        rows[row, 3] = buckets[at]
+                        count += 1
+                    rows[row, 2] += 1
+    return rows[:count].copy()

@@ -10,7 +10,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mse.analysis.envelopes import pick
+from mse.analysis.envelopes import pick, unread
 from mse.analysis.performance import measures_of, performance, performance_of
 from mse.analysis.quantiles import Summary, quantiles, summarise
 from mse.errors import InputError, suggest
@@ -114,7 +114,7 @@ def by_axis(results: Results, statistics: Sequence[str] | str | None = None) -> 
     found: dict[tuple[str, str, str], Summary] = {}
     for procedure in data["procedure"].values.tolist():
         for label, _, _, about in chosen:
-            values, weights = pick(data, "statistic", procedure=procedure, measure=label), data["weight"].values
+            values, weights = unread(data, "statistic", procedure=procedure, measure=label), data["weight"].values
             found |= {
                 (row, procedure, label): summarise(values[own], weights[own], about["summary"])
                 for row, own in groups.items()
@@ -219,7 +219,7 @@ def convergence(results: Results, statistics: Sequence[str] | str | None = None)
     (figure, grid), entries = panels(len(chosen)), {}
     for axes, (label, _, stock, about) in zip(grid, chosen, strict=True):
         for at, procedure in enumerate(data["procedure"].values.tolist()):
-            values = pick(data, "statistic", procedure=procedure, measure=label)
+            values = unread(data, "statistic", procedure=procedure, measure=label)
             value, *_, error = np.array(
                 [summarise(values[:, :count], data["weight"].values, about["summary"]) for count in counts]
             ).T
