@@ -9,6 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 import psutil
 
@@ -61,22 +62,35 @@ def everyday() -> Rows:
     )
 
 
-def scaling() -> Rows:
-    def run(replicates: int, workers: int) -> Cost:
-        return fastest(f"run omp-2010 --no-report --replicates {replicates} --workers {workers}")
+def _run(replicates: int, workers: int) -> Cost:
+    return command(f"run omp-2010 --no-report --replicates {replicates} --workers {workers}")
 
-    million = -(-(10**6) // MODELS)
-    two = {replicates: run(replicates, 2) for replicates in (100, 1000, 10_000, million)}
-    one = {replicates: run(replicates, 1) for replicates in (100, million)}
-    for replicates, cost in two.items():
-        yield f"{replicates * MODELS:,} replicates, no report, two workers", str(cost)
-    yield f"{million * MODELS:,} replicates, no report, one worker", str(one[million])
-    yield "Two workers against one, at that size", f"{one[million].seconds / two[million].seconds:.2f} times as fast"
-    alone, paired = (command(f"run omp-2010 --no-report --replicates {4 * million} --workers {n}") for n in (1, 2))
-    yield f"{4 * million * MODELS:,} replicates, no report, two workers", str(paired)
-    yield "Two workers against one, at that size", f"{alone.seconds / paired.seconds:.2f} times as fast"
-    for name, costs in (("one worker", one), ("two workers", two)):
-        added = (costs[million].seconds - costs[100].seconds) / ((million - 100) * MODELS * YEARS)
+
+def _in_turn(replicates: int, pairs: int) -> dict[int, list[Cost]]:
+    """By the number of workers. Each goes first in turn, so that the machine's changing speed favours neither."""
+    costs: dict[int, list[Cost]] = {1: [], 2: []}
+    for pair in range(pairs):
+        for workers in (2, 1) if pair % 2 else (1, 2):
+            costs[workers].append(_run(replicates, workers))
+    return costs
+
+
+def scaling() -> Rows:
+    usual, million, seconds = 100, -(-(10**6) // MODELS), {}
+    _run(10 * usual, 2)  # fills numba's cache
+    for replicates, pairs in ((usual, 3), (10 * usual, 3), (100 * usual, 3), (million, 5), (4 * million, 3)):
+        costs, size = _in_turn(replicates, pairs), f"{replicates * MODELS:,} replicates, no report"
+        alone, paired = (Cost(*np.median(costs[workers], axis=0)) for workers in (1, 2))
+        seconds[replicates] = np.array([alone.seconds, paired.seconds])
+        yield size, f"one worker {alone}; two {paired}"
+        if replicates >= million:
+            gains = [one.seconds / two.seconds for one, two in zip(costs[1], costs[2], strict=True)]
+            yield (
+                "Two workers against one, at that size",
+                f"{np.median(gains):.2f} times as fast ({min(gains):.2f} to {max(gains):.2f} in {pairs} pairs)",
+            )
+    each_added = (seconds[million] - seconds[usual]) / ((million - usual) * MODELS * YEARS)
+    for name, added in zip(("one worker", "two workers"), each_added, strict=True):
         yield (
             f"Each added replicate-year, whole command, {name}",
             f"{added * 1e9:,.0f} ns, {added / floor():.1f} floors",
