@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import h5py
 import numpy as np
@@ -17,6 +18,7 @@ from toy import write_model, write_rule, write_scenario
 import mse
 from mse.runs import simulation, slots, store
 from mse.runs.folder import WORK, claimed
+from mse.runs.processes import ONE_THREAD_EACH, can_fork
 from mse.workflows import running
 from mse.workflows.scenarios import load_scenario
 
@@ -113,6 +115,66 @@ def test_a_local_worker_is_killed_and_none_opens_a_port(study, earlier, monkeypa
     mse.run("trial-run", "again", workers=2, report=False)
     assert "A worker process died" in caplog.text and ports == before
     assert_same(study / "again", earlier)
+
+
+def in_a_worker(action):
+    """A rule that notes each worker in a file named for its kind and id, and then does this."""
+    return (
+        "import multiprocessing, time\n"
+        "if multiprocessing.parent_process():\n"
+        "    open(f'{type(multiprocessing.current_process()).__name__}.{os.getpid()}', 'w').close()\n"
+        f"    {action}\n{RULE}"
+    )
+
+
+LARGE = ["run", "trial-run", "--replicates", "20000", "--no-report", "--out"]
+PROGRAM = [sys.executable, "-m", "mse", *LARGE, "forked", "--workers", "2"]
+
+
+@pytest.fixture
+def forking(monkeypatch):
+    """The program starts as it would from a terminal, whatever started these tests."""
+    if sys.platform != "linux":
+        pytest.skip("workers are forked only on Linux")
+    for name in ONE_THREAD_EACH:
+        monkeypatch.delenv(name, raising=False)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_a_forked_worker_is_killed(forking, study, earlier, cli):
+    write_rule(study, in_a_worker("os.path.exists('died') or (open('died', 'w'), os.kill(os.getpid(), 9))"))
+    ended = subprocess.run(PROGRAM, check=True, capture_output=True, text=True)
+    assert any(study.glob("ForkProcess.*")) and "A worker process died" in ended.stderr
+    assert cli(*LARGE, "alone", "--workers", 1)[0] == 0
+    assert_same(study / "forked", study / "alone")
+
+
+@pytest.mark.parametrize("ending", ["SIGKILL", "SIGINT"])
+def test_forked_workers_end_with_the_command_and_it_resumes(forking, study, earlier, cli, ending):
+    import psutil
+
+    (study / "hold").touch()
+    finished = f"forked/{WORK}/*/*.block"
+    write_rule(
+        study, in_a_worker(f"os.path.exists('hold') and __import__('glob').glob('{finished}') and time.sleep(200)")
+    )
+    with subprocess.Popen(PROGRAM, stderr=subprocess.PIPE, text=True) as command:
+        wait_for(lambda: any(study.glob(finished)))
+        workers = psutil.Process(command.pid).children()
+        command.send_signal(getattr(signal, ending))
+        assert "Traceback" not in command.communicate(timeout=60)[1]  # the pipe stays open while a worker lives
+    assert len(workers) == 2 and command.returncode and not (study / "forked/results.nc").exists()
+    (study / "hold").unlink()
+    assert "Resuming" in subprocess.run(PROGRAM, check=True, capture_output=True, text=True).stderr
+    assert cli(*LARGE, "alone", "--workers", 1)[0] == 0
+    assert_same(study / "forked", study / "alone")
+
+
+def test_a_process_with_another_thread_is_not_forked():
+    with ThreadPoolExecutor(1) as pool:
+        assert not pool.submit(can_fork).result()
 
 
 @pytest.mark.parametrize(

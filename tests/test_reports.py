@@ -82,3 +82,14 @@ def test_a_report_of_one_replicate_of_a_collapse(study):
 def test_model_figures_draw_for_sexes_and_regions(tmp_path, name):
     figure = getattr(mse.figures, name)(toy_om(tmp_path, SEXES, REGIONS))
     assert isinstance(figure, Figure) and all(axes.has_data() for axes in figure.axes) and as_png(figure)
+
+
+def test_the_terminal_shows_the_base_case_of_each_procedure(study, cli):
+    write_model(study)
+    procedures = [
+        {"name": "constant-catch", "label": label, "parameters": {"tac": tac}} for label, tac in (("NA", 30), ("2", 40))
+    ]
+    scenario = write_scenario(study, procedures=procedures, trials={"noisy": {"index_noise": 2}})
+    lines = [line.split() for line in cli("run", scenario, "--no-report")[1].splitlines()]
+    assert lines[1][-2:] == ["NA", "2"]
+    assert lines[2][:2] == ["Mean", "TAC"] and lines[2][3::4] == ["30.00", "40.00"]

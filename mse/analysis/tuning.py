@@ -14,12 +14,12 @@ from mse.analysis.quantiles import Summary, summarise
 from mse.errors import ConvergenceError, InputError, suggest
 from mse.inputs.scenario_spec import BASE_TRIAL
 from mse.management.procedure import Procedure
+from mse.runs.blocks import statistic_label
 from mse.runs.experiment import Experiment
 from mse.runs.workers import Workers
 
 Point = tuple[float, ...]
 Ranges = Mapping[str, tuple[float, float]]
-USUAL_EVALUATIONS = 15
 _SCAN = 9
 _CLOSE_ENOUGH, _TOO_FAR = 1e-4, 2e-3  # as fractions of the target
 _POINTS_PER_PARAMETER, _STEPS_PER_PARAMETER = 8, 25
@@ -81,16 +81,14 @@ class Evaluator:
             managers=[manager._replace(label=f"{manager.label} ({settings})", rule=self.procedure(point))],
         )
         blocks = [block for block in trial.blocks() if block.trial == BASE_TRIAL]
-        parts = self._workers.map(
-            [trial.task(block) for block in blocks], in_processes=trial.is_worth_processes(repeats=USUAL_EVALUATIONS)
-        )
+        parts = self._workers.map([trial.task(block) for block in blocks])
         found = {}
         for key in (key for key in parts[0] if key[0] == "statistic"):
             joined = np.concatenate([part[key] for part in parts], axis=-1).astype(float)
             values = joined.reshape(-1, len(trial.base), spec.replicates)
             worst_year = values[np.argmax(values.mean(axis=2) @ trial.weights)]  # only risk 3 has more than one
             summary = trial.statistics[key[1]]["summary"]
-            found[":".join(filter(None, key[1:]))] = summarise(worst_year, trial.weights, summary)
+            found[statistic_label(*key[1:])] = summarise(worst_year, trial.weights, summary)
         self._on_point(1)
         return found
 

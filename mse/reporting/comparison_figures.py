@@ -15,6 +15,7 @@ from mse.analysis.performance import measures_of, performance, performance_of
 from mse.analysis.quantiles import Summary, quantiles, summarise
 from mse.errors import InputError, suggest
 from mse.reporting.style import BLACK, BLUE, GREEN, GREY, ORANGE, RED, colour, joined, legend, mark, panels, styled
+from mse.runs.blocks import statistic_label
 from mse.runs.results import Results, as_dataset, recorded
 
 _KOBE_POINTS = 600
@@ -86,10 +87,7 @@ def intervals(
     """A Zeh plot: each procedure in each trial, with its median and its 50% and 90% intervals."""
     data = as_dataset(results)
     table = performance(data) if table is None else table
-    found = {
-        (row.trial, row.procedure, ":".join(filter(None, (row.statistic, row.stock)))): row
-        for row in table.itertuples()
-    }
+    found = {(row.trial, row.procedure, statistic_label(row.statistic, row.stock)): row for row in table.itertuples()}
     chosen = _chosen(data, statistics, ("mean_catch", "min_tac", "aav", "min_depletion", "risk2"))
     return _interval_panels(data, chosen, list(table["trial"].unique()), found)
 

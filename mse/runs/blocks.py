@@ -36,6 +36,10 @@ class Drawn(NamedTuple):
     tacs: Mapping[int, float]
 
 
+def statistic_label(name: str, stock: str) -> str:
+    return f"{name}:{stock}" if stock else name
+
+
 def warm_up() -> None:
     """The first compiled function that a process calls makes numba load the rest of itself."""
     Streams(0, "", range(1)).normals("", 0)

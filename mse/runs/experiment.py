@@ -14,12 +14,15 @@ from mse.projection.lanes import LANES
 from mse.projection.loop import Manager
 from mse.projection.outlook import Outlook
 from mse.projection.plan import Plan, make_plan
-from mse.runs.blocks import Arrays, Drawn, Measure, Request, compute_block, compute_drawn_block
+from mse.runs.blocks import Arrays, Drawn, Measure, Request, compute_block, compute_drawn_block, warm_up
+from mse.runs.processes import can_fork
+from mse.runs.workers import Workers
 
 BLOCK_REPLICATES = 16384
 _BLOCK_CELLS, _BLOCK_YEARS = 128, 25  # beyond these a block holds fewer replicates, to bound its memory
 _DRAWN_BLOCK = 25
 _WORTH_PROCESSES = 4_000_000  # replicate-years
+_COST_OF_FORKING = 0.25  # beside that of starting new processes
 
 
 def block_size(cells: int, years: int) -> int:
@@ -55,11 +58,13 @@ class Experiment:
     def years(self) -> range:
         return range(self.base[0].first_year, self.spec.last_year + 1)
 
-    def is_worth_processes(self, repeats: int = 1) -> bool:
+    def prepare(self, workers: Workers, repeats: int = 1) -> None:
+        """Start worker processes, if there is enough work to repay that."""
         runs = repeats * len(self.outlooks) * len(self.managers) * len(self.base)
         # Small blocks cost what about 2,000 replicates would, in the interpreter's overhead.
         work = runs * max(self.spec.replicates, 2000) * len(self.years)
-        return self.spec.parameter_uncertainty or work >= _WORTH_PROCESSES
+        if self.spec.parameter_uncertainty or work >= _WORTH_PROCESSES * (_COST_OF_FORKING if can_fork() else 1):
+            workers.use_processes(warm_up)
 
     def ranges(self) -> list[range]:
         cells = max(int(np.prod(outlook.om.population.shape)) for outlook in self.base)

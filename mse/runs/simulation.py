@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from mse.errors import InputError
-from mse.runs.blocks import Arrays, Key, warm_up
+from mse.runs.blocks import Arrays, Key
 from mse.runs.description import applied_parameters
 from mse.runs.experiment import Block, Experiment
 from mse.runs.folder import claimed, discard
@@ -82,7 +82,7 @@ def _run_blocks(experiment: Experiment, slots: dict[Block, Slot], workers: Worke
             advance(len(blocks[position].replicates))
 
         local = [partial(compute_and_fill, task, slots[block]) for task, block in zip(tasks, blocks, strict=True)]
-        workers.run(local if workers.share_disk else tasks, done, in_processes=experiment.is_worth_processes())
+        workers.run(local if workers.share_disk else tasks, done)
 
 
 @contextmanager
@@ -90,8 +90,7 @@ def simulated(
     experiment: Experiment, folder: Path, workers: Workers, *, overwrite: bool, progress: bool
 ) -> Iterator[tuple[Path, Path]]:
     """Yield the filled results file and a staging folder. The run can resume until the caller has published them."""
-    if experiment.is_worth_processes():
-        workers.start_processes(warm_up)
+    experiment.prepare(workers)
     fingerprint, keys = rehearse(experiment)
     with claimed(folder, "run") as work:
         if not overwrite:

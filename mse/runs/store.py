@@ -16,7 +16,7 @@ import xarray as xr
 from mse.errors import MseError
 from mse.inputs.files import writing
 from mse.inputs.scenario_spec import BASE_TRIAL
-from mse.runs.blocks import BY_STOCK, WHOLE_FISHERY, Key
+from mse.runs.blocks import BY_STOCK, WHOLE_FISHERY, Key, statistic_label
 from mse.runs.description import describe_models, describe_run, variable_units
 from mse.runs.experiment import Block, Experiment
 from mse.runs.results import group_of, years_at_a_time
@@ -45,7 +45,7 @@ _OTHER_UNITS = {
 def _with_labels(data: xr.Dataset, experiment: Experiment, keys: Collection[Key]) -> xr.Dataset:
     measures = [key[1:] for key in keys if key[0] == "statistic"]
     return data.assign_coords(
-        measure=[":".join(filter(None, measure)) for measure in measures],
+        measure=[statistic_label(*measure) for measure in measures],
         measure_name=("measure", [name for name, _ in measures]),
         measure_stock=("measure", [stock for _, stock in measures]),
         measure_units=("measure", [experiment.statistics[name]["units"] for name, _ in measures]),

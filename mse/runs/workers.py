@@ -42,6 +42,7 @@ class Workers:
         self._cluster = None if scheduler is None else Cluster(scheduler)
         self._threads: ThreadPoolExecutor | None = None
         self._processes: Processes | None = None
+        self._uses_processes = False
 
     def __enter__(self) -> Self:
         return self
@@ -63,17 +64,17 @@ class Workers:
     def share_disk(self) -> bool:
         return self._cluster is None
 
-    def start_processes(self, warm_up: Task) -> None:
-        """Call this early: new processes then start while we work, and a progress bar's thread prevents a fork."""
-        if self.share_disk and self.count > 1 and self._processes is None:
-            self.stop()
-            self._processes = Processes(self.count, warm_up)
+    def use_processes(self, warm_up: Task) -> None:
+        """In place of threads, which start at once but wait on one another for the interpreter.
 
-    def run(self, tasks: Sequence[Task], done: Done, *, in_processes: bool = False) -> None:
-        """Call `done(position, result)` here as each task ends. Local results are held until all have ended.
-
-        Processes can take seconds to start, but unlike threads they do not wait on one another for the interpreter.
+        Call this early. The processes then start while we work, and before a progress bar's thread prevents a fork.
         """
+        if self.share_disk and self.count > 1:
+            self.stop()
+            self._uses_processes, self._processes = True, Processes(self.count, warm_up)
+
+    def run(self, tasks: Sequence[Task], done: Done) -> None:
+        """Call `done(position, result)` here as each task ends. Local results are held until all have ended."""
         left = dict(enumerate(tasks))
 
         def finish(position: int, result: Any) -> None:
@@ -88,7 +89,7 @@ class Workers:
         restarts, stuck_at = 0, len(left)
         while left:
             try:
-                self._run_locally(dict(left), finish, in_processes and self.count > 1)
+                self._run_locally(dict(left), finish)
             except BrokenExecutor:
                 self.stop()
                 restarts, stuck_at = restarts + 1 if len(left) == stuck_at else 1, len(left)
@@ -99,7 +100,7 @@ class Workers:
                     ) from None
                 log.warning("A worker process died. Its work is being done again.")
 
-    def map(self, tasks: Sequence[Task], done: Done = lambda *_: None, *, in_processes: bool = False) -> list[Any]:
+    def map(self, tasks: Sequence[Task], done: Done = lambda *_: None) -> list[Any]:
         """As `run`, and return the results in order."""
         results: dict[int, Any] = {}
 
@@ -107,10 +108,10 @@ class Workers:
             results[position] = result
             done(position, result)
 
-        self.run(tasks, keep, in_processes=in_processes)
+        self.run(tasks, keep)
         return [results[position] for position in range(len(tasks))]
 
-    def _run_locally(self, tasks: dict[int, Task], finish: Done, in_processes: bool) -> None:
+    def _run_locally(self, tasks: dict[int, Task], finish: Done) -> None:
         import dask.local
         import dask.multiprocessing
         import dask.threaded
@@ -119,7 +120,7 @@ class Workers:
         callbacks = [(None, None, None, lambda key, result, *_: finish(key[1], result), None)]
         if self.count == 1:
             dask.get(graph, list(graph), callbacks=callbacks)
-        elif in_processes:
+        elif self._uses_processes:
             self._processes = self._processes or Processes(self.count)
             dask.local.get_async(
                 self._processes.submit,

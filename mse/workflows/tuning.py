@@ -13,16 +13,7 @@ import pandas as pd
 import tomli_w
 
 from mse.analysis.statistics import UserStatistic, statistic_file
-from mse.analysis.tuning import (
-    USUAL_EVALUATIONS,
-    Evaluator,
-    Point,
-    Ranges,
-    grid_points,
-    hit_targets,
-    on_frontier,
-    optimise,
-)
+from mse.analysis.tuning import Evaluator, Point, Ranges, grid_points, hit_targets, on_frontier, optimise
 from mse.errors import InputError
 from mse.inputs.files import write_csv, write_text
 from mse.inputs.library import find, is_built_in, name_of
@@ -31,7 +22,7 @@ from mse.inputs.scenario_spec import BASE_TRIAL, read_scenario
 from mse.management.constrained import Constrained
 from mse.management.loading import split_class
 from mse.management.procedure import Procedure, flattened
-from mse.runs.blocks import warm_up
+from mse.runs.blocks import statistic_label
 from mse.runs.folder import claimed, publish
 from mse.runs.progress import progress_bar
 from mse.runs.workers import Workers
@@ -40,6 +31,7 @@ from mse.workflows.running import temporary_folder
 from mse.workflows.scenarios import Scenario, load_scenario
 
 log = logging.getLogger("mse")
+_USUAL_EVALUATIONS = 15
 MAX_GRID, MAX_TUNING_REPLICATES = 10_000, 1_000_000
 _FILES = ("tuned.toml", "tuning.csv", "evaluations.csv", "frontier.png")
 
@@ -86,8 +78,7 @@ def tune(
     alone = replace(loaded, candidates=[candidate], models={BASE_TRIAL: loaded.models[BASE_TRIAL]})
     with claimed(folder, "tune") as work, Workers(workers, scheduler) as pool:
         experiment, stage = alone.experiment(pool, progress, statistics), work / "stage"
-        if experiment.is_worth_processes(repeats=USUAL_EVALUATIONS):
-            pool.start_processes(warm_up)
+        experiment.prepare(pool, repeats=_USUAL_EVALUATIONS)
         with progress_bar("Evaluations", grid ** len(parameters) if grid else None, progress) as advance:
             evaluate = Evaluator(experiment, parameters, pool, advance)
             if grid:
@@ -199,7 +190,9 @@ def _evaluations(evaluate: Evaluator) -> pd.DataFrame:
 
 def _grid(evaluate: Evaluator, count: int, pair: tuple[str, str] | None) -> pd.DataFrame:
     first_stock = next(iter(evaluate.experiment.base[0].om.spec.stocks))
-    labels = [evaluate.statistic(name) for name in pair or ("mean_catch", f"min_depletion:{first_stock}")]
+    labels = [
+        evaluate.statistic(name) for name in pair or ("mean_catch", statistic_label("min_depletion", first_stock))
+    ]
     for point in grid_points(evaluate.ranges, count):
         evaluate(point)
     table, about = (
