@@ -26,6 +26,7 @@ from mse.workflows.candidates import Procedures
 from mse.workflows.scenarios import Scenario, load_scenario
 
 MAX_REPLICATES = 20_000_000  # over all the models of a run
+_ROOM_TO_SPARE = 1.1  # for the error of the estimated size, and for the working files
 _OPTIONAL_FILES = ("report.html", "envelopes.png", "differences.csv", "trial_envelopes.csv")
 
 
@@ -91,10 +92,11 @@ def refuse_if_too_large(scenario: Scenario, folder: Path) -> None:
             f"{count:,} replicates over all the models would take about {size_in_words(size)}, and the limit "
             f"is {MAX_REPLICATES:,} replicates. Ask for fewer."
         )
-    if 1.1 * size > free_space(folder):
+    needed, free = _ROOM_TO_SPARE * size, free_space(folder)
+    if needed > free:
         raise InputError(
-            f"the results would take about {size_in_words(size)}, but "
-            f"the disk of {folder} has {size_in_words(free_space(folder))} free. {mend}"
+            f"the results would take about {size_in_words(size)}, so the run needs {size_in_words(needed)}, but "
+            f"the disk of {folder} has {size_in_words(free)} free. {mend}"
         )
 
 
