@@ -172,6 +172,29 @@ def test_forked_workers_end_with_the_command_and_it_resumes(forking, study, earl
     assert_same(study / "forked", study / "alone")
 
 
+CUT_OFF = """
+import os
+from multiprocessing.connection import Connection
+from mse.runs.workers import Workers
+def half_and_die(self, message):
+    os.write(self.fileno(), len(message).to_bytes(4, "big") + bytes(message[:1000]))
+    os.kill(os.getpid(), 9)
+def task():
+    if not os.path.exists("died"):
+        open("died", "w").close()
+        Connection._send_bytes = half_and_die
+    return bytes(10**6)
+with Workers(2) as workers:
+    workers.use_processes(int)
+    print(sum(map(len, workers.map([task] * 4))))
+"""
+
+
+def test_a_forked_worker_is_killed_halfway_through_sending_its_result(forking, study):
+    options = {"env": os.environ | ONE_THREAD_EACH, "timeout": 60, "capture_output": True, "text": True}
+    assert subprocess.run([sys.executable, "-c", CUT_OFF], check=True, **options).stdout.strip() == "4000000"
+
+
 def test_a_process_with_another_thread_is_not_forked():
     with ThreadPoolExecutor(1) as pool:
         assert not pool.submit(can_fork).result()

@@ -8,8 +8,10 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, ProcessPoolExecutor
+from functools import partial
+from multiprocessing.connection import wait
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 ONE_THREAD_EACH = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -33,31 +35,49 @@ def _serve(parent: int) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
-class Processes:
+class Processes(NamedTuple):
+    submit: Callable[..., Future[Any]]
+    kill: Callable[[], None]
+
+
+def start_processes(count: int, warm_up: Callable[[], object] = int) -> Processes:
     """`warm_up` is called once before forking, or else in each new process."""
+    if can_fork():
+        warm_up()
+    return _forked(count) if can_fork() else _new(count, warm_up)
 
-    def __init__(self, count: int, warm_up: Callable[[], object] = int) -> None:
-        if can_fork():
-            warm_up()
-        self._forks: set[Any] = set()
-        serving: dict[str, Any] = {"initializer": _serve, "initargs": (os.getpid(),)}
-        if can_fork():
-            others = set(multiprocessing.active_children())
-            self._pool: Any = ProcessPoolExecutor(count, multiprocessing.get_context("fork"), **serving)
-            self.submit(int)  # the first task makes the pool fork all its processes
-            self._forks = set(multiprocessing.active_children()) - others
-        else:
-            # Unlike the standard library's new processes, loky's do not run the user's script again.
-            import loky
 
-            self._pool = loky.ProcessPoolExecutor(count, env=ONE_THREAD_EACH, **serving)
-            for _ in range(count):
-                self.submit(warm_up)
+def _new(count: int, warm_up: Callable[[], object]) -> Processes:
+    # Unlike the standard library's new processes, loky's do not run the user's script again.
+    import loky
 
-    def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
-        return self._pool.submit(function, *arguments)
+    pool = loky.ProcessPoolExecutor(count, initializer=_serve, initargs=(os.getpid(),), env=ONE_THREAD_EACH)
+    for _ in range(count):
+        pool.submit(warm_up)
+    return Processes(pool.submit, partial(pool.shutdown, kill_workers=True))
 
-    def kill(self) -> None:
-        for process in self._forks:
-            process.kill()
-        self._pool.shutdown(**({} if self._forks else {"kill_workers": True}))
+
+def _forked(count: int) -> Processes:
+    others = set(multiprocessing.active_children())
+    pool: Any = ProcessPoolExecutor(count, multiprocessing.get_context("fork"), _serve, (os.getpid(),))
+    pool.submit(int)  # the first task makes the pool fork all its processes
+    forks = set(multiprocessing.active_children()) - others
+    # If a worker dies halfway through sending a result, the pool waits for the rest until every writer has closed
+    # the pipe. So we close our own end now, and end all the workers when one dies.
+    pool._result_queue._writer.close()
+
+    def end_together() -> None:
+        wait([fork.sentinel for fork in forks])
+        for fork in forks:
+            fork.kill()
+
+    watcher = threading.Thread(target=end_together, daemon=True)
+    watcher.start()
+
+    def kill() -> None:
+        for fork in forks:
+            fork.kill()
+        watcher.join()
+        pool.shutdown()
+
+    return Processes(pool.submit, kill)

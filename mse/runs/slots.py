@@ -1,5 +1,6 @@
 """A block's place in the unfinished results file, which a worker fills as plain bytes, and its receipt."""
 
+import gc
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -112,3 +113,4 @@ class Slot(NamedTuple):
 
 def compute_and_fill(task: Callable[[], Arrays], slot: Slot) -> None:
     slot.fill(task())
+    gc.collect(1)  # a cycle of references in a procedure could otherwise keep many finished blocks in memory

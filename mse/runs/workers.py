@@ -10,7 +10,7 @@ import cloudpickle
 
 from mse.errors import InputError, MseError
 from mse.runs.cluster import Cluster
-from mse.runs.processes import Processes
+from mse.runs.processes import Processes, start_processes
 
 log = logging.getLogger("mse")
 Task = Callable[[], Any]
@@ -71,7 +71,7 @@ class Workers:
         """
         if self.share_disk and self.count > 1:
             self.stop()
-            self._uses_processes, self._processes = True, Processes(self.count, warm_up)
+            self._uses_processes, self._processes = True, start_processes(self.count, warm_up)
 
     def run(self, tasks: Sequence[Task], done: Done) -> None:
         """Call `done(position, result)` here as each task ends. Local results are held until all have ended."""
@@ -121,7 +121,7 @@ class Workers:
         if self.count == 1:
             dask.get(graph, list(graph), callbacks=callbacks)
         elif self._uses_processes:
-            self._processes = self._processes or Processes(self.count)
+            self._processes = self._processes or start_processes(self.count)
             dask.local.get_async(
                 self._processes.submit,
                 _TASKS_PER_PROCESS * self.count,
