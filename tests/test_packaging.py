@@ -33,4 +33,4 @@ def test_an_installed_copy_runs(tmp_path, route):
     assert "Mean TAC" in python("-m", "mse", "run", "omp-2010", *arguments, **options)
     python("-m", "mse", "init", "study", **options)
     assert (tmp_path / "study/operating_models/example/catches.csv").exists()
-    assert "mse = mse.cli.main:main" in next(target.glob("*.dist-info/entry_points.txt")).read_text()
+    assert "mse = mse.cli.process:program" in next(target.glob("*.dist-info/entry_points.txt")).read_text()
