@@ -190,9 +190,14 @@ with Workers(2) as workers:
 """
 
 
-def test_a_forked_worker_is_killed_halfway_through_sending_its_result(forking, study):
+@pytest.mark.parametrize(
+    "start",
+    ["", "import threading; threading.Thread(target=threading.Event().wait, daemon=True).start()"],
+    ids=["forked", "new"],
+)
+def test_a_worker_is_killed_halfway_through_sending_its_result(forking, study, start):
     options = {"env": os.environ | ONE_THREAD_EACH, "timeout": 60, "capture_output": True, "text": True}
-    assert subprocess.run([sys.executable, "-c", CUT_OFF], check=True, **options).stdout.strip() == "4000000"
+    assert subprocess.run([sys.executable, "-c", start + CUT_OFF], check=True, **options).stdout.strip() == "4000000"
 
 
 def test_a_process_with_another_thread_is_not_forked():

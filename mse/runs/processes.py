@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 ONE_THREAD_EACH = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_NEVER_REPLACED = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e18"}  # or loky would take a large block for a leak
 
 
 def can_fork() -> bool:
@@ -31,6 +32,7 @@ def _serve(parent: int) -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()
 
@@ -51,33 +53,41 @@ def _new(count: int, warm_up: Callable[[], object]) -> Processes:
     # Unlike the standard library's new processes, loky's do not run the user's script again.
     import loky
 
-    pool = loky.ProcessPoolExecutor(count, initializer=_serve, initargs=(os.getpid(),), env=ONE_THREAD_EACH)
+    pool = loky.ProcessPoolExecutor(
+        count, initializer=_serve, initargs=(os.getpid(),), env=ONE_THREAD_EACH | _NEVER_REPLACED
+    )
     for _ in range(count):
         pool.submit(warm_up)
+    _end_together(pool)
     return Processes(pool.submit, partial(pool.shutdown, kill_workers=True))
 
 
 def _forked(count: int) -> Processes:
-    others = set(multiprocessing.active_children())
-    pool: Any = ProcessPoolExecutor(count, multiprocessing.get_context("fork"), _serve, (os.getpid(),))
+    pool = ProcessPoolExecutor(count, multiprocessing.get_context("fork"), _serve, (os.getpid(),))
     pool.submit(int)  # the first task makes the pool fork all its processes
-    forks = set(multiprocessing.active_children()) - others
-    # If a worker dies halfway through sending a result, the pool waits for the rest until every writer has closed
-    # the pipe. So we close our own end now, and end all the workers when one dies.
-    pool._result_queue._writer.close()
-
-    def end_together() -> None:
-        wait([fork.sentinel for fork in forks])
-        for fork in forks:
-            fork.kill()
-
-    watcher = threading.Thread(target=end_together, daemon=True)
-    watcher.start()
+    forks = _end_together(pool)
 
     def kill() -> None:
         for fork in forks:
             fork.kill()
-        watcher.join()
         pool.shutdown()
 
     return Processes(pool.submit, kill)
+
+
+def _end_together(pool: Any) -> list[Any]:
+    """End all the pool's processes when one dies, and return them.
+
+    If one dies halfway through sending a result, the pool waits for the rest until every writer has closed the pipe.
+    Neither library has a public way to prevent that.
+    """
+    processes = list(pool._processes.values())
+    pool._result_queue._writer.close()
+
+    def watch() -> None:
+        wait([process.sentinel for process in processes])
+        for process in processes:
+            process.terminate()
+
+    threading.Thread(target=watch, daemon=True).start()
+    return processes
