@@ -10,7 +10,7 @@ import xarray as xr
 
 from mse.analysis.envelopes import THREADS, unread
 from mse.analysis.pieces import Pieces
-from mse.analysis.quantiles import summarise
+from mse.analysis.quantiles import summarise, summarise_pieces
 from mse.runs.results import Results, as_dataset, each_trial, recorded, years_at_a_time
 
 _SUMMARY = ["value", "p5", "p95", "mc_error", "p25", "p75"]
@@ -62,7 +62,8 @@ def differences(results: Results, *, trials: bool = True) -> pd.DataFrame:
         weights = data["weight"].values
         pairs = itertools.combinations(data["procedure"].values.tolist(), 2)
         for (versus, procedure), (label, name, stock, summary) in itertools.product(pairs, measures_of(data)):
-            gap = _Gap(*(unread(data, "statistic", procedure=one, measure=label) for one in (procedure, versus)))
+            own, other = (unread(data, "statistic", procedure=one, measure=label) for one in (procedure, versus))
+            gap = Pieces(_Gap(own, other))
             names = {
                 "procedure": procedure,
                 "versus": versus,
@@ -70,6 +71,6 @@ def differences(results: Results, *, trials: bool = True) -> pd.DataFrame:
                 "statistic": name,
                 "stock": stock,
             }
-            higher = np.average(Pieces(gap).totals(lambda piece, _: piece > 0) / gap.shape[1], weights=weights)
-            rows.append(names | summarise(gap, weights, summary)._asdict() | {"share_higher": higher})
+            higher = np.average(gap.totals(lambda piece, _: piece > 0) / data.sizes["replicate"], weights=weights)
+            rows.append(names | summarise_pieces(gap, weights, summary)._asdict() | {"share_higher": higher})
     return pd.DataFrame(rows, columns=["procedure", "versus", "trial", "statistic", "stock", *_SUMMARY, "share_higher"])

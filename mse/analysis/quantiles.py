@@ -70,8 +70,11 @@ def _error_of_mean(shares: np.ndarray, counts: np.ndarray, squares: np.ndarray) 
 
 
 def summarise(values: Values, weights: np.ndarray, summary: str) -> Summary:
+    return summarise_pieces(Pieces(values), weights, summary)
+
+
+def summarise_pieces(pieces: Pieces, weights: np.ndarray, summary: str) -> Summary:
     """The median's error is that of the share below it, carried through the percentiles (Woodruff 1952)."""
-    pieces = Pieces(values)
     spread = _Distribution(pieces, weights)
     median, *percentiles = spread.quantiles([0.5, 0.05, 0.25, 0.75, 0.95]).tolist()
     counts = pieces.totals(lambda piece, _: piece == piece)

@@ -83,8 +83,7 @@ def _sum_rows(table: np.ndarray, rows: np.ndarray, weights: np.ndarray, constant
     """In pieces that stay in the cache. A matrix product would round differently as the block's size changes."""
     for start in range(0, len(total), _PIECE):
         piece = total[start : start + _PIECE]
-        for replicate in range(len(piece)):
-            piece[replicate] = constant
+        piece[:] = constant
         for at in range(len(rows)):
             values, weight = table[rows[at], start : start + _PIECE], weights[at]
             for replicate in range(len(piece)):

@@ -56,7 +56,7 @@ class KernelPopulation:
         stocks, units = self._shape[0], len(step.shares)
         if step is not self._step:
             self._step, self._tables = step, kernel_tables(step)
-            self._results = _aligned(4 * stocks + len(step.index_timings), self._tiles, LANES)
+            self._results = _aligned(_ABUNDANCE * stocks + len(step.index_timings), self._tiles, LANES)
             self._scratch = (
                 _aligned(self._numbers.shape[1], LANES),
                 _aligned(self._numbers.shape[1], LANES),
@@ -67,7 +67,9 @@ class KernelPopulation:
         given[:stocks], given[stocks] = luck, total
         advance(self._tables, self._numbers, self._parents, self._given, self._results, *self._scratch)
         rows = self._results.reshape(len(self._results), -1)[:, : self._replicates]
-        return Outcome._make([*(rows[at * stocks : (at + 1) * stocks] for at in range(4)), rows[4 * stocks :]])
+        return Outcome._make(
+            [*(rows[at * stocks : (at + 1) * stocks] for at in range(_ABUNDANCE)), rows[_ABUNDANCE * stocks :]]
+        )
 
 
 @inlined

@@ -10,6 +10,7 @@ import pandas as pd
 
 from mse.errors import InputError, suggest
 from mse.inputs import cells
+from mse.inputs.model_spec import ALL_STOCKS
 from mse.inputs.models import Model, load_models
 from mse.inputs.real_data import catch_by_stock, read_real_data
 from mse.inputs.scenario_spec import BASE_TRIAL
@@ -164,6 +165,6 @@ def _index_records(
         for row, seen in rows[rows["year"] <= year - lag].iterrows():
             record.add(int(seen["year"]), float(seen["value"]), seen["gear"], f"{table.path}, row {row}")
         is_recent = max(record.gears, default=-math.inf) > year - lag - _STILL_OBSERVED
-        if index.future if index else model is None and is_recent and stock not in ("both", "all"):
+        if index.future if index else model is None and is_recent and stock not in ALL_STOCKS:
             current.append((name, stock))
     return records, current

@@ -52,10 +52,17 @@ def run(
     Without `out`, the files go to a temporary folder that lasts as long as Python does, and have no report.
     `procedures` replaces the scenario's: names, files or instances, in a list or in a dict by label.
     """
-    overrides = {"replicates": replicates, "seed": seed, "parameter_uncertainty": parameter_uncertainty}
     folder = temporary_folder() if out is None else Path(out)
     with Workers(workers, scheduler) as pool:
-        loaded = load_scenario(scenario, procedures=procedures, only=only, trials=trials, **overrides)
+        loaded = load_scenario(
+            scenario,
+            procedures=procedures,
+            only=only,
+            trials=trials,
+            replicates=replicates,
+            seed=seed,
+            parameter_uncertainty=parameter_uncertainty,
+        )
         refuse_if_too_large(loaded, folder)
         experiment = loaded.experiment(pool, progress, statistics)
         with simulated(experiment, folder, pool, overwrite=overwrite, progress=progress) as (file, stage):
