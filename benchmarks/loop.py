@@ -10,8 +10,7 @@ from functools import partial
 import numpy as np
 
 import mse
-from mse.inputs.future_spec import Future
-from mse.inputs.models import Only
+from mse.data.models import Only
 from mse.projection.kernel import KernelPopulation
 from mse.projection.kernel_tables import kernel_tables
 from mse.projection.loop import Manager, project
@@ -19,6 +18,7 @@ from mse.projection.outlook import Outlook
 from mse.projection.plan import Plan, make_plan
 from mse.projection.twin import ArrayPopulation
 from mse.runs.experiment import BLOCK_REPLICATES, block_size
+from mse.specs.future import Future
 
 Rows = Iterator[tuple[str, str]]
 YEARS, REPEATS = 20, 25

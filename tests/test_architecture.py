@@ -9,7 +9,9 @@ from toy import ROOT
 import mse
 
 ORDER = [
-    "inputs",
+    "files",
+    "specs",
+    "data",
     "population",
     "conditioning",
     "management",
@@ -44,7 +46,9 @@ def test_a_folder_imports_only_those_above_it():
 
 
 def test_management_cannot_reach_the_truth():
-    assert all(folders_used(path) <= {"inputs", "management"} for path in (ROOT / "mse" / "management").glob("*.py"))
+    assert all(
+        folders_used(path) <= {"files", "specs", "management"} for path in (ROOT / "mse" / "management").glob("*.py")
+    )
 
 
 def test_one_module_imports_jax():

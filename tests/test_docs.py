@@ -16,7 +16,7 @@ import pytest
 import tomli_w
 from toy import ROOT
 
-from mse.inputs.settings import merged
+from mse.specs.settings import merged
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"(?:<!-- (file|add to|not run): (.*?) -->\n)?```(\w*)\n((?s:.*?))```")

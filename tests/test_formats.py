@@ -10,9 +10,9 @@ from toy import ROOT
 import mse
 from mse.conditioning.fits import FIT_FORMAT
 from mse.indices.recipe import RECIPE_FORMAT
-from mse.inputs.model_spec import MODEL_FORMAT
-from mse.inputs.scenario_spec import SCENARIO_FORMAT
 from mse.runs.results import RESULTS_FORMAT
+from mse.specs.model import MODEL_FORMAT
+from mse.specs.scenario import SCENARIO_FORMAT
 
 SAMPLES = sorted((ROOT / "tests" / "samples").iterdir())
 

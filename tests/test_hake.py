@@ -18,7 +18,7 @@ from mse.conditioning.objective import Objective, structure
 from mse.conditioning.optimiser import max_projected_gradient
 from mse.conditioning.search import fit_from
 from mse.conditioning.simulation import simulate_data
-from mse.inputs.models import load_models
+from mse.data.models import load_models
 from validation import hake
 
 SETS = {"hake-2006": 48, "hake-2008": 2, "hake-2010": 12, "hake-2014": 1, "hake-2017": 3}

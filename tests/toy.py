@@ -9,8 +9,8 @@ import tomli_w
 
 import mse
 from mse.conditioning.conditioned import OperatingModel
-from mse.inputs.models import load_models
-from mse.inputs.settings import merged
+from mse.data.models import load_models
+from mse.specs.settings import merged
 
 ROOT = Path(__file__).resolve().parent.parent
 YEARS = np.arange(2001, 2021)

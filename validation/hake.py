@@ -11,7 +11,7 @@ import xarray as xr
 import mse
 from mse.conditioning.conditioned import OperatingModel
 from mse.conditioning.tables import numbers_moving
-from mse.inputs.library import find
+from mse.files.library import find
 from mse.population.equilibrium import reference_points
 
 AXES_2006 = ["M", "C", "H", "SR"]

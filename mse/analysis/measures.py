@@ -9,8 +9,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from mse.errors import InputError, suggest
-from mse.inputs.scenario_spec import StatisticEntry
 from mse.projection.trajectories import ByStock, Trajectories
+from mse.specs.scenario import StatisticEntry
 
 DEFAULT_LIMIT = 0.2  # of SSB0
 _ROUNDING = 1e-9

@@ -8,9 +8,9 @@ import numpy as np
 
 from mse.analysis.measures import MEASURES, Measure, risk_limit
 from mse.errors import InputError, suggest
-from mse.inputs.scenario_spec import ScenarioSpec, StatisticEntry
-from mse.inputs.user_code import describe, run_file
+from mse.files.user_code import describe, run_file
 from mse.projection.trajectories import Trajectories
+from mse.specs.scenario import ScenarioSpec, StatisticEntry
 
 UserStatistic = Callable[[Trajectories], Any]
 _STANDARD: dict[str, dict[str, Any]] = {

@@ -12,11 +12,11 @@ from scipy import optimize
 
 from mse.analysis.quantiles import Summary, summarise
 from mse.errors import ConvergenceError, InputError, suggest
-from mse.inputs.scenario_spec import BASE_TRIAL
 from mse.management.procedure import Procedure
 from mse.runs.blocks import statistic_label
 from mse.runs.experiment import Experiment
 from mse.runs.workers import Workers
+from mse.specs.scenario import BASE_TRIAL
 
 Point = tuple[float, ...]
 Ranges = Mapping[str, tuple[float, float]]

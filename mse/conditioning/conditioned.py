@@ -9,7 +9,7 @@ import numpy as np
 from mse.conditioning.layout import Layout
 from mse.conditioning.likelihood import Evaluation, evaluate
 from mse.conditioning.penalties import Term
-from mse.inputs.models import Model
+from mse.data.models import Model
 from mse.population.backend import NUMPY
 from mse.population.dynamics import Conditions
 from mse.population.equilibrium import ReferencePoints, reference_points

@@ -13,7 +13,7 @@ from mse.conditioning.optimiser import GRADIENT_TOLERANCE, hessian
 from mse.conditioning.search import as_fit, first_fit, fit_from, minimise
 from mse.conditioning.simulation import simulate_data
 from mse.conditioning.uncertainty import Spread, covariance_root, spread_of
-from mse.inputs.models import Model
+from mse.data.models import Model
 
 Rows = list[dict[str, Any]]
 _JITTER = 0.1  # of each parameter's range

@@ -8,10 +8,11 @@ from typing import Any
 
 import platformdirs
 
+from mse.data.models import Model
 from mse.errors import InputError
-from mse.inputs.files import decode, read_bytes, write_text
-from mse.inputs.models import Model
-from mse.inputs.settings import Settings, check_format, validate
+from mse.files.text import decode, read_bytes
+from mse.files.writing import write_text
+from mse.specs.settings import Settings, check_format, validate
 from mse.version import __version__
 
 FIT_FORMAT = 1

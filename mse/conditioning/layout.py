@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from mse.inputs.model_spec import ModelSpec
-from mse.inputs.parameters import Parameter, Values
 from mse.population.backend import Array
+from mse.specs.model import ModelSpec
+from mse.specs.parameters import Parameter, Values
 
 # Only differences or ratios within these lists matter, so one entry is held at its start.
 _RELATIVE = (".values", ".settlement.weights", ".gravity")

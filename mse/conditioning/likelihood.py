@@ -6,12 +6,12 @@ import numpy as np
 
 from mse.conditioning import samples
 from mse.conditioning.penalties import Term, penalties
-from mse.inputs.fishery_spec import Index
-from mse.inputs.model_data import SeriesKey
-from mse.inputs.model_spec import ALL_STOCKS
+from mse.data.arrays import SeriesKey
 from mse.population.backend import Array, Backend
 from mse.population.history import History, index_abundance, numbers_at
 from mse.population.model import Population
+from mse.specs.fishery import Index
+from mse.specs.model import ALL_STOCKS
 
 _FLOOR = 1e-12  # keeps the log of an expected proportion finite
 _CATCHABILITY_PENALTY_SD = 0.02

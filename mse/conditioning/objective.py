@@ -11,12 +11,12 @@ import numpy as np
 
 from mse.conditioning.layout import Layout
 from mse.conditioning.likelihood import evaluate
-from mse.inputs.model_data import ModelData
-from mse.inputs.models import Model
-from mse.inputs.parameters import Parameter
+from mse.data.arrays import ModelData
+from mse.data.models import Model
 from mse.population.backend import Backend
 from mse.population.history import run_history
 from mse.population.model import Population
+from mse.specs.parameters import Parameter
 
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_cpu_enable_async_dispatch", False)

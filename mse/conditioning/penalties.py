@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from mse.inputs.fishery_spec import Free
 from mse.population.backend import Array
 from mse.population.history import History, initial_catches, recruitment_residuals
 from mse.population.model import Population
 from mse.population.recruitment import deviation_years, sigma_by_year
 from mse.population.selectivity import scaled_to_peak
+from mse.specs.fishery import Free
 
 Term = tuple[str, str, str]  # component, series, stock
 _SHORTFALL_WEIGHT = 100

@@ -2,13 +2,13 @@
 
 from typing import Any, NamedTuple
 
-from mse.inputs.fishery_spec import LengthComposition, Sample
-from mse.inputs.model_data import SeriesKey
-from mse.inputs.model_spec import ALL_STOCKS
+from mse.data.arrays import SeriesKey
 from mse.population.backend import Array
 from mse.population.biology import logistic
 from mse.population.history import History, available_to
 from mse.population.model import Population
+from mse.specs.fishery import LengthComposition, Sample
+from mse.specs.model import ALL_STOCKS
 
 
 class Source(NamedTuple):

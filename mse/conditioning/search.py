@@ -9,7 +9,7 @@ from mse.conditioning.conditioned import OperatingModel
 from mse.conditioning.fits import Fit, OtherOptimum
 from mse.conditioning.objective import Objective
 from mse.conditioning.optimiser import GRADIENT_TOLERANCE, Optimum, approach, finish
-from mse.inputs.models import Model
+from mse.data.models import Model
 
 _STEPS_IN_A_PHASE = 60
 _SAME_OPTIMUM = 1e-3  # in the negative log-likelihood

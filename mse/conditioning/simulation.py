@@ -6,10 +6,10 @@ import numpy as np
 
 from mse.conditioning.conditioned import OperatingModel
 from mse.conditioning.likelihood import adjusted_lognormal_variance
-from mse.inputs.fishery_spec import Composition
-from mse.inputs.model_data import CompositionData
-from mse.inputs.models import Model
+from mse.data.arrays import CompositionData
+from mse.data.models import Model
 from mse.population.backend import NUMPY
+from mse.specs.fishery import Composition
 
 
 def _composition(

@@ -5,14 +5,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from mse.data.series_tables import YEAR
+from mse.files import cells
+from mse.files.tables import Column, read_table
+from mse.files.text import decode, read_bytes
 from mse.indices.landings import read_drags, read_landings, reconcile
 from mse.indices.recipe import ZONE, Recipe, Records
 from mse.indices.species_split import SpeciesSplit
 from mse.indices.tally import Tally
-from mse.inputs import cells
-from mse.inputs.files import decode, read_bytes
-from mse.inputs.series_tables import YEAR
-from mse.inputs.tables import Column, read_table
 
 _DAY = ["vessel", "year", "month", "day"]
 

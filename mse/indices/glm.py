@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from mse.data.series_tables import YEAR
 from mse.errors import InputError
+from mse.files.tables import Column, Table, optional, read_table
 from mse.indices.linear_model import LinearModel
 from mse.indices.recipe import ZONE, Cpue, Recipe
-from mse.inputs.series_tables import YEAR
-from mse.inputs.tables import Column, Table, optional, read_table
 
 log = logging.getLogger("mse")
 MAX_COEFFICIENTS = 10_000

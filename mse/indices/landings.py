@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from mse.data.series_tables import YEAR
+from mse.files.tables import Column, Table, optional, read_table
 from mse.indices.glm import classify
 from mse.indices.recipe import ZONE, Recipe, Records
 from mse.indices.tally import Tally
-from mse.inputs.series_tables import YEAR
-from mse.inputs.tables import Column, Table, optional, read_table
 
 PLACE = [ZONE, optional("depth"), optional("latitude"), optional("longitude")]
 _UNASSIGNED = ("sized", "ungraded", "broken", "premium", "fillets")

@@ -8,10 +8,11 @@ import pandas as pd
 from pydantic import AfterValidator, Field, PrivateAttr, model_validator
 
 from mse.errors import InputError
-from mse.inputs import cells
-from mse.inputs.library import find
-from mse.inputs.settings import Settings, check_format, read_toml, validate
-from mse.inputs.tables import Column, Table, optional, read_table
+from mse.files import cells
+from mse.files.library import find
+from mse.files.tables import Column, Table, optional, read_table
+from mse.files.toml import read_toml
+from mse.specs.settings import Settings, check_format, validate
 
 RECIPE_FORMAT = 1
 ZONE = Column("zone", "label", required=False, blanks=True, aliases=("coast",))

@@ -7,8 +7,8 @@ import pandas as pd
 from scipy.special import expit
 
 from mse.errors import InputError
+from mse.files.tables import Column, optional, read_table
 from mse.indices.recipe import ZONE, Recipe
-from mse.inputs.tables import Column, optional, read_table
 
 
 class SpeciesSplit:

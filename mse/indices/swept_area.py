@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from mse.data.series_tables import SERIES, YEAR
 from mse.errors import InputError
+from mse.files.tables import Column, Table, Wide, optional, read_table
 from mse.indices.recipe import ZONE, Recipe, Survey, with_zones
 from mse.indices.tally import Tally
-from mse.inputs.series_tables import SERIES, YEAR
-from mse.inputs.tables import Column, Table, Wide, optional, read_table
 
 log = logging.getLogger("mse")
 _METRES_PER_MILE = 1852

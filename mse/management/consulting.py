@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mse.errors import ProcedureError
-from mse.inputs.user_code import describe
+from mse.files.user_code import describe
 from mse.management.observations import Observations
 from mse.management.procedure import Advice, Procedure, flattened
 

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mse.errors import InputError, suggest
-from mse.inputs.library import find, name_of
-from mse.inputs.settings import merged, nested
-from mse.inputs.user_code import describe, run_file
+from mse.files.library import find, name_of
+from mse.files.user_code import describe, run_file
 from mse.management.procedure import Procedure
+from mse.specs.settings import merged, nested
 
 
 class ProcedureFile(NamedTuple):

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from mse.errors import InputError, suggest
-from mse.inputs.cells import label
+from mse.files.cells import label
 from mse.management.record import Record
 from mse.management.series import Series
 

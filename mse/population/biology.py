@@ -4,11 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
-from mse.inputs.model_spec import ModelSpec
-from mse.inputs.parameters import Values
-from mse.inputs.stock_spec import Growth, Mortality
 from mse.population import growth
 from mse.population.backend import Array, Backend
+from mse.specs.model import ModelSpec
+from mse.specs.parameters import Values
+from mse.specs.stock import Growth, Mortality
 
 
 def logistic(be: Backend, at: Array, half: Array, width: Array) -> Array:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mse.inputs.parameters import Values
-from mse.inputs.stock_spec import Growth, PowerSpread
 from mse.population.backend import Array, Backend
+from mse.specs.parameters import Values
+from mse.specs.stock import Growth, PowerSpread
 
 
 def mean_length(be: Backend, growth: Growth, values: Values, ages: Array) -> Array:

@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mse.inputs.fishery_spec import Index
 from mse.population import dynamics
 from mse.population.backend import Array
 from mse.population.dynamics import Conditions, State
@@ -12,6 +11,7 @@ from mse.population.equilibrium import equilibrium_numbers
 from mse.population.harvest import Pattern, surviving
 from mse.population.model import Population
 from mse.population.recruitment import expected_recruits, log_multipliers
+from mse.specs.fishery import Index
 
 
 class History(NamedTuple):

@@ -4,10 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mse.inputs.fishery_spec import Index, Period
-from mse.inputs.model_data import CatchUnit, ModelData
-from mse.inputs.model_spec import ModelSpec
-from mse.inputs.parameters import Values
+from mse.data.arrays import CatchUnit, ModelData
 from mse.population.backend import Array, Backend
 from mse.population.biology import Biology
 from mse.population.dynamics import Conditions, by_cell, spawning_biomass
@@ -16,6 +13,9 @@ from mse.population.harvest import CatchRule, Pattern
 from mse.population.movement import movement_by_age, settlement_shares
 from mse.population.recruitment import StockRecruit
 from mse.population.selectivity import Selection, select
+from mse.specs.fishery import Index, Period
+from mse.specs.model import ModelSpec
+from mse.specs.parameters import Values
 
 MAX_PAST_EXPLOITATION = 0.95
 

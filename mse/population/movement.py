@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from mse.inputs.model_data import ModelData
-from mse.inputs.model_spec import ModelSpec
-from mse.inputs.parameters import Values
-from mse.inputs.stock_spec import MovementGroup
+from mse.data.arrays import ModelData
 from mse.population.backend import Array, Backend
+from mse.specs.model import ModelSpec
+from mse.specs.parameters import Values
+from mse.specs.stock import MovementGroup
 
 
 def _placement(spec: ModelSpec, regions: list[str] | None) -> np.ndarray:

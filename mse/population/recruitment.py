@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.inputs.parameters import Values
-from mse.inputs.stock_spec import Recruitment
 from mse.population.backend import Array, Backend
+from mse.specs.parameters import Values
+from mse.specs.stock import Recruitment
 
 
 class StockRecruit(NamedTuple):

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.inputs import cells
-from mse.inputs.fishery_spec import BySex, Curve, DoubleLogistic, DoubleNormal, Free, Logistic, Period, Tabulated
-from mse.inputs.parameters import Values
+from mse.files import cells
 from mse.population.backend import Array, Backend
 from mse.population.biology import Biology, logistic
+from mse.specs.fishery import BySex, Curve, DoubleLogistic, DoubleNormal, Free, Logistic, Period, Tabulated
+from mse.specs.parameters import Values
 
 _PEAK_SHARPNESS = 100
 _END_TREND_ROUNDING = 0.02

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.inputs.model_data import SeriesKey
+from mse.data.arrays import SeriesKey
 from mse.management.consulting import consult
 from mse.management.procedure import Procedure
 from mse.projection.kernel import KernelPopulation

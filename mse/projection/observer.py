@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mse.inputs.model_data import SeriesKey
+from mse.data.arrays import SeriesKey
 from mse.management.observations import CATCH_LAG, Observations
 from mse.management.record import Record
 from mse.projection.noise import Noise, lognormal

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from mse.conditioning.conditioned import OperatingModel
-from mse.inputs.future_spec import Change, Future
+from mse.specs.future import Change, Future
 
 
 @dataclass(frozen=True, eq=False)

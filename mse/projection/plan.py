@@ -6,8 +6,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from mse.data.arrays import SeriesKey
 from mse.errors import InputError
-from mse.inputs.model_data import SeriesKey
 from mse.population.dynamics import State
 from mse.population.history import recruitment_residuals, state_after
 from mse.population.recruitment import deviation_years, sigma_by_year

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from mse.data.arrays import SeriesKey
 from mse.errors import InputError
-from mse.inputs.model_data import SeriesKey
 from mse.population.harvest import CatchRule, Pattern
 from mse.population.history import index_weights
 from mse.projection.outlook import Outlook

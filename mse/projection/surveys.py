@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mse.conditioning.likelihood import fit_index
-from mse.inputs.model_data import SeriesKey
+from mse.data.arrays import SeriesKey
 from mse.projection.outlook import Outlook
 
 _YEARS_FOR_A_NEW_SERIES = 10

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mse.data.arrays import SeriesKey
 from mse.errors import InputError
-from mse.inputs.model_data import SeriesKey
 
 ByStock = dict[str, np.ndarray]
 

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from mse.conditioning.conditioned import OperatingModel
 from mse.conditioning.likelihood import adjusted_lognormal_variance
-from mse.inputs.model_data import SeriesKey
+from mse.data.arrays import SeriesKey
 from mse.population.backend import NUMPY
 from mse.reporting.style import (
     BLACK,

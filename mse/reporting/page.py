@@ -9,7 +9,7 @@ import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
-from mse.inputs.files import write_text, writing
+from mse.files.writing import write_text, writing
 from mse.reporting.numbers import number
 from mse.reporting.style import as_png
 from mse.version import __version__

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mse.conditioning.uncertainty import Spread
-from mse.inputs.scenario_spec import BASE_TRIAL, ScenarioSpec
 from mse.projection.lanes import LANES
 from mse.projection.loop import Manager
 from mse.projection.outlook import Outlook
@@ -17,6 +16,7 @@ from mse.projection.plan import Plan, make_plan
 from mse.runs.blocks import Arrays, Drawn, Measure, Request, compute_block, compute_drawn_block, warm_up
 from mse.runs.processes import can_fork
 from mse.runs.workers import Workers
+from mse.specs.scenario import BASE_TRIAL, ScenarioSpec
 
 BLOCK_REPLICATES = 16384
 _BLOCK_CELLS, _BLOCK_YEARS = 128, 25  # beyond these a block holds fewer replicates, to bound its memory

@@ -9,8 +9,8 @@ from typing import Any
 
 from mse.conditioning.conditioned import OperatingModel
 from mse.conditioning.fits import Fit, cache_path, current_fit, fit_path, nearest_saved_estimates, write_fit
+from mse.data.models import Model
 from mse.errors import ConvergenceError
-from mse.inputs.models import Model
 from mse.runs.progress import progress_bar
 from mse.runs.workers import Workers
 

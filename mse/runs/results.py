@@ -9,9 +9,9 @@ import netCDF4
 import xarray as xr
 
 from mse.errors import InputError, suggest
-from mse.inputs.scenario_spec import BASE_TRIAL, ScenarioSpec
-from mse.inputs.settings import check_format
 from mse.runs.folder import WORK
+from mse.specs.scenario import BASE_TRIAL, ScenarioSpec
+from mse.specs.settings import check_format
 
 RESULTS_FILE = "results.nc"
 RESULTS_FORMAT = 1

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mse.errors import MseError
-from mse.inputs.files import writing
+from mse.files.writing import writing
 from mse.runs.blocks import Arrays, Key
 
 

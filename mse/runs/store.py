@@ -14,13 +14,13 @@ import numpy as np
 import xarray as xr
 
 from mse.errors import MseError
-from mse.inputs.files import writing
-from mse.inputs.scenario_spec import BASE_TRIAL
+from mse.files.writing import writing
 from mse.runs.blocks import BY_STOCK, WHOLE_FISHERY, Key, statistic_label
 from mse.runs.description import describe_models, describe_run, variable_units
 from mse.runs.experiment import Block, Experiment
 from mse.runs.results import group_of, years_at_a_time
 from mse.runs.slots import Part, Slot, Variable
+from mse.specs.scenario import BASE_TRIAL
 
 log = logging.getLogger("mse")
 _RUN = ("procedure", "om", "replicate")

@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mse.data.models import Model, load_models
+from mse.data.real_data import catch_by_stock, read_real_data
 from mse.errors import InputError, suggest
-from mse.inputs import cells
-from mse.inputs.model_spec import ALL_STOCKS
-from mse.inputs.models import Model, load_models
-from mse.inputs.real_data import catch_by_stock, read_real_data
-from mse.inputs.scenario_spec import BASE_TRIAL
-from mse.inputs.tables import Table
+from mse.files import cells
+from mse.files.tables import Table
 from mse.management.constrained import Constrained
 from mse.management.consulting import consult
 from mse.management.observations import CATCH_LAG, Observations
 from mse.management.procedure import Procedure
 from mse.management.record import Record
+from mse.specs.model import ALL_STOCKS
+from mse.specs.scenario import BASE_TRIAL
 from mse.workflows.candidates import Given, from_python
 
 _UNITS_APART = 50  # a TAC this many times the recent catches, or this many times less, is in other units

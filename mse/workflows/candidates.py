@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mse.errors import InputError
-from mse.inputs.scenario_spec import ProcedureEntry
-from mse.inputs.user_code import send_by_value
+from mse.files.user_code import send_by_value
 from mse.management.constrained import Constrained
 from mse.management.loading import open_procedure
 from mse.management.procedure import Procedure
 from mse.projection.loop import Manager
 from mse.projection.plan import REFERENCES
+from mse.specs.scenario import ProcedureEntry
 
 Given = str | Path | Procedure
 Procedures = Given | Sequence[Given] | Mapping[str, Given]

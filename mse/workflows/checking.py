@@ -10,12 +10,12 @@ import xarray as xr
 
 from mse.analysis.bounds import BOUNDS_COLUMNS, Published, compare, other_triggers, with_verdicts
 from mse.analysis.indicators import Indicator, default_base_year, indicators
+from mse.data.real_data import catch_by_stock, read_real_data, rows_of
+from mse.data.series_tables import STOCK, YEAR
 from mse.errors import InputError, suggest
-from mse.inputs import cells
-from mse.inputs.files import write_csv
-from mse.inputs.real_data import catch_by_stock, read_real_data, rows_of
-from mse.inputs.series_tables import STOCK, YEAR
-from mse.inputs.tables import Column, Table, optional, read_table
+from mse.files import cells
+from mse.files.tables import Column, Table, optional, read_table
+from mse.files.writing import write_csv
 from mse.runs.folder import claimed, publish
 from mse.runs.results import Results, as_dataset, recorded, scenario_of
 

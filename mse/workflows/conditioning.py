@@ -13,9 +13,9 @@ from mse.conditioning import tables
 from mse.conditioning.conditioned import OperatingModel
 from mse.conditioning.fits import Fit, cache_path, fit_path, write_fit
 from mse.conditioning.layout import Layout
+from mse.data.models import Model, Only, load_models
 from mse.errors import InputError, MseError, suggest
-from mse.inputs.files import write_csv
-from mse.inputs.models import Model, Only, load_models
+from mse.files.writing import write_csv
 from mse.runs.fitting import fit_set, in_parallel, operating_models, require_converged, with_jax
 from mse.runs.folder import claimed, publish
 from mse.runs.workers import Workers

@@ -6,7 +6,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from mse.data.series_tables import YEAR, read_indices
 from mse.errors import InputError
+from mse.files.tables import Column, read_table
+from mse.files.writing import write_csv, write_text
 from mse.indices import synthetic
 from mse.indices.days import daily_records
 from mse.indices.glm import standardise
@@ -14,9 +17,6 @@ from mse.indices.landings import PLACE
 from mse.indices.recipe import load_recipe
 from mse.indices.species_split import SpeciesSplit
 from mse.indices.swept_area import swept_area_biomass
-from mse.inputs.files import write_csv, write_text
-from mse.inputs.series_tables import YEAR, read_indices
-from mse.inputs.tables import Column, read_table
 
 __all__ = ["cpue", "example", "prepare", "split", "survey"]
 log = logging.getLogger("mse")

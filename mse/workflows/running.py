@@ -13,15 +13,15 @@ import xarray as xr
 from mse.analysis.envelopes import envelopes
 from mse.analysis.performance import differences, performance
 from mse.analysis.statistics import UserStatistic
+from mse.data.models import Only
 from mse.errors import InputError
-from mse.inputs.files import write_csv
-from mse.inputs.models import Only
-from mse.inputs.scenario_spec import BASE_TRIAL
+from mse.files.writing import write_csv
 from mse.runs.blocks import BY_STOCK
 from mse.runs.folder import free_space, publish, size_in_words
 from mse.runs.results import RESULTS_FILE, Results, as_dataset, each_trial, open_results
 from mse.runs.simulation import simulated
 from mse.runs.workers import Workers
+from mse.specs.scenario import BASE_TRIAL
 from mse.workflows.candidates import Procedures
 from mse.workflows.scenarios import Scenario, load_scenario
 

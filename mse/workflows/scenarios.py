@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 
 from mse.analysis.statistics import UserStatistic, choose_statistics
+from mse.data.models import Model, Only, axes_of, load_models
 from mse.errors import InputError, suggest
-from mse.inputs.future_spec import Future
-from mse.inputs.library import find, name_of
-from mse.inputs.models import Model, Only, axes_of, load_models
-from mse.inputs.scenario_spec import BASE_TRIAL, MAX_PROJECTION_YEARS, ModelEntry, ScenarioSpec, read_scenario
+from mse.files.library import find, name_of
 from mse.projection.outlook import Outlook
 from mse.runs.experiment import Experiment
 from mse.runs.fitting import in_parallel, operating_models, with_jax
 from mse.runs.workers import Workers
+from mse.specs.future import Future
+from mse.specs.scenario import BASE_TRIAL, MAX_PROJECTION_YEARS, ModelEntry, ScenarioSpec, read_scenario
 from mse.workflows.candidates import Candidate, Procedures, from_entry, from_python
 
 

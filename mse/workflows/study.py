@@ -7,9 +7,9 @@ from pathlib import Path
 import pandas as pd
 
 from mse.errors import InputError, suggest
-from mse.inputs.files import write_text
-from mse.inputs.library import Kind, available, is_built_in, library
-from mse.inputs.settings import read_toml
+from mse.files.library import Kind, available, is_built_in, library
+from mse.files.toml import read_toml
+from mse.files.writing import write_text
 
 _STARTER = Path(__file__).resolve().parent.parent / "starter"
 _KINDS: tuple[Kind, ...] = ("model", "procedure", "scenario", "recipe")
@@ -60,8 +60,8 @@ def _describe(kind: Kind, path: Path) -> tuple[str, str]:
             for _, own in parts
         ]
         return " ".join(doc.partition("\n")[0] for doc, _ in parts), "; ".join(settings)
-    from mse.inputs.models import axes_of
-    from mse.inputs.scenario_spec import read_scenario
+    from mse.data.models import axes_of
+    from mse.specs.scenario import read_scenario
 
     description = str(read_toml(path).get("description", ""))
     if kind == "model":

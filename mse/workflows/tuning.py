@@ -14,11 +14,10 @@ import tomli_w
 
 from mse.analysis.statistics import UserStatistic, statistic_file
 from mse.analysis.tuning import Evaluator, Point, Ranges, grid_points, hit_targets, on_frontier, optimise
+from mse.data.models import Only
 from mse.errors import InputError
-from mse.inputs.files import write_csv, write_text
-from mse.inputs.library import find, is_built_in, name_of
-from mse.inputs.models import Only
-from mse.inputs.scenario_spec import BASE_TRIAL, read_scenario
+from mse.files.library import find, is_built_in, name_of
+from mse.files.writing import write_csv, write_text
 from mse.management.constrained import Constrained
 from mse.management.loading import split_class
 from mse.management.procedure import Procedure, flattened
@@ -26,6 +25,7 @@ from mse.runs.blocks import statistic_label
 from mse.runs.folder import claimed, publish
 from mse.runs.progress import progress_bar
 from mse.runs.workers import Workers
+from mse.specs.scenario import BASE_TRIAL, read_scenario
 from mse.workflows.candidates import Candidate, Given
 from mse.workflows.running import temporary_folder
 from mse.workflows.scenarios import Scenario, load_scenario

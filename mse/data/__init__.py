@@ -1,0 +1,1 @@
+"""A model's tables as arrays, and loading a set of models."""

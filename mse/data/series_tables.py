@@ -1,0 +1,69 @@
+"""The catch and index tables, which conditioning, advice and bound checks all read."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from mse.errors import InputError
+from mse.files import cells
+from mse.files.tables import Column, Table, Wide, optional, read_table
+
+YEAR = Column("year", "integer")
+STOCK = optional("stock", "label")
+SERIES = Column("series", "label")
+VARIANT = optional("variant", "label")
+FITTED = optional("fitted", "integer")
+
+
+def read_catches(path: str | Path) -> Table:
+    columns = [YEAR, STOCK, optional("fleet", "label"), Column("catch", blanks=True), VARIANT]
+    table = read_table(path, columns, wide=Wide("fleet", "catch"))
+    table.refuse(table.frame["catch"] < 0, "the catch {catch} is negative. Write 0 for no catch.")
+    table.require_unique(["variant", "stock", "fleet", "year"])
+    return table
+
+
+def read_indices(path: str | Path) -> Table:
+    columns = [SERIES, STOCK, YEAR, Column("value", blanks=True), optional("se"), optional("gear", "label")]
+    table = read_table(path, [*columns, VARIANT, FITTED], wide=Wide("series", "value", ("se", "gear")))
+    table = table.where(table.frame["value"].notna())
+    table.refuse(
+        table.frame["value"] <= 0,
+        "the index {series} is {value} in {year}, and an index must be positive. If it is missing, leave it blank.",
+    )
+    table.refuse(table.frame["se"] < 0, "the standard error {se} is negative.")
+    table.require_unique(["variant", "series", "stock", "year"])
+    return table
+
+
+def with_stock_from_header(table: Table, column: str, stocks: Collection[str]) -> Table:
+    """Split labels such as `survey_cod`, from a table with a column per series, into series and stock."""
+    frame = table.frame.copy()
+    for stock in map(cells.label, stocks):
+        text = frame[column].astype(str)
+        blank = frame["stock"] == ""
+        ends, starts = blank & text.str.endswith(f"_{stock}"), blank & text.str.startswith(f"{stock}_")
+        alone = blank & (text == stock) & (column == "fleet")
+        frame[column] = np.select(
+            [ends, starts, alone], [text.str[: -len(stock) - 1], text.str[len(stock) + 1 :], ""], text
+        )
+        frame["stock"] = np.where(ends | starts | alone, stock, frame["stock"])
+    return replace(table, frame=frame)
+
+
+def require_no_gaps(catches: Table, last_year: int) -> None:
+    """Each stock and fleet's catches may start late, but must then run to `last_year`."""
+    for (stock, fleet), rows in catches.frame.groupby(["stock", "fleet"]):
+        known = rows[rows["catch"].notna()]
+        if known.empty:
+            continue
+        missing = sorted(set(range(known["year"].min(), last_year + 1)) - set(known["year"]))
+        if missing:
+            before = known[known["year"] < missing[0]].sort_values("year")
+            series = " ".join(part for part in (stock, fleet) if part) or "the fishery"
+            raise InputError(
+                f"{catches.path}, after row {before.index[-1]}: there is no catch for {series} in {missing[0]}"
+                f"{f' or {len(missing) - 1} more years' if missing[1:] else ''}. Fill the gap; write 0 for no catch."
+            )

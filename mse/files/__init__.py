@@ -1,0 +1,1 @@
+"""Text, tables and TOML as people save them; writing whole or not at all; finding things by name."""

@@ -1,0 +1,226 @@
+"""The one reader of tables: typed columns, long or wide, with errors that name the row."""
+
+import logging
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Literal, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from mse.errors import InputError, suggest
+from mse.files import cells
+from mse.files.grids import ExactNumber, Grid, TextColumn, read_grid
+
+log = logging.getLogger("mse")
+Kind = Literal["label", "integer", "number"]
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    kind: Kind = "number"
+    required: bool = True
+    blanks: bool = False
+    aliases: tuple[str, ...] = ()
+
+    def matches(self, header: str) -> bool:
+        return cells.label(header) in (cells.label(self.name), *self.aliases)
+
+
+def optional(name: str, kind: Kind = "number") -> Column:
+    return Column(name, kind, required=False, blanks=True)
+
+
+@dataclass(frozen=True)
+class Wide:
+    """Allows a column for each `key` in place of the two columns `key` and `value`.
+
+    `companions` may stand beside each, as `<key>_se` does beside `<key>`.
+    """
+
+    key: str
+    value: str
+    companions: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Table:
+    """A data frame that knows where it came from. Its index is the file's row numbers."""
+
+    path: Path
+    frame: pd.DataFrame
+
+    def fail(self, row: object, problem: str) -> NoReturn:
+        raise InputError(f"{self.path}, row {row}: {problem}")
+
+    def refuse(self, wrong: Any, problem: str) -> None:
+        """Stop at the first wrong row. `problem` may name that row's cells, as in `{catch}`."""
+        wrong = np.asarray(wrong)
+        if wrong.any():
+            first = self.frame[wrong].head(1)
+            self.fail(first.index[0], problem.format(**first.to_dict("records")[0]))
+
+    def require_unique(self, keys: Sequence[str]) -> None:
+        repeated = self.frame.duplicated(list(keys)).to_numpy()
+        if repeated.any():
+            entry = self.frame[repeated].head(1)[list(keys)].to_dict("records")[0]
+            same = (self.frame[list(keys)].fillna("") == pd.Series(entry).fillna("")).all(axis=1)
+            described = ", ".join(f"{key} {value}" for key, value in entry.items() if value == value != "")
+            self.fail(
+                self.frame.index[repeated][0],
+                f"duplicate of row {self.frame.index[same][0]} ({described}). Keep one of them.",
+            )
+
+    def where(self, keep: Any) -> "Table":
+        return replace(self, frame=self.frame[np.asarray(keep, dtype=bool)])
+
+    def with_names(self, column: str, names: Iterable[str], blank: str | None = None) -> "Table":
+        """Spell the labels of `column` as in `names`. A blank cell becomes `blank`, if that is given."""
+        spelling = {cells.label(name): name for name in names}
+        known = list(spelling.values())
+        if blank is not None:
+            spelling[""] = blank
+        for text in self.frame[column].unique():
+            if text not in spelling:
+                problem = f"unknown {column} '{text}'." if text else f"the {column} is not given."
+                self.fail(self.frame.index[self.frame[column] == text][0], f"{problem} {suggest(text, known)}")
+        return replace(self, frame=self.frame.assign(**{column: self.frame[column].map(spelling)}))
+
+
+def read_table(
+    path: str | Path, columns: Sequence[Column], *, wide: Wide | None = None, ignored: Collection[str] = ()
+) -> Table:
+    """Read a CSV or xlsx table. An absent optional column comes back blank.
+
+    A column that was not asked for is reported, unless it is among the `ignored`.
+    """
+    path = Path(path)
+    expected = ", ".join(column.name for column in columns if column.required)
+    grid = read_grid(path, lambda row: _header_score(row, columns))
+    if grid is None:
+        raise InputError(f"{path}: found no header row. The table needs the columns {expected}.")
+    if not len(grid.rows):
+        raise InputError(f"{path}: there are no rows under the header.")
+
+    found, others = _match_headers(path, grid, columns)
+    others = {name: text for name, text in others.items() if name not in ignored}
+    is_wide = wide is not None and wide.key not in found and wide.value not in found and bool(others)
+    spread = (wide.key, wide.value) if wide and is_wide else ()
+    for column in columns:
+        if column.required and column.name not in (*found, *spread):
+            headers = ", ".join(f"'{text.header}'" for text in grid.columns)
+            raise InputError(f"{path}: the column '{column.name}' is missing. Found {headers}; needed {expected}.")
+
+    numeric = [found[c.name] for c in columns if c.name in found and c.kind != "label"]
+    parser = _Parser(path, grid, numeric + (list(others.values()) if is_wide else []))
+    frame = pd.DataFrame(
+        {c.name: parser.parse(c, found.get(c.name)) for c in columns if c.name not in spread}, index=grid.rows
+    )
+    if wide and is_wide:
+        frame = _lengthen(frame, others, wide, {column.name: column for column in columns}, parser)
+    else:
+        for name, text in others.items():
+            hint = suggest(name, [column.name for column in columns if column.name not in found])
+            log.warning("%s: the column '%s' is not used. %s", path, text.header, hint * hint.startswith("Did"))
+    return Table(path, frame)
+
+
+def _header_score(row: list[str], columns: Sequence[Column]) -> int:
+    return sum(any(column.matches(cell) for cell in row[:200]) for column in columns) if len(row) > 1 else 0
+
+
+def _match_headers(
+    path: Path, grid: Grid, columns: Sequence[Column]
+) -> tuple[dict[str, TextColumn], dict[str, TextColumn]]:
+    found: dict[str, TextColumn] = {}
+    others: dict[str, TextColumn] = {}
+    for position, text in enumerate(grid.columns, start=1):
+        known = next((column.name for column in columns if column.matches(text.header)), None)
+        name = known or cells.label(text.header)
+        if not name:
+            # R and pandas save their row numbers as a first column with no header.
+            if position > 1 and any(cells.tidy(cell) for cell in text.texts):
+                raise InputError(f"{path}: column {position} has values but no header. Name it or remove it.")
+        elif name in found or name in others:
+            raise InputError(f"{path}: there are two columns named '{name}'. Keep one of them.")
+        else:
+            (found if known else others)[name] = text
+    return found, others
+
+
+class _Parser:
+    """Turns columns of text into values, with one decimal mark for the whole file."""
+
+    def __init__(self, path: Path, grid: Grid, numeric: list[TextColumn]) -> None:
+        self.path, self.rows = path, grid.rows
+        typed = (text for column in numeric for text in column.texts if not isinstance(text, ExactNumber))
+        mark, ambiguous = cells.decimal_evidence(typed)
+        if ambiguous is not None and ("," in ambiguous or grid.separator == ";"):
+            column = next(column for column in numeric if ambiguous in column.texts)
+            self._fail(
+                column,
+                column.texts.index(ambiguous),
+                "is ambiguous: its mark could be a decimal mark or a thousands separator. Save the file "
+                "without thousands separators, or show one more decimal place.",
+            )
+        self.mark = mark or "."
+
+    def _fail(self, text: TextColumn, code: int, problem: str) -> NoReturn:
+        row = self.rows[np.argmax(text.codes == code)]
+        cell = f"'{text.texts[code]}'" if text.texts[code].strip() else "the value"
+        raise InputError(f"{self.path}, row {row}: {cell} in column '{text.header}' {problem}")
+
+    def parse(self, column: Column, text: TextColumn | None) -> np.ndarray:
+        is_label = column.kind == "label"
+        if text is None:
+            return np.full(len(self.rows), "" if is_label else np.nan, dtype=object if is_label else float)
+        plain = cells.parse_plain_numbers(text.texts) if column.kind == "number" and self.mark == "." else None
+        if plain is not None:
+            return plain[text.codes]
+        values = [self._cell(column, text, code) for code in range(len(text.texts))]
+        whole = column.kind == "integer" and not column.blanks
+        return np.array(values, dtype=object if is_label else np.int64 if whole else float)[text.codes]
+
+    def _cell(self, column: Column, text: TextColumn, code: int) -> str | float:
+        cell = text.texts[code]
+        if cells.is_missing(cell):
+            if not column.blanks:
+                self._fail(text, code, "is missing, and this column needs a value in every row.")
+            return "" if column.kind == "label" else np.nan
+        if column.kind == "label":
+            return cells.label(cell)
+        number = float(cell) if isinstance(cell, ExactNumber) else cells.parse_number(cell, self.mark)
+        if number is None:
+            if column.kind == "integer" and cells.label(cell) in ("true", "false", "yes", "no"):
+                return float(cells.label(cell) in ("true", "yes"))
+            self._fail(text, code, f"is not a number. This file's decimal mark is '{self.mark}'.")
+        if column.kind == "integer" and not (number.is_integer() and abs(number) < 1e15):
+            self._fail(text, code, "is not a whole number.")
+        return number
+
+
+def _lengthen(
+    frame: pd.DataFrame, others: dict[str, TextColumn], wide: Wide, columns: dict[str, Column], parser: _Parser
+) -> pd.DataFrame:
+    companions = {f"{name}_{suffix}" for name in others for suffix in wide.companions}
+    parts = []
+    for name, text in others.items():
+        if name in companions:
+            continue
+        key: str | float | None = name
+        if columns[wide.key].kind != "label":
+            key = cells.parse_number(name.removeprefix(wide.key).strip("_+x").replace(",", "."), ".")
+            if key is None:
+                raise InputError(
+                    f"{parser.path}: the header '{text.header}' is not a value of {wide.key}. Give a column "
+                    f"for each {wide.key}, or the two columns {wide.key} and {wide.value}."
+                )
+            key = int(key) if columns[wide.key].kind == "integer" else key
+        part = frame.assign(**{wide.key: key, wide.value: parser.parse(optional(wide.value), text)})
+        for suffix in wide.companions:
+            if f"{name}_{suffix}" in others:
+                part[suffix] = parser.parse(columns[suffix], others[f"{name}_{suffix}"])
+        parts.append(part[part[wide.value].notna()])
+    return pd.concat(parts)

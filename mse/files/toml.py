@@ -1,0 +1,23 @@
+"""TOML as people type it."""
+
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from mse.errors import InputError
+from mse.files.text import decode, read_bytes
+
+MAX_TOML_MB = 10
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = decode(read_bytes(path, MAX_TOML_MB), path).replace("\xa0", " ")  # as pasted from a web page
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        hint = ""
+        if any(quote in text for quote in "“”‘’"):
+            hint = ' Use straight quotes ("), not curly ones.'
+        elif "\\" in text:
+            hint = " Write paths with forward slashes."
+        raise InputError(f"{path}: this is not valid TOML: {error}.{hint}") from None

@@ -1,0 +1,65 @@
+"""Runs a user's Python file, so that what it defines can travel to workers that lack the file."""
+
+import hashlib
+import sys
+import sysconfig
+import traceback
+from pathlib import Path
+from types import ModuleType
+
+import cloudpickle
+
+from mse.errors import InputError, MseError
+from mse.files.text import decode, read_bytes
+
+_ENGINE = Path(__file__).resolve().parent.parent
+_INSTALLED = {Path(sysconfig.get_path(name)).resolve() for name in ("stdlib", "purelib", "platlib")}
+
+
+def is_users(file: str | None) -> bool:
+    """False for a file of this package, of Python, or of an installed library."""
+    if not file or file.startswith("<frozen"):
+        return False
+    path = Path(file).resolve()
+    if path.is_relative_to(_ENGINE):
+        return path.is_relative_to(_ENGINE / "library")
+    return "site-packages" not in path.parts and not any(path.is_relative_to(folder) for folder in _INSTALLED)
+
+
+def describe(error: BaseException) -> str:
+    """The error in one line, with the last line of the user's code that it passed through."""
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if is_users(frame.filename)]
+    if isinstance(error, MseError):
+        return str(error)
+    if isinstance(error, SyntaxError):
+        return f"{error.filename}, line {error.lineno}: {error.msg}"
+    place = f"{frames[-1].filename}, line {frames[-1].lineno}: " if frames else ""
+    return f"{place}{type(error).__name__}: {error}"
+
+
+def send_by_value(module: ModuleType | None) -> None:
+    if module and module.__name__ != "__main__" and is_users(getattr(module, "__file__", None)):
+        cloudpickle.register_pickle_by_value(module)
+
+
+def run_file(path: Path) -> ModuleType:
+    """The file as a module. It may import its neighbours. Its `__digest__` is a hash of its text."""
+    source = decode(read_bytes(path, 10), path)
+    digest = hashlib.sha256(source.encode()).hexdigest()
+    module = ModuleType(f"_mse_user_{digest[:16]}")
+    module.__dict__.update(__file__=str(path), __digest__=digest)
+    folder, before = path.resolve().parent, set(sys.modules)
+    # Dataclasses look the module up while it runs. Once it is gone again, cloudpickle sends its code whole.
+    sys.modules[module.__name__] = module
+    sys.path.append(str(folder))
+    try:
+        exec(compile(source, str(path), "exec", dont_inherit=True), module.__dict__)
+    except (Exception, SystemExit) as error:
+        raise InputError(f"{path} could not be run. {describe(error)}") from None
+    finally:
+        sys.path.remove(str(folder))
+        del sys.modules[module.__name__]
+    for name in set(sys.modules) - before:
+        if Path(getattr(sys.modules[name], "__file__", None) or "/").resolve().is_relative_to(folder):
+            send_by_value(sys.modules[name])
+    return module

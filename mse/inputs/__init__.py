@@ -1,1 +1,0 @@
-"""Tables as people save them, validated specifications, and finding things by name."""

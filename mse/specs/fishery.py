@@ -1,0 +1,215 @@
+"""Selectivity, fleets and the data series that a model is fitted to, as model.toml declares them."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from mse.specs.parameters import Parameter
+from mse.specs.settings import Settings, Span
+from mse.specs.stock import fixed
+
+
+class _Curve(Settings):
+    by: Literal["age", "length"] = "age"
+    female_scale: Parameter = fixed(1)
+
+
+class Logistic(_Curve):
+    """Rises through `half`. With a `slope` it is domed: it falls exponentially past `slope_after`."""
+
+    form: Literal["logistic"]
+    half: Parameter
+    width: Parameter
+    slope: Parameter = fixed(0)
+    slope_after: float | None = None
+    zero_below: float = 0
+    young_scale: Parameter = fixed(1)
+    young_until: float = -1
+
+    @model_validator(mode="after")
+    def _slope_has_a_start(self) -> "Logistic":
+        if self.slope_after is None and self.slope.value != 0:
+            raise ValueError("a `slope` needs `slope_after`, the age or length past which it applies")
+        return self
+
+
+class DoubleLogistic(_Curve):
+    """Rises through `half` and falls through `fall_half`."""
+
+    form: Literal["double_logistic"]
+    half: Parameter
+    width: Parameter
+    fall_half: Parameter
+    fall_width: Parameter
+
+
+class DoubleNormal(_Curve):
+    form: Literal["double_normal"]
+    peak: Parameter
+    left: Parameter
+    right: Parameter
+
+
+class Free(_Curve):
+    """A value at each knot, joined by lines. Without a `slope`, the end trends carry on, but never upward."""
+
+    form: Literal["free"]
+    knots: list[float] = Field(min_length=2)
+    values: Parameter
+    slope: Parameter | None = None
+    smoothing: float = Field(0, ge=0)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _estimated_by_default(cls, given: Any) -> Any:
+        if isinstance(given, dict) and "values" not in given and isinstance(given.get("knots"), list):
+            count = len(given["knots"])
+            dome = [1.0 if at == (count - 1) // 2 else 0.5 for at in range(count)]
+            return {**given, "values": {"start": dome, "bounds": [1e-4, 100], "log": True}}
+        return given
+
+    @model_validator(mode="after")
+    def _has_a_value_at_each_knot(self) -> "Free":
+        if sorted(set(self.knots)) != self.knots:
+            raise ValueError("`knots` must rise")
+        if self.values.link is None and self.values.initial.shape != (len(self.knots),):
+            raise ValueError(f"`values` needs one value for each of the {len(self.knots)} knots")
+        return self
+
+
+class Tabulated(_Curve):
+    """A column of the `at_age` table."""
+
+    form: Literal["table"]
+    column: str
+
+
+class BySex(Settings):
+    form: Literal["by_sex"]
+    female: str
+    male: str
+
+
+Curve = Annotated[Logistic | DoubleLogistic | DoubleNormal | Free | Tabulated | BySex, Field(discriminator="form")]
+
+
+class Period(Settings):
+    """Years with one curve, or with the selectivity of the year `like`. Gaps between periods are bridged."""
+
+    first: int | None = None
+    last: int | None = None
+    curve: str | None = None
+    like: int | None = None
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> "Period":
+        if (self.curve is None) == (self.like is None):
+            raise ValueError("give either `curve` or `like`")
+        return self
+
+
+Schedule = Annotated[
+    list[Period], Field(min_length=1), BeforeValidator(lambda v: [{"curve": v}] if isinstance(v, str) else v)
+]
+
+
+class Fleet(Settings):
+    selectivity: dict[str, Schedule] = Field(min_length=1)
+    regions: list[str] | None = None
+
+
+class Gear(Settings):
+    selectivity: str | None = None
+    log_q: Parameter = fixed(0)
+
+
+class Index(Settings):
+    """CPUE if it names a `fleet`, otherwise a survey."""
+
+    fleet: str | None = None
+    selectivity: str | None = None
+    ages: Span | None = None
+    gears: dict[str, Gear] = {}
+    regions: list[str] | None = None
+    timing: float | None = Field(None, ge=0, le=1)
+    month: float | None = Field(None, ge=0, le=12)
+    measure: Literal["biomass", "numbers"] = "biomass"
+    sd: Parameter = Field(default={"start": 0.3, "bounds": [0.01, 2]})  # type: ignore[assignment]
+    catchability: Parameter | None = None
+    stock_catchability: dict[str, Parameter] = {}
+    max_catchability: float | None = Field(None, gt=0)
+    weight: float = Field(1, ge=0)
+    units: str = ""
+    future: bool = True
+    future_gear: str | None = None
+    lag: int | None = Field(None, ge=0, le=10)
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> "Index":
+        if sum(source is not None for source in (self.fleet, self.selectivity, self.ages)) != 1:
+            raise ValueError("give one of `fleet` (CPUE), `selectivity` (a survey) or `ages` (a survey of ages)")
+        if self.timing is not None and self.month is not None:
+            raise ValueError("give `timing` or `month`, not both")
+        if self.future_gear is not None and self.future_gear not in self.gears:
+            raise ValueError(f"future_gear '{self.future_gear}' is not among its `gears`")
+        return self
+
+    @property
+    def time_of_year(self) -> float:
+        if self.month is not None:
+            return self.month / 12
+        return 0.5 if self.timing is None else self.timing
+
+    @property
+    def years_late(self) -> int:
+        return int(self.fleet is not None) if self.lag is None else self.lag
+
+    @property
+    def projected_gear(self) -> str:
+        return self.future_gear or next(reversed(self.gears), "")
+
+    @property
+    def projected_gear_position(self) -> int:
+        """Its place on the gear axis, which has length one if no gears are declared."""
+        return list(self.gears).index(self.projected_gear) if self.gears else 0
+
+
+class Sample(Settings):
+    """Fish sampled from `fleets`, or by a `survey`. By default, from the one that shares the series' name."""
+
+    fleets: list[str] | None = None
+    survey: str | None = None
+    minus: float | None = None
+    plus: float | None = None
+    weight: float = Field(1, ge=0)
+
+
+class Retention(Settings):
+    half: Parameter
+    width: Parameter
+
+
+class Composition(Sample):
+    likelihood: Literal["adjusted_lognormal", "multinomial"] = "adjusted_lognormal"
+    sample_size: float | None = Field(None, gt=0)
+    min_sd: float = Field(0.04, gt=0)
+    by_sex: bool = False
+
+
+class LengthComposition(Composition):
+    bin_width: float | None = Field(None, gt=0)
+    growth_timing: float | None = Field(None, ge=0, le=1)
+    retention: Retention | None = None
+
+
+class RegionalAverage(Settings):
+    """A survey's numbers by region and length, averaged over `years`, as a geostatistical model gives them."""
+
+    survey: str
+    years: Span
+    minus: float | None = None
+    plus: float | None = None
+    bin_width: float | None = Field(None, gt=0)
+    min_sd: float = Field(0.01, gt=0)
+    abundance_weight: float = Field(1, ge=0)
+    length_weight: float = Field(1, ge=0)

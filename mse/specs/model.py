@@ -1,0 +1,182 @@
+"""One operating model, as model.toml declares it once its axes are resolved."""
+
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from mse.specs.fishery import Composition, Curve, Fleet, Index, LengthComposition, RegionalAverage, Sample
+from mse.specs.parameters import Parameter, find_parameters
+from mse.specs.settings import Settings, Span
+from mse.specs.stock import Stock
+
+MODEL_FORMAT = 1
+ALL_STOCKS = ("both", "all")
+SERIES_SECTIONS = ("indices", "age_compositions", "length_compositions", "age_length_keys", "regional_averages")
+MAX_YEARS, MAX_AGES, MAX_LENGTHS = 1000, 300, 2000
+
+
+class Units(Settings):
+    mass: str = "tonnes"
+    numbers: str = "fish"
+    length: str = "cm"
+    weight_scale: float = Field(1, gt=0)
+
+
+class Lengths(Settings):
+    """Length classes by their lower edges. The first and last are open-ended."""
+
+    first: float = Field(ge=0)
+    last: float
+    width: float = Field(1, gt=0)
+
+    @model_validator(mode="after")
+    def _is_a_grid(self) -> "Lengths":
+        if not 1 <= (self.last - self.first) / self.width <= MAX_LENGTHS:
+            raise ValueError(f"there must be between 2 and {MAX_LENGTHS} length classes")
+        return self
+
+    @property
+    def lower_edges(self) -> np.ndarray:
+        return np.arange(self.first, self.last + self.width / 2, self.width)
+
+
+class Data(Settings):
+    catches: str | None = None
+    indices: str | None = None
+    age_compositions: str | None = None
+    length_compositions: str | None = None
+    age_length_keys: str | None = None
+    ageing_error: str | None = None
+    regional_averages: str | None = None
+    at_age: str | None = None
+    numbers: str | None = None
+    male_shares: str | None = None
+    movement: str | None = None
+    settlement: str | None = None
+    variants: list[str] = []
+    until: int | None = None
+
+
+class Msy(Settings):
+    """MSY keeps the mean fishing pattern of `fleets` over the last `years`."""
+
+    fleets: list[str] | None = None
+    years: int = Field(5, ge=1)
+
+
+class ModelSpec(Settings):
+    format_version: int = MODEL_FORMAT
+    description: str = ""
+    years: Span
+    ages: Span
+    sexes: Literal[1, 2] = 1
+    regions: list[str] = Field(["all"], min_length=1, max_length=100)
+    regions_from: int | None = None
+    lengths: Lengths | None = None
+    units: Units = Units()
+    catch_equation: Literal["baranov", "pope"] = "baranov"
+    catch_weight_timing: float = Field(0.5, ge=0, le=1)
+    data: Data = Data()
+    msy: Msy = Msy()
+    parameters: dict[str, Parameter] = {}
+    stocks: dict[str, Stock] = Field(min_length=1)
+    selectivity: dict[str, Curve]
+    fleets: dict[str, Fleet] = Field(min_length=1)
+    indices: dict[str, dict[str, Index]] = {}
+    age_compositions: dict[str, dict[str, Composition]] = {}
+    length_compositions: dict[str, dict[str, LengthComposition]] = {}
+    age_length_keys: dict[str, dict[str, Sample]] = {}
+    regional_averages: dict[str, dict[str, RegionalAverage]] = {}
+
+    @model_validator(mode="after")
+    def _is_within_limits(self) -> "ModelSpec":
+        if self.years[1] - self.years[0] >= MAX_YEARS:
+            raise ValueError(f"years: the limit is {MAX_YEARS} years")
+        if self.ages[0] < 0 or not 1 <= self.ages[1] - self.ages[0] < MAX_AGES:
+            raise ValueError(f"ages: give 2 to {MAX_AGES} ages, none below zero")
+        return self
+
+    @cached_property
+    def declared(self) -> dict[str, Parameter]:
+        """Every parameter by its dotted key."""
+        return {parameter.name: parameter for parameter in find_parameters(self)}
+
+    @property
+    def year_list(self) -> np.ndarray:
+        return np.arange(self.years[0], self.years[1] + 1)
+
+    @property
+    def age_list(self) -> np.ndarray:
+        return np.arange(self.ages[0], self.ages[1] + 1)
+
+    @property
+    def length_edges(self) -> np.ndarray:
+        return self.lengths.lower_edges if self.lengths else np.zeros(0)
+
+    @property
+    def length_midpoints(self) -> np.ndarray:
+        return self.length_edges + (self.lengths.width / 2 if self.lengths else 0)
+
+    @property
+    def sex_names(self) -> list[str]:
+        return ["female", "male"] if self.sexes == 2 else ["both"]
+
+    def series(self, section: str) -> dict[tuple[str, str], Any]:
+        """One section's entries by (series, stock)."""
+        return {
+            (name, stock): entry for name, group in getattr(self, section).items() for stock, entry in group.items()
+        }
+
+    def region_mask(self, regions: list[str] | None) -> np.ndarray:
+        return np.array([regions is None or region in regions for region in self.regions], dtype=float)
+
+    def source_of(self, name: str, sample: Sample) -> tuple[list[str], str | None]:
+        """The fleets, or else the survey, that a sample was taken from."""
+        if sample.fleets or sample.survey:
+            return sample.fleets or [], sample.survey
+        return ([name], None) if name in self.fleets else ([], name)
+
+
+def expand_shorthand(given: dict[str, Any]) -> dict[str, Any]:
+    """Spell out what model.toml lets a user say once for all stocks, and the recruitment deviations."""
+    stocks = given.get("stocks")
+    if not isinstance(stocks, dict):
+        return given
+    result = dict(given)
+    for section in SERIES_SECTIONS:
+        result[section] = _each(given.get(section, {}), lambda entry: _for_each_stock(entry, list(stocks)))
+    result["fleets"] = _each(given.get("fleets", {}), lambda fleet: _fleet_by_stock(fleet, list(stocks)))
+    result["stocks"] = _each(stocks, lambda stock: _with_deviations(stock, given.get("years")))
+    return result
+
+
+def _each(section: Any, change: Any) -> Any:
+    if not isinstance(section, dict):
+        return section
+    return {name: change(entry) if isinstance(entry, dict) else entry for name, entry in section.items()}
+
+
+def _for_each_stock(entry: dict[str, Any], stocks: list[str]) -> dict[str, Any]:
+    own = {key: part for key, part in entry.items() if key in (*stocks, *ALL_STOCKS) and isinstance(part, dict)}
+    shared = {key: part for key, part in entry.items() if key not in own}
+    return {stock: {**shared, **own.get(stock, {})} for stock in own or stocks}
+
+
+def _fleet_by_stock(fleet: dict[str, Any], stocks: list[str]) -> dict[str, Any]:
+    if isinstance(fleet.get("selectivity"), str | list):
+        return {**fleet, "selectivity": dict.fromkeys(stocks, fleet["selectivity"])}
+    return fleet
+
+
+def _with_deviations(stock: dict[str, Any], years: Any) -> dict[str, Any]:
+    try:
+        recruitment = stock["recruitment"]
+        count = recruitment.get("deviations_until", years[1]) - recruitment["deviations_from"] + 1
+        deviations = recruitment.get("deviations", {})
+        if isinstance(deviations, dict) and not {"value", "link"} & set(deviations):
+            deviations = {"start": [0.0] * min(count, MAX_YEARS), "bounds": [-5, 5], "phase": 2, **deviations}
+    except (KeyError, TypeError, IndexError, AttributeError):
+        return stock  # there are none, or validation will say what is wrong
+    return {**stock, "recruitment": {**recruitment, "deviations": deviations}}

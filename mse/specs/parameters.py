@@ -1,0 +1,116 @@
+"""A model parameter as it is declared: fixed, estimated, or linked to others by arithmetic."""
+
+import ast
+import operator
+import re
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel, Field, PrivateAttr, model_validator
+
+from mse.specs.settings import Settings
+
+_OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.Pow: operator.pow,
+    ast.USub: operator.neg,
+}
+
+
+class Prior(Settings):
+    """Normal. For a parameter with `log = true` it is lognormal: `mean` is the median, `sd` that of the log."""
+
+    mean: float
+    sd: float = Field(gt=0)
+
+
+class Parameter(Settings):
+    value: float | list[float] | None = None
+    link: str | None = None
+    start: float | list[float] | None = None
+    bounds: tuple[float, float] | None = None
+    log: bool = False
+    phase: int = Field(1, ge=1, le=9)
+    prior: Prior | None = None
+    other_starts: list[float] = []
+    _name: str = PrivateAttr("")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_shorthand(cls, given: Any) -> Any:
+        if isinstance(given, dict | Parameter):
+            return given
+        return {"link": given} if isinstance(given, str) else {"value": given}
+
+    @model_validator(mode="after")
+    def _is_one_kind(self) -> "Parameter":
+        if sum(part is not None for part in (self.value, self.link, self.start)) != 1:
+            raise ValueError("give a number to fix it, or { start = ..., bounds = [low, high] } to estimate it")
+        if self.start is None:
+            if self.bounds or self.prior or self.other_starts:
+                raise ValueError("bounds and priors need a `start`, since they apply to an estimated parameter")
+            return self
+        if self.bounds is None or self.bounds[0] >= self.bounds[1]:
+            raise ValueError("an estimated parameter needs bounds = [low, high], with low below high")
+        low, high = self.bounds
+        if not all(low <= start <= high for start in (*np.atleast_1d(self.start), *self.other_starts)):
+            raise ValueError(f"every start must lie within the bounds {low:g} to {high:g}")
+        if self.log and (low <= 0 or (self.prior and self.prior.mean <= 0)):
+            raise ValueError("with log = true, the bounds and the prior's mean must be above zero")
+        return self
+
+    @property
+    def name(self) -> str:
+        """The parameter's dotted key in model.toml."""
+        return self._name
+
+    @property
+    def initial(self) -> np.ndarray:
+        return np.asarray(self.value if self.start is None else self.start, dtype=float)
+
+
+def find_parameters(part: Any, key: str = "") -> Iterator[Parameter]:
+    """Every parameter within a specification, each told its name."""
+    if isinstance(part, Parameter):
+        part._name = key
+        yield part
+    elif isinstance(part, BaseModel | dict):
+        for name, child in dict(part).items():
+            yield from find_parameters(child, f"{key}.{name}" if key else name)
+
+
+def evaluate_link(link: str, value_of: Callable[[str], Any]) -> Any:
+    """Work out arithmetic on parameter names. The text is never executed."""
+
+    def evaluate(node: ast.AST) -> Any:
+        match node:
+            case ast.Constant(value=int() | float() as number):
+                return float(number)
+            case ast.Name() | ast.Attribute():
+                return value_of(ast.unparse(node))
+            case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
+                return _OPERATORS[type(op)](evaluate(left), evaluate(right))
+            case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
+                return _OPERATORS[type(op)](evaluate(operand))
+        raise SyntaxError
+
+    try:
+        return evaluate(ast.parse(re.sub(r"\s+", " ", link).strip(), mode="eval").body)
+    except SyntaxError:
+        raise ValueError(f"'{link}' is not a number, nor arithmetic on parameter names") from None
+
+
+class Values:
+    """The value of every parameter, looked up by its declaration. Links are followed."""
+
+    def __init__(self, declared: dict[str, Parameter], numbers: dict[str, Any]) -> None:
+        self.declared, self.numbers = declared, numbers
+
+    def __getitem__(self, parameter: Parameter) -> Any:
+        if parameter.link is None:
+            return self.numbers[parameter.name]
+        return evaluate_link(parameter.link, lambda name: self[self.declared[name]])
