@@ -42,7 +42,21 @@ def test_a_folder_imports_only_those_above_it():
     assert {path.parent.name for path in ENGINE} == {"mse", *ORDER}
     for path in (path for path in ENGINE if path.parent.name != "mse"):
         assert folders_used(path) <= set(ORDER[: ORDER.index(path.parent.name) + 1]), path
-        assert path.parent.name == "cli" or "mse" not in imports(path) or path.name == "cluster.py", path
+
+
+def test_no_module_imports_the_package_itself():
+    for path in ENGINE:
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            assert not (isinstance(node, ast.ImportFrom) and (node.module == "mse" or node.level)), path
+            assert not (isinstance(node, ast.Import) and any(one.name.split(".")[0] == "mse" for one in node.names)), (
+                path
+            )
+
+
+def test_the_tests_and_the_architecture_page_have_the_same_folders():
+    assert {path.parent.name for path in ROOT.glob("tests/*/test_*.py")} == set(ORDER)
+    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    assert re.findall(r"(?m)^\| `(\w+)/` \|", page) == ORDER
 
 
 def test_management_cannot_reach_the_truth():

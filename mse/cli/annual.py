@@ -5,7 +5,6 @@ import math
 from pathlib import Path
 from typing import Annotated
 
-import mse
 from mse.cli import options
 from mse.cli.options import Out, argument, option
 from mse.errors import InputError
@@ -34,8 +33,9 @@ def advise(
 ) -> None:
     """Set next year's TAC from real data, and show the working."""
     from mse.cli.printing import print_advice
+    from mse.workflows import advising
 
-    advice = mse.advise(
+    advice = advising.advise(
         procedure,
         year=year,
         tac=tac,
@@ -77,12 +77,13 @@ def check(
     """Check real data against a run's projected bounds."""
     from mse.cli.printing import print_frame
     from mse.reporting.check_text import breach_table, verdict
+    from mse.workflows import checking
 
     tacs = options.single(options.pairs(tac, "--tac", "YEAR=TAC", options.finite), "--tac")
     if not all(year.isdigit() and value >= 0 for year, value in tacs.items()):
         raise InputError("--tac: write it as YEAR=TAC, such as 2012=144.7.")
     folder = out or results.resolve().with_name(f"{results.resolve().name}-check")
-    checks = mse.check(
+    checks = checking.check(
         results,
         indices,
         folder,

@@ -5,7 +5,6 @@ from typing import Annotated, Any
 
 import typer
 
-import mse
 from mse.cli.options import argument, option
 
 app = typer.Typer(help="Turn raw records into abundance indices.", no_args_is_help=True, rich_markup_mode=None)
@@ -33,7 +32,9 @@ def survey(
     ] = False,
 ) -> None:
     """Swept-area biomass and its standard error."""
-    _finish(mse.index.survey(tows, recipe, out, add_to=add_to, allow_empty_strata=allow_empty_strata), out)
+    from mse.workflows import indexing
+
+    _finish(indexing.survey(tows, recipe, out, add_to=add_to, allow_empty_strata=allow_empty_strata), out)
 
 
 @app.command()
@@ -44,7 +45,9 @@ def prepare(
     landings: Annotated[Path | None, option("What each landing held beyond its drags.", "FILE")] = None,
 ) -> None:
     """Clean commercial drags, split them by species and sum them by day."""
-    _finish(mse.index.prepare(drags, recipe, out, landings=landings), out)
+    from mse.workflows import indexing
+
+    _finish(indexing.prepare(drags, recipe, out, landings=landings), out)
 
 
 @app.command()
@@ -54,7 +57,9 @@ def split(
     out: OutFile,
 ) -> None:
     """Split catches between two species."""
-    _finish(mse.index.split(records, recipe, out), out)
+    from mse.workflows import indexing
+
+    _finish(indexing.split(records, recipe, out), out)
 
 
 @app.command()
@@ -65,7 +70,9 @@ def cpue(
     add_to: AddTo = None,
 ) -> None:
     """Standardise CPUE with a GLM."""
-    _finish(mse.index.cpue(days, recipe, out, add_to=add_to), out)
+    from mse.workflows import indexing
+
+    _finish(indexing.cpue(days, recipe, out, add_to=add_to), out)
 
 
 @app.command()
@@ -76,5 +83,7 @@ def example(
     seed: Annotated[int, option("Of the random numbers.", "S")] = 1,
 ) -> None:
     """Write synthetic records to try these commands on."""
-    mse.index.example(folder, recipe, drags=drags, seed=seed)
+    from mse.workflows import indexing
+
+    indexing.example(folder, recipe, drags=drags, seed=seed)
     print(f"Wrote synthetic drags.csv, landings.csv, tows.csv and truth.csv in {folder}")

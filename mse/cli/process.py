@@ -10,7 +10,7 @@ _OBJECTS_BETWEEN_COLLECTIONS = 20_000  # at Python's usual number, collecting ta
 
 
 def program() -> None:
-    # Our workers already fill the cores, and a process with no other threads can fork them.
+    # Our workers already fill the cores.
     for name, threads in ONE_THREAD_EACH.items():
         os.environ.setdefault(name, threads)
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)

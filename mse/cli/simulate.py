@@ -5,7 +5,6 @@ from typing import Annotated, Any
 
 import typer
 
-import mse
 from mse.cli import options
 from mse.cli.options import NoReport, Only, Out, Replicates, Scenario, Scheduler, Seed, Workers, argument, option
 from mse.errors import InputError
@@ -34,9 +33,10 @@ def run(
     """Project a scenario in closed loop."""
     from mse.cli.printing import print_performance
     from mse.runs.results import recorded
+    from mse.workflows import running
 
     folder = options.folder_for(out, scenario)
-    results = mse.run(
+    results = running.run(
         scenario,
         folder,
         replicates=replicates,
@@ -80,9 +80,10 @@ def condition(
 ) -> None:
     """Fit operating models to their data."""
     from mse.cli.printing import print_frame
+    from mse.workflows import conditioning
 
     folder = options.folder_for(out, model, "-fit")
-    estimates = mse.condition(
+    estimates = conditioning.condition(
         model,
         folder,
         only=options.levels(only),
@@ -130,6 +131,7 @@ def tune(
 ) -> None:
     """Find the parameter values at which a procedure meets an objective."""
     from mse.cli.printing import print_frame
+    from mse.workflows import tuning
 
     if len(between) != 2 * len(parameter):
         raise InputError("give one --between LOW HIGH for each --parameter.")
@@ -138,7 +140,7 @@ def tune(
     for name, value in options.pairs(target, "--target", "STATISTIC=VALUE", options.finite):
         targets.setdefault(name, []).append(value)
     folder = options.folder_for(out, scenario, "-tuned")
-    table = mse.tune(
+    table = tuning.tune(
         scenario,
         ranges,
         folder,
@@ -179,4 +181,6 @@ def report(
     out: Annotated[Path | None, option("Write it here, and not beside the results.", "FILE")] = None,
 ) -> None:
     """Write a run's report again."""
-    print(f"Open {mse.report(results, out)}")
+    from mse.workflows import running
+
+    print(f"Open {running.report(results, out)}")

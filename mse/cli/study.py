@@ -5,7 +5,6 @@ import textwrap
 from pathlib import Path
 from typing import Annotated
 
-import mse
 from mse.cli.options import argument, option
 
 
@@ -16,14 +15,18 @@ def init(
     ] = None,
 ) -> None:
     """Write a small study that runs as it stands."""
-    mse.init(folder, copy or ())
+    from mse.workflows import study
+
+    study.init(folder, copy or ())
     print(f"Wrote a study in {folder}. Go into it, and try: {'mse list' if copy else 'mse run example --out results'}")
 
 
 def catalogue() -> None:
     """Show the models, procedures and scenarios in reach."""
+    from mse.workflows import study
+
     width, indent = min(shutil.get_terminal_size().columns, 120), " " * 6
-    for kind, rows in mse.catalogue().groupby("kind", sort=False):
+    for kind, rows in study.catalogue().groupby("kind", sort=False):
         print(f"{kind.capitalize()}s" + " (* marks a sensitivity, which needs --only)" * (kind == "model"))
         for row in rows.itertuples():
             print(f"  {row.name} ({row.source})")

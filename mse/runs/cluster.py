@@ -24,10 +24,10 @@ def _opener() -> Callable[[bytes, str], Any]:
     def mse_task(sealed: bytes, version: str) -> Any:
         import pickle
 
-        import mse
+        from mse.version import __version__ as installed
 
-        if mse.__version__ != version:
-            raise ImportError(f"it has mse {mse.__version__}")
+        if installed != version:
+            raise ImportError(f"it has mse {installed}")
         return pickle.loads(sealed)()
 
     return mse_task

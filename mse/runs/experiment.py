@@ -14,7 +14,6 @@ from mse.projection.loop import Manager
 from mse.projection.outlook import Outlook
 from mse.projection.plan import Plan, make_plan
 from mse.runs.blocks import Arrays, Drawn, Measure, Request, compute_block, compute_drawn_block, warm_up
-from mse.runs.processes import can_fork
 from mse.runs.workers import Workers
 from mse.specs.scenario import BASE_TRIAL, ScenarioSpec
 
@@ -22,7 +21,6 @@ BLOCK_REPLICATES = 16384
 _BLOCK_CELLS, _BLOCK_YEARS = 128, 25  # beyond these a block holds fewer replicates, to bound its memory
 _DRAWN_BLOCK = 25
 _WORTH_PROCESSES = 4_000_000  # replicate-years
-_COST_OF_FORKING = 0.25  # beside that of starting new processes
 
 
 def block_size(cells: int, years: int) -> int:
@@ -63,7 +61,7 @@ class Experiment:
         runs = repeats * len(self.outlooks) * len(self.managers) * len(self.base)
         # Small blocks cost what about 2,000 replicates would, in the interpreter's overhead.
         work = runs * max(self.spec.replicates, 2000) * len(self.years)
-        if self.spec.parameter_uncertainty or work >= _WORTH_PROCESSES * (_COST_OF_FORKING if can_fork() else 1):
+        if self.spec.parameter_uncertainty or work >= _WORTH_PROCESSES:
             workers.use_processes(warm_up)
 
     def ranges(self) -> list[range]:

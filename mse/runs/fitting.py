@@ -10,9 +10,8 @@ from typing import Any
 from mse.conditioning.conditioned import OperatingModel
 from mse.conditioning.fits import Fit, cache_path, current_fit, fit_path, nearest_saved_estimates, write_fit
 from mse.data.models import Model
-from mse.errors import ConvergenceError
-from mse.runs.progress import progress_bar
-from mse.runs.workers import Workers
+from mse.errors import ConvergenceError, MseError
+from mse.runs.workers import Task, Workers
 
 log = logging.getLogger("mse")
 _BETTER = 1e-6
@@ -20,33 +19,23 @@ _BETTER = 1e-6
 
 def with_jax(name: str, *arguments: Any) -> Any:
     """Call `module.function` of the conditioning folder, importing JAX only where the work is done."""
-    module, function = name.split(".")
-    return getattr(importlib.import_module(f"mse.conditioning.{module}"), function)(*arguments)
-
-
-def in_parallel(
-    workers: Workers, tasks: Sequence[Callable[[], Any]], title: str, shown: bool, done: Any = None
-) -> list[Any]:
-    """Fits run in threads, which share one compilation. Each keeps to one core."""
-    if not tasks:
-        return []
-    import scipy.linalg  # noqa: F401  (the limit reaches only the libraries that are already loaded)
-    from threadpoolctl import threadpool_limits
-
-    with threadpool_limits(1), progress_bar(title, len(tasks), shown) as advance:
-
-        def finish(position: int, result: Any) -> None:
-            if done:
-                done(position, result)
-            advance(1)
-
-        return workers.map(tasks, finish)
+    module_name, function = name.split(".")
+    try:
+        module = importlib.import_module(f"mse.conditioning.{module_name}")
+    except ModuleNotFoundError as error:
+        if (error.name or "").partition(".")[0] not in ("jax", "jaxlib"):
+            raise
+        raise MseError(
+            "conditioning and parameter_uncertainty need JAX, which is not installed. Try `pip install jax`. It has no "
+            "build for Intel Macs or Windows on ARM: there, run `mse condition MODEL --save` on another machine and "
+            "copy the model's folder back, since stored fits project without JAX."
+        ) from None
+    return getattr(module, function)(*arguments)
 
 
 def _are_neighbours(one: Model, other: Model) -> bool:
-    return (
-        one.source == other.source and sum(other.levels.get(axis) != level for axis, level in one.levels.items()) == 1
-    )
+    differing = [axis for axis, level in one.levels.items() if other.levels.get(axis) != level]
+    return one.source == other.source and len(differing) == 1
 
 
 def _has_improved(before: Fit, after: Fit) -> bool:
@@ -54,40 +43,41 @@ def _has_improved(before: Fit, after: Fit) -> bool:
 
 
 def fit_set(
-    models: Sequence[Model],
-    path_of: Callable[[Model], Path],
-    workers: Workers,
-    progress: bool,
-    from_scratch: bool = False,
+    models: Sequence[Model], path_of: Callable[[Model], Path], workers: Workers, from_scratch: bool = False
 ) -> list[Fit]:
     """Fit each model alone, then from its neighbours until none helps. Each fit is stored as it ends."""
-    stored = [current_fit(path_of(model), model) for model in models]
-    fits = {at: fit for at, fit in enumerate(stored) if fit and fit.converged}
+    stored = {model: current_fit(path_of(model), model) for model in models}
+    fits = {model: fit for model, fit in stored.items() if fit and fit.converged}
     if fits:
         log.info("Keeping %d of %d fits from an earlier run.", len(fits), len(models))
 
-    def run(tasks: dict[int, Callable[[], Fit]], title: str) -> None:
+    def run(tasks: dict[Model, Task], title: str) -> None:
         def keep(position: int, fit: Fit) -> None:
-            at = list(tasks)[position]
-            fits[at] = fit
-            write_fit(path_of(models[at]), fit)
+            model = list(tasks)[position]
+            fits[model] = fit
+            write_fit(path_of(model), fit)
 
-        in_parallel(workers, list(tasks.values()), title, progress, keep)
+        workers.run(list(tasks.values()), keep, title)
 
-    starts = {at: None if from_scratch else nearest_saved_estimates(m) for at, m in enumerate(models) if at not in fits}
-    run({at: partial(with_jax, "search.first_fit", models[at], start) for at, start in starts.items()}, "Fitting")
-    changed = {at for at, fit in fits.items() if fit.converged}
+    first_fits: dict[Model, Task] = {}
+    for model in models:
+        if model not in fits:
+            start = None if from_scratch else nearest_saved_estimates(model)
+            first_fits[model] = partial(with_jax, "search.first_fit", model, start)
+    run(first_fits, "Fitting")
+
+    changed = [model for model in models if fits[model].converged]
     while changed:
         before = dict(fits)
-        values = {at: OperatingModel(models[at], fits[at].parameters).values.numbers for at in changed}
-        tasks: dict[int, Callable[[], Fit]] = {}
-        for at, model in enumerate(models):
-            near = [other for other in sorted(changed) if _are_neighbours(model, models[other])]
-            if near:
-                tasks[at] = partial(with_jax, "search.improve", model, fits[at], [(fits[o], values[o]) for o in near])
-        run(tasks, "Trying neighbours' optima")
-        changed = {at for at in tasks if fits[at].converged and _has_improved(before[at], fits[at])}
-    return [fits[at] for at in range(len(models))]
+        values = {model: OperatingModel(model, fits[model].parameters).values.numbers for model in changed}
+        retries: dict[Model, Task] = {}
+        for model in models:
+            neighbours = [(fits[other], values[other]) for other in changed if _are_neighbours(model, other)]
+            if neighbours:
+                retries[model] = partial(with_jax, "search.improve", model, fits[model], neighbours)
+        run(retries, "Trying neighbours' optima")
+        changed = [model for model in retries if fits[model].converged and _has_improved(before[model], fits[model])]
+    return [fits[model] for model in models]
 
 
 def require_converged(fits: Sequence[Fit], advice: str) -> None:
@@ -101,16 +91,17 @@ def stored_fit(model: Model) -> Fit | None:
     return current_fit(fit_path(model.source.parent, model), model) or current_fit(cache_path(model), model)
 
 
-def operating_models(models: Sequence[Model], workers: Workers, progress: bool) -> list[OperatingModel]:
+def _has_stale_fit(model: Model) -> bool:
+    path = fit_path(model.source.parent, model)
+    return path.is_file() and not model.changes and not current_fit(path, model)
+
+
+def operating_models(models: Sequence[Model], workers: Workers) -> list[OperatingModel]:
     """The models at their stored fits. Any that has none, or has changed since, is conditioned first."""
     estimated = [model for model in models if any(p.start is not None for p in model.spec.declared.values())]
     found = {model: stored_fit(model) for model in estimated}
     lacking = [model for model, fit in found.items() if fit is None]
-    stale = [
-        m
-        for m in estimated
-        if (path := fit_path(m.source.parent, m)).is_file() and not m.changes and not current_fit(path, m)
-    ]
+    stale = [model for model in estimated if _has_stale_fit(model)]
     if stale:
         log.warning(
             "%s: the model or its data changed after its fits were saved, so %d of them are stale and not used. "
@@ -118,7 +109,7 @@ def operating_models(models: Sequence[Model], workers: Workers, progress: bool) 
         )  # fmt: skip
     if lacking:
         log.warning("Conditioning %d of %s first. The fits are kept for next time.", len(lacking), lacking[0].set_name)
-        found.update(zip(lacking, fit_set(lacking, cache_path, workers, progress), strict=True))
+        found.update(zip(lacking, fit_set(lacking, cache_path, workers), strict=True))
     fits = {model: fit for model, fit in found.items() if fit}
     require_converged(
         list(fits.values()), "Nothing was projected. Look at them with `mse condition`, or leave them out with --only."

@@ -1,93 +1,99 @@
-"""Worker processes on this machine. They are forked where that is safe, which saves each a second or two of imports."""
+"""Worker processes on this machine.
 
-import multiprocessing
+They are loky's, which start in the same way on every system. Unlike the standard library's, they do not run the
+user's script again, so a script needs no `if __name__ == "__main__"`.
+"""
+
 import os
+import pickle
+import shutil
 import signal
-import sys
+import tempfile
 import threading
 import time
+import traceback
 from collections.abc import Callable
-from concurrent.futures import Future, ProcessPoolExecutor
 from functools import partial
-from multiprocessing.connection import wait
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
+
+from mse.errors import MseError
 
 ONE_THREAD_EACH = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _NEVER_REPLACED = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e18"}  # or loky would take a large block for a leak
+_WATCH_SECONDS = 0.2
 
 
-def can_fork() -> bool:
-    """Another thread, even a C library's, could hold a lock that no one would ever release in the copy."""
-    threads = Path("/proc/self/task")
-    return sys.platform == "linux" and threads.is_dir() and len(list(threads.iterdir())) == 1
+class Processes:
+    """A pool whose results come back in files, with only each file's name sent through the pool's pipe.
 
-
-def _serve(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and end if it does."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.2)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
-
-
-class Processes(NamedTuple):
-    submit: Callable[..., Future[Any]]
-    kill: Callable[[], None]
-
-
-def start_processes(count: int, warm_up: Callable[[], object] = int) -> Processes:
-    """`warm_up` is called once before forking, or else in each new process."""
-    if can_fork():
-        warm_up()
-    return _forked(count) if can_fork() else _new(count, warm_up)
-
-
-def _new(count: int, warm_up: Callable[[], object]) -> Processes:
-    # Unlike the standard library's new processes, loky's do not run the user's script again.
-    import loky
-
-    pool = loky.ProcessPoolExecutor(
-        count, initializer=_serve, initargs=(os.getpid(),), env=ONE_THREAD_EACH | _NEVER_REPLACED
-    )
-    for _ in range(count):
-        pool.submit(warm_up)
-    _end_together(pool)
-    return Processes(pool.submit, partial(pool.shutdown, kill_workers=True))
-
-
-def _forked(count: int) -> Processes:
-    pool = ProcessPoolExecutor(count, multiprocessing.get_context("fork"), _serve, (os.getpid(),))
-    pool.submit(int)  # the first task makes the pool fork all its processes
-    forks = _end_together(pool)
-
-    def kill() -> None:
-        for fork in forks:
-            fork.kill()
-        pool.shutdown()
-
-    return Processes(pool.submit, kill)
-
-
-def _end_together(pool: Any) -> list[Any]:
-    """End all the pool's processes when one dies, and return them.
-
-    If one dies halfway through sending a result, the pool waits for the rest until every writer has closed the pipe.
-    Neither library has a public way to prevent that.
+    If a worker dies halfway through a long message, the pool waits for the rest of it for ever. A message as short
+    as a name is sent whole or not at all.
     """
-    processes = list(pool._processes.values())
-    pool._result_queue._writer.close()
 
-    def watch() -> None:
-        wait([process.sentinel for process in processes])
-        for process in processes:
-            process.terminate()
+    def __init__(self, count: int, warm_up: Callable[[], object]) -> None:
+        import loky
 
-    threading.Thread(target=watch, daemon=True).start()
-    return processes
+        self._mailbox = Path(tempfile.mkdtemp(prefix="mse-"))
+        self.executor = loky.ProcessPoolExecutor(
+            count, initializer=_serve, initargs=(os.getpid(), self._mailbox), env=ONE_THREAD_EACH | _NEVER_REPLACED
+        )
+        for _ in range(count):
+            self.executor.submit(warm_up)
+
+    def posting(self, task: Callable[[], Any]) -> Callable[[], str | None]:
+        """The task, changed to give the name that `collect` takes."""
+        return partial(_run_and_post, task, self._mailbox)
+
+    def collect(self, name: str | None) -> Any:
+        """What the task returned or raised."""
+        if name is None:
+            return None
+        letter = self._mailbox / name
+        result = pickle.loads(letter.read_bytes())
+        letter.unlink()
+        return result
+
+    def kill(self) -> None:
+        self.executor.shutdown(kill_workers=True)
+        shutil.rmtree(self._mailbox, ignore_errors=True)
+
+
+def _run_and_post(task: Callable[[], Any], mailbox: Path) -> str | None:
+    import cloudpickle
+
+    try:
+        result = task()
+    except Exception as error:
+        error.add_note(f"In a worker process:\n{traceback.format_exc()}")
+        result = error
+    if result is None:
+        return None
+    try:
+        with tempfile.NamedTemporaryFile(dir=mailbox, delete=False) as letter:
+            cloudpickle.dump(result, letter)
+    except OSError as error:
+        if isinstance(result, MseError):  # which may be about the same full disk, and says more
+            raise result from None
+        raise MseError(f"{mailbox}: cannot be written ({error.strerror}). Free some space there.") from None
+    return Path(letter.name).name
+
+
+def _serve(parent: int, mailbox: Path) -> None:
+    """Leave Ctrl-C to the parent, and end if it does."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with, args=(parent, mailbox), daemon=True).start()
+
+
+def _end_with(parent: int, mailbox: Path) -> None:
+    # Windows gives an orphan no new parent, so os.getppid() would show nothing there.
+    import psutil
+
+    try:
+        process = psutil.Process(parent)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(_WATCH_SECONDS)
+    except psutil.NoSuchProcess:
+        pass
+    shutil.rmtree(mailbox, ignore_errors=True)
+    os._exit(1)

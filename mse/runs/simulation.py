@@ -16,11 +16,10 @@ from mse.runs.blocks import Arrays, Key
 from mse.runs.description import applied_parameters
 from mse.runs.experiment import Block, Experiment
 from mse.runs.folder import claimed, discard
-from mse.runs.progress import progress_bar
 from mse.runs.results import RESULTS_FILE, open_results
 from mse.runs.slots import Slot, compute_and_fill
 from mse.runs.store import lay_out, settle
-from mse.runs.workers import Workers
+from mse.runs.workers import Task, Workers
 from mse.version import __version__
 
 log = logging.getLogger("mse")
@@ -69,25 +68,24 @@ def _refuse_another_run(folder: Path, work: Path, fingerprint: str) -> None:
             raise InputError(f"{folder} holds the results of a different run. {mend}")
 
 
-def _run_blocks(experiment: Experiment, slots: dict[Block, Slot], workers: Workers, progress: bool) -> None:
+def _run_blocks(experiment: Experiment, slots: dict[Block, Slot], workers: Workers) -> None:
     blocks = [block for block, slot in slots.items() if not slot.is_filled()]
     if len(blocks) < len(slots):
         log.warning("Resuming: %d of %d blocks were already finished.", len(slots) - len(blocks), len(slots))
-    tasks = [experiment.task(block) for block in blocks]
-    with progress_bar("Replicates", sum(len(block.replicates) for block in blocks), progress) as advance:
+    tasks: list[Task] = [experiment.task(block) for block in blocks]
+    if workers.share_disk:
+        tasks = [partial(compute_and_fill, task, slots[block]) for task, block in zip(tasks, blocks, strict=True)]
 
-        def done(position: int, arrays: Arrays | None) -> None:
-            if arrays is not None:
-                slots[blocks[position]].fill(arrays)
-            advance(len(blocks[position].replicates))
+    def store(position: int, arrays: Arrays | None) -> None:
+        if arrays is not None:  # from a cluster
+            slots[blocks[position]].fill(arrays)
 
-        local = [partial(compute_and_fill, task, slots[block]) for task, block in zip(tasks, blocks, strict=True)]
-        workers.run(local if workers.share_disk else tasks, done)
+    workers.run(tasks, store, "Replicates", [len(block.replicates) for block in blocks])
 
 
 @contextmanager
 def simulated(
-    experiment: Experiment, folder: Path, workers: Workers, *, overwrite: bool, progress: bool
+    experiment: Experiment, folder: Path, workers: Workers, *, overwrite: bool
 ) -> Iterator[tuple[Path, Path]]:
     """Yield the filled results file and a staging folder. The run can resume until the caller has published them."""
     experiment.prepare(workers)
@@ -101,7 +99,7 @@ def simulated(
                 discard(path)
         slots = lay_out(file, experiment, keys, fingerprint)
         try:
-            _run_blocks(experiment, slots, workers, progress)
+            _run_blocks(experiment, slots, workers)
         except InputError:
             workers.stop()
             discard(file.parent)  # the same command would fail again, so there is nothing to resume

@@ -1,7 +1,6 @@
 """`mse condition`, and loading conditioned models."""
 
 import logging
-from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,7 +15,7 @@ from mse.conditioning.layout import Layout
 from mse.data.models import Model, Only, load_models
 from mse.errors import InputError, MseError, suggest
 from mse.files.writing import write_csv
-from mse.runs.fitting import fit_set, in_parallel, operating_models, require_converged, with_jax
+from mse.runs.fitting import fit_set, operating_models, require_converged, with_jax
 from mse.runs.folder import claimed, publish
 from mse.runs.workers import Workers
 from mse.workflows.running import temporary_folder
@@ -25,15 +24,14 @@ log = logging.getLogger("mse")
 _OPTIONAL = ("standard_errors", "retrospective", "mohns_rho", "profile", "jitter", "self_test", "replay")
 _PROFILE_POINTS, _PROFILE_REACH = 9, 0.3
 _LOWER = 0.01  # how much lower an optimum must be to count as better
-InParallel = Callable[[Sequence[Callable[[], Any]], str], list[Any]]
 
 
 def load_operating_models(
     model: str | Path, *, only: Only | None = None, progress: bool = False
 ) -> list[OperatingModel]:
     """A set's models at their stored fits, for the diagnostic figures. Any without a fit is conditioned first."""
-    with Workers() as pool:
-        return operating_models(load_models(model, only=only), pool, progress)
+    with Workers(progress=progress) as pool:
+        return operating_models(load_models(model, only=only), pool)
 
 
 def condition(
@@ -62,28 +60,24 @@ def condition(
     """
     models, folder = load_models(model, only=only), temporary_folder() if out is None else Path(out)
     _check_diagnostics(models, retrospective, profile, between, min(jitter, self_test))
-    with claimed(folder, "condition") as work, Workers(workers, scheduler) as pool:
-
-        def parallel(tasks: Sequence[Callable[[], Any]], title: str) -> list[Any]:
-            return in_parallel(pool, tasks, title, progress)
-
-        fit_all = partial(fit_set, models, partial(fit_path, folder), pool, progress, from_scratch)
+    with claimed(folder, "condition") as work, Workers(workers, scheduler, progress=progress) as pool:
+        fit_all = partial(fit_set, models, partial(fit_path, folder), pool, from_scratch)
         fits, found = fit_all(), {}
         if jitter:
-            found["jitter"], better = _jitter(models, fits, jitter, parallel)
+            found["jitter"], better = _jitter(models, fits, jitter, pool)
             for one, fit in better.items():
                 write_fit(fit_path(folder, one), fit)
             fits = fit_all() if better else fits
         oms = [OperatingModel(one, fit.parameters) for one, fit in zip(models, fits, strict=True)]
         with np.errstate(all="ignore"):  # a failed fit is reported, whatever its numbers
-            found |= _tables(oms, fits, standard_errors, parallel)
+            found |= _tables(oms, fits, standard_errors, pool)
         if retrospective:
-            found |= _retrospective(oms, retrospective, parallel)
+            found |= _retrospective(oms, retrospective, pool)
         if profile:
-            found["profile"] = _profile(oms, fits, profile, between, parallel)
+            found["profile"] = _profile(oms, fits, profile, between, pool)
         if self_test:
             tasks = [partial(with_jax, "diagnostics.self_test", om, n) for om in oms for n in range(1, self_test + 1)]
-            found["self_test"] = _joined(parallel(tasks, "Self-tests"))
+            found["self_test"] = _joined(pool.map(tasks, "Self-tests"))
 
         for name, table in found.items():
             write_csv(work / "stage" / f"{name}.csv", table)
@@ -136,10 +130,8 @@ def _joined(parts: list[list[dict[str, Any]]]) -> pd.DataFrame:
     return table
 
 
-def _tables(
-    oms: list[OperatingModel], fits: list[Fit], with_errors: bool, parallel: InParallel
-) -> dict[str, pd.DataFrame]:
-    roots = parallel([partial(with_jax, "diagnostics.covariance", om) for om in oms], "Hessians")
+def _tables(oms: list[OperatingModel], fits: list[Fit], with_errors: bool, pool: Workers) -> dict[str, pd.DataFrame]:
+    roots = pool.map([partial(with_jax, "diagnostics.covariance", om) for om in oms], "Hessians")
     found = {
         "estimates": tables.estimates_table(oms, fits),
         "history": tables.history_table(oms),
@@ -149,7 +141,7 @@ def _tables(
     }
     if with_errors:
         tasks = [partial(tables.errors_table, om, root) for om, root in zip(oms, roots, strict=True)]
-        found["standard_errors"] = pd.concat(parallel(tasks, "Standard errors"), ignore_index=True)
+        found["standard_errors"] = pd.concat(pool.map(tasks, "Standard errors"), ignore_index=True)
     if replays := [tables.replay_table(om) for om in oms if om.model.data.numbers is not None]:
         found["replay"] = pd.concat(replays, ignore_index=True)
         log.info(
@@ -159,13 +151,11 @@ def _tables(
     return found
 
 
-def _jitter(
-    models: list[Model], fits: list[Fit], count: int, parallel: InParallel
-) -> tuple[pd.DataFrame, dict[Model, Fit]]:
+def _jitter(models: list[Model], fits: list[Fit], count: int, pool: Workers) -> tuple[pd.DataFrame, dict[Model, Fit]]:
     cases = [(model, fit, attempt) for model, fit in zip(models, fits, strict=True) for attempt in range(1, count + 1)]
     tasks = [partial(with_jax, "diagnostics.jitter", OperatingModel(m, fit.parameters), n) for m, fit, n in cases]
     rows, better = [], dict[Model, Fit]()
-    for (model, fit, attempt), found in zip(cases, parallel(tasks, "Jitter"), strict=True):
+    for (model, fit, attempt), found in zip(cases, pool.map(tasks, "Jitter"), strict=True):
         rows.append(
             {"om": fit.model, "attempt": attempt, "converged": found.converged, "nll_above_fit": found.nll - fit.nll}
             | {f"depletion_{stock}": level for stock, level in found.depletion.items()}
@@ -179,19 +169,19 @@ def _jitter(
     return pd.DataFrame(rows), better
 
 
-def _retrospective(oms: list[OperatingModel], peels: int, parallel: InParallel) -> dict[str, pd.DataFrame]:
+def _retrospective(oms: list[OperatingModel], peels: int, pool: Workers) -> dict[str, pd.DataFrame]:
     tasks = []
     for om in oms:
         for peel in range(1, peels + 1):
             until = (om.spec.data.until or om.spec.years[1]) - peel
             (shortened,) = load_models(om.model.source, only=om.model.levels, changes={"data": {"until": until}})
             tasks.append(partial(with_jax, "diagnostics.peel", om, shortened))
-    table = _joined(parallel(tasks, "Retrospective peels"))
+    table = _joined(pool.map(tasks, "Retrospective peels"))
     return {"retrospective": table, "mohns_rho": tables.mohns_rho(table)}
 
 
 def _profile(
-    oms: list[OperatingModel], fits: list[Fit], name: str, between: tuple[float, float] | None, parallel: InParallel
+    oms: list[OperatingModel], fits: list[Fit], name: str, between: tuple[float, float] | None, pool: Workers
 ) -> pd.DataFrame:
     tasks = []
     for om in oms:
@@ -203,7 +193,7 @@ def _profile(
         values = np.linspace(low, high, _PROFILE_POINTS)
         sides = (values[values < best][::-1], values[values >= best])
         tasks += [partial(with_jax, "diagnostics.profile", om, name, side.tolist()) for side in sides]
-    table = _joined(parallel(tasks, "Profile")).sort_values(["om", "value"], kind="stable", ignore_index=True)
+    table = _joined(pool.map(tasks, "Profile")).sort_values(["om", "value"], kind="stable", ignore_index=True)
     lowest = table[table["component"] == "total"].groupby("om")["nll"].min()
     for om, fit in zip(oms, fits, strict=True):
         if name in om.layout.names and lowest[fit.model] < fit.nll - _LOWER:

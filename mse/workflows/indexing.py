@@ -18,7 +18,6 @@ from mse.indices.recipe import load_recipe
 from mse.indices.species_split import SpeciesSplit
 from mse.indices.swept_area import swept_area_biomass
 
-__all__ = ["cpue", "example", "prepare", "split", "survey"]
 log = logging.getLogger("mse")
 File = str | Path
 MAX_EXAMPLE_DRAGS = 2_000_000

@@ -53,7 +53,7 @@ def run(
     `procedures` replaces the scenario's: names, files or instances, in a list or in a dict by label.
     """
     folder = temporary_folder() if out is None else Path(out)
-    with Workers(workers, scheduler) as pool:
+    with Workers(workers, scheduler, progress=progress) as pool:
         loaded = load_scenario(
             scenario,
             procedures=procedures,
@@ -64,8 +64,8 @@ def run(
             parameter_uncertainty=parameter_uncertainty,
         )
         refuse_if_too_large(loaded, folder)
-        experiment = loaded.experiment(pool, progress, statistics)
-        with simulated(experiment, folder, pool, overwrite=overwrite, progress=progress) as (file, stage):
+        experiment = loaded.experiment(pool, statistics)
+        with simulated(experiment, folder, pool, overwrite=overwrite) as (file, stage):
             with open_results(file) as results:
                 _write_summaries(results, stage, out is not None if report is None else report, pool.count)
             publish(stage, folder, RESULTS_FILE, _OPTIONAL_FILES, file)

@@ -15,7 +15,7 @@ from mse.errors import InputError, suggest
 from mse.files.library import find, name_of
 from mse.projection.outlook import Outlook
 from mse.runs.experiment import Experiment
-from mse.runs.fitting import in_parallel, operating_models, with_jax
+from mse.runs.fitting import operating_models, with_jax
 from mse.runs.workers import Workers
 from mse.specs.future import Future
 from mse.specs.scenario import BASE_TRIAL, MAX_PROJECTION_YEARS, ModelEntry, ScenarioSpec, read_scenario
@@ -36,17 +36,13 @@ class Scenario:
     def future(self, trial: str) -> Future:
         return self.spec.future if trial == BASE_TRIAL else self.spec.trials[trial].over(self.spec.future)
 
-    def experiment(
-        self, workers: Workers, progress: bool, extra: Mapping[str, UserStatistic] | None = None
-    ) -> Experiment:
+    def experiment(self, workers: Workers, extra: Mapping[str, UserStatistic] | None = None) -> Experiment:
         spec, first = self.spec, self.models[BASE_TRIAL][0].spec
         statistics, digest = choose_statistics(spec, self.source, self.years, first.stocks, extra or {})
         sets = {id(models): models for models in self.models.values()}
-        fitted = {key: operating_models(models, workers, progress) for key, models in sets.items()}
+        fitted = {key: operating_models(models, workers) for key, models in sets.items()}
         uncertain = [om for oms in fitted.values() for om in oms if spec.parameter_uncertainty and len(om.position)]
-        spreads = in_parallel(
-            workers, [partial(with_jax, "diagnostics.spread", om) for om in uncertain], "Hessians", progress
-        )
+        spreads = workers.map([partial(with_jax, "diagnostics.spread", om) for om in uncertain], "Hessians")
         return Experiment(
             name=name_of(self.source),
             spec=spec.model_copy(

@@ -76,8 +76,8 @@ def tune(
         )
     candidate, folder = _tunable(loaded, parameters, label), temporary_folder() if out is None else Path(out)
     alone = replace(loaded, candidates=[candidate], models={BASE_TRIAL: loaded.models[BASE_TRIAL]})
-    with claimed(folder, "tune") as work, Workers(workers, scheduler) as pool:
-        experiment, stage = alone.experiment(pool, progress, statistics), work / "stage"
+    with claimed(folder, "tune") as work, Workers(workers, scheduler, progress=progress) as pool:
+        experiment, stage = alone.experiment(pool, statistics), work / "stage"
         experiment.prepare(pool, repeats=_USUAL_EVALUATIONS)
         with progress_bar("Evaluations", grid ** len(parameters) if grid else None, progress) as advance:
             evaluate = Evaluator(experiment, parameters, pool, advance)

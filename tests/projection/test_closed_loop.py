@@ -187,7 +187,7 @@ def test_fleets_keep_their_shares_and_stocks_their_ratio_of_fishing_rates(study)
 def test_a_finished_block_is_freed_without_the_garbage_collector(study):
     """A cycle of references would hold many blocks at a time, since large arrays do not prompt a collection."""
     write_model(study)
-    ready = load_scenario(write_scenario(study, procedures=["index-slope"])).experiment(Workers(1), progress=False)
+    ready = load_scenario(write_scenario(study, procedures=["index-slope"])).experiment(Workers(1))
     task = ready.task(next(ready.blocks()))
     task()  # compiling makes cycles of its own
     gc.disable()

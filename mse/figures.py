@@ -1,4 +1,4 @@
-"""Every figure of the reports, as a function that returns a matplotlib figure. This is `mse.figures`."""
+"""Every figure of the reports, as a function that returns a matplotlib figure."""
 
 from mse.reporting.check_figures import bounds
 from mse.reporting.comparison_figures import by_axis, convergence, frontier, intervals, kobe, trade_off

@@ -1,0 +1,35 @@
+# The public API. lazy_loader reads this list, and so do editors and type checkers. docs/api.md describes it.
+
+from . import figures as figures
+from . import index as index
+from .analysis.envelopes import envelopes as envelopes
+from .analysis.performance import differences as differences
+from .analysis.performance import performance as performance
+from .errors import ConvergenceError as ConvergenceError
+from .errors import InputError as InputError
+from .errors import MseError as MseError
+from .errors import ProcedureError as ProcedureError
+from .management.constrained import Constrained as Constrained
+from .management.loading import load_procedure as load_procedure
+from .management.observations import Observations as Observations
+from .management.procedure import Advice as Advice
+from .management.procedure import Procedure as Procedure
+from .management.series import Series as Series
+from .management.toolkit import by_year as by_year
+from .management.toolkit import chosen_indices as chosen_indices
+from .management.toolkit import limit_change as limit_change
+from .management.toolkit import ramp as ramp
+from .management.toolkit import relative_level as relative_level
+from .management.toolkit import weighted_mean as weighted_mean
+from .projection.trajectories import Trajectories as Trajectories
+from .runs.results import open_results as open_results
+from .version import __version__ as __version__
+from .workflows.advising import advise as advise
+from .workflows.checking import check as check
+from .workflows.conditioning import condition as condition
+from .workflows.conditioning import load_operating_models as load_operating_models
+from .workflows.running import report as report
+from .workflows.running import run as run
+from .workflows.study import catalogue as catalogue
+from .workflows.study import init as init
+from .workflows.tuning import tune as tune
