@@ -1,7 +1,7 @@
 """Each statistic summarised over replicates, and the paired differences between procedures."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -10,8 +10,12 @@ import xarray as xr
 
 from mse.analysis.envelopes import THREADS, unread
 from mse.analysis.pieces import Pieces
-from mse.analysis.quantiles import summarise, summarise_pieces
+from mse.analysis.quantiles import Summary, summarise, summarise_pieces
+from mse.runs.blocks import Arrays
+from mse.runs.experiment import Block, Experiment
 from mse.runs.results import Results, as_dataset, each_trial, recorded, years_at_a_time
+from mse.runs.statistic_labels import statistic_label
+from mse.runs.worst_year import WorstYear, is_by_year
 
 _SUMMARY = ["value", "p5", "p95", "mc_error", "p25", "p75"]
 
@@ -45,14 +49,33 @@ def performance(results: Results, *, workers: int = THREADS) -> pd.DataFrame:
     return pd.concat((performance_of(data, workers) for data in each_trial(results)), ignore_index=True)
 
 
+def summarise_blocks(experiment: Experiment, blocks: Mapping[Block, Arrays]) -> dict[str, Summary]:
+    """The same by label, for one procedure and trial whose blocks are still in memory, in their order."""
+    summaries = {}
+    for key in next(iter(blocks.values())):
+        if key[0] != "statistic":
+            continue
+        _, name, stock = key
+        parts = [arrays[key] for arrays in blocks.values()]
+        if is_by_year(parts[0]):
+            worst_year = WorstYear()
+            for block, values in zip(blocks, parts, strict=True):
+                worst_year.add(values, experiment.weights[block.model])
+            parts = [worst_year.values_in_it(values) for values in parts]
+        by_model = np.concatenate(parts).reshape(len(experiment.weights), -1)
+        summary = experiment.statistics[name]["summary"]
+        summaries[statistic_label(name, stock)] = summarise(by_model, experiment.weights, summary)
+    return summaries
+
+
 class _Gap:
-    def __init__(self, own: xr.Variable, other: xr.Variable) -> None:
-        self._own, self._other, self.shape = own, other, own.shape
+    def __init__(self, first: xr.Variable, second: xr.Variable) -> None:
+        self._first, self._second, self.shape = first, second, first.shape
 
     def __getitem__(self, part: tuple[slice, slice]) -> np.ndarray:
-        own, other = self._own[part].values, self._other[part].values
+        first, second = self._first[part].values, self._second[part].values
         with np.errstate(invalid="ignore"):
-            return np.where(own == other, 0.0, own - other)
+            return np.where(first == second, 0.0, first - second)
 
 
 def differences(results: Results, *, trials: bool = True) -> pd.DataFrame:
@@ -62,8 +85,8 @@ def differences(results: Results, *, trials: bool = True) -> pd.DataFrame:
         weights = data["weight"].values
         pairs = itertools.combinations(data["procedure"].values.tolist(), 2)
         for (versus, procedure), (label, name, stock, summary) in itertools.product(pairs, measures_of(data)):
-            own, other = (unread(data, "statistic", procedure=one, measure=label) for one in (procedure, versus))
-            gap = Pieces(_Gap(own, other))
+            first, second = (unread(data, "statistic", procedure=one, measure=label) for one in (procedure, versus))
+            gap = Pieces(_Gap(first, second))
             names = {
                 "procedure": procedure,
                 "versus": versus,

@@ -6,6 +6,7 @@ import numba
 import numpy as np
 
 from mse.analysis.pieces import Pieces
+from mse.files.compiled import compiled
 
 _BUCKETS = 8192  # NaN has one more, after the rest
 _MARGIN = 2.0  # in weight: a percentile lies between two values that are no further than this from its share
@@ -48,12 +49,12 @@ class Sieve:
 
 @numba.njit(inline="always")
 def _find_buckets(values: np.ndarray, low: float, scale: float, buckets: np.ndarray) -> None:
-    for at in range(len(values)):
-        place = min(max((values[at] - low) * scale, 0.0), _BUCKETS - 1.0)
-        buckets[at] = np.int32(place if values[at] == values[at] else _BUCKETS)
+    for position in range(len(values)):
+        place = min(max((values[position] - low) * scale, 0.0), _BUCKETS - 1.0)
+        buckets[position] = np.int32(place if values[position] == values[position] else _BUCKETS)
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _weigh(piece: np.ndarray, weights: np.ndarray, low: float, scale: float, mass: np.ndarray) -> None:
     buckets = np.empty(_STRETCH, np.uint16)
     for model in range(len(piece)):
@@ -61,13 +62,13 @@ def _weigh(piece: np.ndarray, weights: np.ndarray, low: float, scale: float, mas
         for first in range(0, piece.shape[1], _STRETCH):
             values = piece[model, first : first + _STRETCH]
             _find_buckets(values, low, scale, buckets)
-            for at in range(len(values)):
-                counts[buckets[at]] += 1
+            for position in range(len(values)):
+                counts[buckets[position]] += 1
         for bucket in range(len(mass)):
             mass[bucket] += weights[model] * counts[bucket]
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _keep(piece: np.ndarray, weights: np.ndarray, low: float, scale: float, is_kept: np.ndarray) -> np.ndarray:
     """A row of (value, weight, copies, bucket) for each. Repeats are found through a small hash table of rows."""
     rows, count, buckets = np.empty((_STRETCH, 4)), 0, np.empty(_STRETCH, np.uint16)
@@ -79,14 +80,14 @@ def _keep(piece: np.ndarray, weights: np.ndarray, low: float, scale: float, is_k
             if count + _STRETCH > len(rows):
                 rows = np.concatenate((rows, rows))
             bits = values.view(np.uint64)
-            for at in range(len(values)):
-                if is_kept[buckets[at]]:
-                    place = (bits[at] * _SCRAMBLE) >> np.uint64(64 - _MEMORY_BITS)
+            for position in range(len(values)):
+                if is_kept[buckets[position]]:
+                    place = (bits[position] * _SCRAMBLE) >> np.uint64(64 - _MEMORY_BITS)
                     row = row_by_hash[place]
-                    if row < 0 or rows[row, 0] != values[at]:
+                    if row < 0 or rows[row, 0] != values[position]:
                         row = row_by_hash[place] = count
-                        rows[row, 0], rows[row, 1], rows[row, 2] = values[at], weights[model], 0
-                        rows[row, 3] = buckets[at]
+                        rows[row, 0], rows[row, 1], rows[row, 2] = values[position], weights[model], 0
+                        rows[row, 3] = buckets[position]
                         count += 1
                     rows[row, 2] += 1
     return rows[:count].copy()

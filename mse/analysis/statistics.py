@@ -8,8 +8,10 @@ import numpy as np
 
 from mse.analysis.measures import MEASURES, Measure, risk_limit
 from mse.errors import InputError, suggest
+from mse.files.paths import user_path
 from mse.files.user_code import describe, run_file
 from mse.projection.trajectories import Trajectories
+from mse.runs.statistic_labels import SEPARATOR
 from mse.specs.scenario import ScenarioSpec, StatisticEntry
 
 UserStatistic = Callable[[Trajectories], Any]
@@ -64,8 +66,9 @@ class Statistics:
         for name, statistic in self.chosen.items():
             try:
                 values = statistic.measure.compute(windows[statistic.years], statistic.entry)
-                for stock, own in values.items() if isinstance(values, dict) else [("", values)]:
-                    found[name, str(stock)] = np.asarray(own) if statistic.function is None else _checked(own, run)
+                by_stock = values if isinstance(values, dict) else {"": values}
+                for stock, values in by_stock.items():
+                    found[name, str(stock)] = _checked(values, run) if statistic.function else np.asarray(values)
             except Exception as error:
                 raise InputError(f"{self.source}: statistics.{name}: {describe(error)}") from None
         return found
@@ -87,8 +90,9 @@ def statistic_file(reference: str, folder: Path) -> tuple[Path, str]:
     file, _, name = reference.rpartition(":")
     if not file:
         raise InputError(f"write `function` as \"file.py:name\", not '{reference}'.")
-    places = (folder / file, folder.resolve().parent / file)
-    return next((path for path in places if path.is_file()), Path(file)), name
+    written = user_path(file)
+    places = (folder / written, folder.resolve().parent / written)
+    return next((path for path in places if path.is_file()), written), name
 
 
 def _user_function(reference: str, folder: Path) -> tuple[UserStatistic, str]:
@@ -137,7 +141,7 @@ def choose_statistics(
     window, chosen, digests = spec.window or (years[0], years[-1]), {}, []
     for name, entry in entries.items():
         try:
-            if ":" in name or not name:
+            if SEPARATOR in name or not name:
                 raise InputError("a statistic's name cannot be empty or hold a colon.")
             chosen[name] = _checked_entry(name, entry, years, window, stocks)
             if entry.function:

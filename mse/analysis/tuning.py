@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from mse.analysis.quantiles import Summary, summarise
+from mse.analysis.performance import summarise_blocks
+from mse.analysis.quantiles import Summary
 from mse.errors import ConvergenceError, InputError, suggest
 from mse.management.procedure import Procedure
-from mse.runs.blocks import statistic_label
 from mse.runs.experiment import Experiment
+from mse.runs.statistic_labels import labels_meant
 from mse.runs.workers import Workers
 from mse.specs.scenario import BASE_TRIAL
 
@@ -81,22 +82,15 @@ class Evaluator:
             managers=[manager._replace(label=f"{manager.label} ({settings})", rule=self.procedure(point))],
         )
         blocks = [block for block in trial.blocks() if block.trial == BASE_TRIAL]
-        parts = self._workers.map([trial.task(block) for block in blocks])
-        found = {}
-        for key in (key for key in parts[0] if key[0] == "statistic"):
-            joined = np.concatenate([part[key] for part in parts], axis=-1).astype(float)
-            values = joined.reshape(-1, len(trial.base), spec.replicates)
-            worst_year = values[np.argmax(values.mean(axis=2) @ trial.weights)]  # only risk 3 has more than one
-            summary = trial.statistics[key[1]]["summary"]
-            found[statistic_label(*key[1:])] = summarise(worst_year, trial.weights, summary)
+        found = self._workers.map([trial.task(block) for block in blocks])
         self._on_point(1)
-        return found
+        return summarise_blocks(trial, dict(zip(blocks, found, strict=True)))
 
     def statistic(self, name: str) -> str:
         """The full label: `risk2:cod`, for which `risk2` will do if it is of one stock."""
         labels = list(self(tuple(low for low, _ in self.ranges.values())))
         name = name.strip()
-        matches = [label for label in labels if name in (label, label.partition(":")[0], label.replace(":", "."))]
+        matches = labels_meant(name, labels)
         if len(matches) > 1:
             raise InputError(f"'{name}' is of several stocks. Choose from: {', '.join(matches)}.")
         if not matches:
@@ -154,23 +148,25 @@ def optimise(evaluate: Evaluator, statistic: str, sign: int, constraints: Sequen
     low, high = np.array(list(evaluate.ranges.values())).T
     count = len(low)
 
-    def at(unit: np.ndarray) -> dict[str, Summary]:
+    def summaries_at(unit: np.ndarray) -> dict[str, Summary]:
         return evaluate(low + np.clip(unit, 0, 1) * (high - low))
 
     def measured(summaries: Mapping[str, Summary]) -> np.ndarray:
         return np.clip([sign * summaries[statistic].value, *(c.slack(summaries) for c in constraints)], -1e9, 1e9)
 
     scan = np.vstack([qmc.Halton(count, scramble=False).random(_POINTS_PER_PARAMETER * count), np.ones(count)])
-    scale = np.ptp([measured(at(unit)) for unit in scan], axis=0) + 1e-12
+    scale = np.ptp([measured(summaries_at(unit)) for unit in scan], axis=0) + 1e-12
 
     def rank(point: Point) -> tuple[float, float]:
         gain, *slacks = measured(evaluate.seen[point]) / scale
         return sum(min(slack, 0) for slack in slacks), gain
 
     # It aims a little inside each limit, since only points that meet the limits count.
-    limits = [{"type": "ineq", "fun": lambda unit: (measured(at(unit)) / scale)[1:] - 1e-3}] if constraints else []
+    limits = (
+        [{"type": "ineq", "fun": lambda unit: (measured(summaries_at(unit)) / scale)[1:] - 1e-3}] if constraints else []
+    )
     optimize.minimize(
-        lambda unit: -measured(at(unit))[0] / scale[0],
+        lambda unit: -measured(summaries_at(unit))[0] / scale[0],
         (np.array(max(evaluate.seen, key=rank)) - low) / (high - low),
         method="COBYLA",
         bounds=[(0, 1)] * count,
@@ -196,4 +192,4 @@ def grid_points(ranges: Ranges, count: int) -> list[Point]:
 
 def on_frontier(gains: np.ndarray) -> np.ndarray:
     """For [point, statistic] with higher better: true where no other point is as good in all and better in one."""
-    return np.array([not ((gains >= own).all(axis=1) & (gains > own).any(axis=1)).any() for own in gains])
+    return np.array([not ((gains >= point).all(axis=1) & (gains > point).any(axis=1)).any() for point in gains])

@@ -9,6 +9,7 @@ from typing import Annotated, Any, TypeVar
 import typer
 
 from mse.errors import InputError
+from mse.files.paths import user_path
 
 T = TypeVar("T")
 
@@ -76,5 +77,7 @@ def setting(text: str) -> Any:
 
 
 def folder_for(out: Path | None, name: str, suffix: str = "") -> Path:
+    if out:
+        return user_path(out)
     path = Path(name)
-    return out or Path("results") / ((path.resolve().parent.name if path.name == "model.toml" else path.stem) + suffix)
+    return Path("results") / ((path.resolve().parent.name if path.name == "model.toml" else path.stem) + suffix)

@@ -6,10 +6,9 @@ import re
 from pathlib import Path
 from typing import Any
 
-import platformdirs
-
 from mse.data.models import Model
 from mse.errors import InputError
+from mse.files.paths import cache_folder
 from mse.files.text import decode, read_bytes
 from mse.files.writing import write_text
 from mse.specs.settings import Settings, check_format, validate
@@ -41,8 +40,8 @@ def fit_path(folder: Path, model: Model) -> Path:
 
 
 def cache_path(model: Model) -> Path:
-    """Where a fit made on the way to a projection is kept. MSE_CACHE names another folder."""
-    return Path(os.environ.get("MSE_CACHE") or platformdirs.user_cache_dir("mse")) / f"{model.fingerprint}.json"
+    """Where a fit made on the way to a projection is kept."""
+    return cache_folder() / f"{model.fingerprint}.json"
 
 
 def write_fit(path: Path, fit: Fit) -> None:
@@ -63,7 +62,7 @@ def read_fit(path: Path) -> Fit:
 
 def current_fit(path: Path, model: Model) -> Fit | None:
     """The fit at this path, unless there is none or the model has changed since."""
-    fit = read_fit(path) if path.is_file() else None
+    fit = read_fit(path) if os.path.isfile(path) else None  # false too in a folder that we may not read
     if fit is None or fit.fingerprint != model.fingerprint:
         return None
     estimated = {name for name, parameter in model.spec.declared.items() if parameter.start is not None}
@@ -74,9 +73,10 @@ def current_fit(path: Path, model: Model) -> Fit | None:
 
 def nearest_saved_estimates(model: Model) -> dict[str, Any] | None:
     """From the saved fit whose levels are most like this model's. Even a stale fit is a good start for a search."""
-    own, wanted = fit_path(model.source.parent, model), model.label.split("_")
-    saved = sorted(own.parent.glob("*.json"))
+    its_path = fit_path(model.source.parent, model)
+    wanted = model.label.split("_")
+    saved = sorted(its_path.parent.glob("*.json"))
     if not saved:
         return None
-    nearest = max(saved, key=lambda path: (path == own, sum(map(str.__eq__, path.stem.split("_"), wanted))))
+    nearest = max(saved, key=lambda path: (path == its_path, sum(map(str.__eq__, path.stem.split("_"), wanted))))
     return read_fit(nearest).parameters

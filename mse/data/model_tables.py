@@ -10,6 +10,7 @@ import pandas as pd
 from mse.data.series_tables import with_stock_from_header
 from mse.errors import InputError, suggest
 from mse.files import cells
+from mse.files.paths import user_path
 from mse.files.tables import Table
 from mse.specs.model import ALL_STOCKS, ModelSpec
 
@@ -27,7 +28,7 @@ class ModelTables:
         file = getattr(self.spec.data, name)
         if file is None:
             return None
-        key = (name, self.source.parent / file)
+        key = (name, self.source.parent / user_path(file))
         if key not in self._cache:
             self._cache[key] = read(key[1])
         table = self._in_variant(self._cache[key])

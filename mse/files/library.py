@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Literal
 
 from mse.errors import InputError, suggest
+from mse.files.paths import user_path
 
 Kind = Literal["model", "procedure", "scenario", "recipe"]
 _PLACES: dict[Kind, tuple[str, str]] = {
@@ -49,7 +50,7 @@ def find(kind: Kind, name: str | Path, near: Path | None = None) -> Path:
         if spelling in names:
             return names[spelling]
     for base in (near, near.resolve().parent, Path()) if near else (Path(),):
-        path = base / name
+        path = base / user_path(name)
         if (path / file_name).is_file():
             return path / file_name
         if path.is_file():

@@ -12,6 +12,7 @@ import pandas as pd
 from mse.errors import InputError, suggest
 from mse.files import cells
 from mse.files.grids import ExactNumber, Grid, TextColumn, read_grid
+from mse.files.paths import user_path
 
 log = logging.getLogger("mse")
 Kind = Literal["label", "integer", "number"]
@@ -96,7 +97,7 @@ def read_table(
 
     A column that was not asked for is reported, unless it is among the `ignored`.
     """
-    path = Path(path)
+    path = user_path(path)
     expected = ", ".join(column.name for column in columns if column.required)
     grid = read_grid(path, lambda row: _header_score(row, columns))
     if grid is None:

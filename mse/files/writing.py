@@ -3,7 +3,7 @@
 import os
 import secrets
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -21,12 +21,13 @@ def writing(path: Path) -> Iterator[Path]:
         yield scratch
         os.replace(scratch, path)
     except OSError as error:
+        mend = "Close any program that has it open" if isinstance(error, PermissionError) else "Free some space"
         raise MseError(
-            f"{path}: cannot be written ({error.strerror or error}). Free some space or choose another "
-            "folder, then repeat the command. Earlier results are untouched."
+            f"{path}: cannot be written ({error.strerror or error}). {mend} or choose another folder, then repeat "
+            "the command. Earlier results are untouched."
         ) from None
     finally:
-        if scratch.exists():
+        with suppress(OSError):
             scratch.unlink()
 
 

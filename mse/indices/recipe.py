@@ -10,6 +10,7 @@ from pydantic import AfterValidator, Field, PrivateAttr, model_validator
 from mse.errors import InputError
 from mse.files import cells
 from mse.files.library import find
+from mse.files.paths import user_path
 from mse.files.tables import Column, Table, optional, read_table
 from mse.files.toml import read_toml
 from mse.specs.settings import Settings, check_format, validate
@@ -120,7 +121,7 @@ class Recipe(Settings):
         return section
 
     def file(self, name: str) -> Path:
-        return self._path.parent / name
+        return self._path.parent / user_path(name)
 
     def strata(self, name: str, zones: list[str] | None = None) -> Table:
         depths = [Column(f"depth_{end}", aliases=(f"depth_{end}_m",)) for end in ("min", "max")]

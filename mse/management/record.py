@@ -3,8 +3,9 @@
 import math
 from collections.abc import Sequence
 
-import numba
 import numpy as np
+
+from mse.files.compiled import compiled
 
 _PIECE = 512  # replicates
 _SPARE_ROWS = 7  # so that a window of the usual length never outgrows the first ring
@@ -78,13 +79,13 @@ def _log(value: float) -> float:
     return math.log(value) if value > 0 else -math.inf  # a catch can be zero
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _sum_rows(table: np.ndarray, rows: np.ndarray, weights: np.ndarray, constant: float, total: np.ndarray) -> None:
     """In pieces that stay in the cache. A matrix product would round differently as the block's size changes."""
     for start in range(0, len(total), _PIECE):
         piece = total[start : start + _PIECE]
         piece[:] = constant
-        for at in range(len(rows)):
-            values, weight = table[rows[at], start : start + _PIECE], weights[at]
+        for term in range(len(rows)):
+            values, weight = table[rows[term], start : start + _PIECE], weights[term]
             for replicate in range(len(piece)):
                 piece[replicate] += weight * values[replicate]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mse.population.backend import Array, Backend
+from mse.population.lognormal import lognormal_bias
 from mse.specs.parameters import Values
 from mse.specs.stock import Recruitment
 
@@ -61,4 +62,5 @@ def log_multipliers(recruitment: Recruitment, values: Values, years: np.ndarray)
     if recruitment.deviations is None:
         return np.zeros(len(years))
     deviations = np.eye(len(years))[:, deviates] @ values[recruitment.deviations]
-    return deviations - recruitment.bias_correction * deviates * sigma_by_year(recruitment, values, years) ** 2 / 2
+    sigma = sigma_by_year(recruitment, values, years)
+    return deviations - lognormal_bias(sigma, recruitment.bias_correction * deviates)

@@ -8,6 +8,7 @@ from typing import Any
 import numba
 import numpy as np
 
+from mse.files.compiled import compiled
 from mse.population.dynamics import State, by_cell
 from mse.projection.kernel_rates import find_rates
 from mse.projection.kernel_tables import Tables, kernel_tables, weighted_sum
@@ -39,7 +40,9 @@ def _aligned(*shape: int) -> np.ndarray:
 
 class KernelPopulation:
     def __init__(self, start: State, replicates: int) -> None:
-        self._shape, self._replicates, self._tiles = start.numbers.shape, replicates, -(-replicates // LANES)
+        self._shape = start.numbers.shape
+        self._replicates = replicates
+        self._tiles = math.ceil(replicates / LANES)
         self._numbers = _aligned(self._tiles, start.numbers.size, LANES)
         self._numbers[:] = by_cell(start.numbers)[:, None]
         self._parents = _aligned(self._tiles, *start.parents.shape, LANES)
@@ -67,9 +70,9 @@ class KernelPopulation:
         given[:stocks], given[stocks] = luck, total
         advance(self._tables, self._numbers, self._parents, self._given, self._results, *self._scratch)
         rows = self._results.reshape(len(self._results), -1)[:, : self._replicates]
-        return Outcome._make(
-            [*(rows[at * stocks : (at + 1) * stocks] for at in range(_ABUNDANCE)), rows[_ABUNDANCE * stocks :]]
-        )
+        by_stock = [rows[field * stocks : (field + 1) * stocks] for field in range(_ABUNDANCE)]
+        abundance = rows[_ABUNDANCE * stocks :]
+        return Outcome._make([*by_stock, abundance])
 
 
 @inlined
@@ -193,7 +196,7 @@ def _entry_point(cache: bool) -> Any:
         _advance(*arguments)
         return version
 
-    return numba.njit(cache=cache, **OPTIONS)(advance)
+    return (compiled if cache else numba.njit)(**OPTIONS)(advance)
 
 
 advance = _entry_point(cache=True)

@@ -40,10 +40,10 @@ class Tables(NamedTuple):
 
 
 @inlined
-def weighted_sum(sums: Sums, at: int, rows: np.ndarray) -> Lanes:
+def weighted_sum(sums: Sums, target: int, rows: np.ndarray) -> Lanes:
     """Gathering keeps the total in registers, where adding each row to its targets would go through memory."""
     total = spread(0.0)
-    for link in range(sums.start[at], sums.start[at + 1]):
+    for link in range(sums.start[target], sums.start[target + 1]):
         total += sums.weight[link] * load(rows[sums.source[link]])
     return total
 

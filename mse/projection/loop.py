@@ -1,6 +1,7 @@
 """The closed loop, for one block of replicates."""
 
 import copy
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -8,13 +9,15 @@ import numpy as np
 from mse.data.arrays import SeriesKey
 from mse.management.consulting import consult
 from mse.management.procedure import Procedure
+from mse.population.lognormal import lognormal_bias
 from mse.projection.kernel import KernelPopulation
-from mse.projection.noise import Noise, lognormal
+from mse.projection.noise import lognormal
 from mse.projection.observer import Observer
 from mse.projection.plan import REFERENCES, Plan, Reference
+from mse.projection.recruitment import FutureRecruitment
 from mse.projection.step import Outcome
 from mse.projection.streams import Streams
-from mse.projection.trajectories import Trajectories
+from mse.projection.trajectories import BY_STOCK, Trajectories
 from mse.projection.twin import ArrayPopulation
 
 _SHORTFALL = 1e-9
@@ -50,7 +53,7 @@ def project(
     for row, year in enumerate(plan.years):
         loop.advise(row, year)
         wanted = loop.implement(row, year)
-        outcome = loop.population.advance(plan.steps[row], loop.recruitment_luck(row, year), wanted)
+        outcome = loop.population.advance(plan.steps[row], loop.recruitment_multipliers(year), wanted)
         loop.record(row, wanted, outcome)
         loop.observe(row, year, outcome)
     return loop.result()
@@ -65,40 +68,44 @@ class _Loop:
         logged: int,
         engine: type[KernelPopulation | ArrayPopulation],
     ) -> None:
-        self.plan, self.label, self.streams, count = plan, manager.label, streams, len(streams.replicates)
+        self.plan = plan
+        self.label = manager.label
         self.rule = copy.deepcopy(manager.rule)  # a procedure that keeps notes must not share them between blocks
-        self.population, self.observer = engine(plan.start, count), Observer(plan, streams)
-        self.recruitment_noise = [
-            Noise(streams, f"recruitment {stock}", own.autocorrelation, own.last_error)
-            for stock, own in zip(plan.stocks, plan.recruitment, strict=True)
-        ]
-        shape = (len(plan.years), count)
-        self.tacs = np.empty((shape[0] + 1, count))  # from the year before the first
+        self.streams = streams
+        replicates, years = len(streams.replicates), len(plan.years)
+        self.population = engine(plan.start, replicates)
+        self.observer = Observer(plan, streams)
+        self.recruitment = [FutureRecruitment(stock_plan, streams) for stock_plan in plan.recruitment]
+
+        self.tacs = np.empty((years + 1, replicates))  # from the year before the first
         self.tacs[0] = plan.agreed_tacs[plan.years[0] - 1]
-        self.shortfall, self.review = np.zeros(shape, dtype=bool), np.zeros(shape, dtype=bool)
-        self.truth = np.empty((4, len(plan.stocks), *shape))
-        self.logged = max(0, min(count, logged - streams.replicates.start))
+        self.shortfall = np.zeros((years, replicates), dtype=bool)
+        self.review = np.zeros((years, replicates), dtype=bool)
+        self.truth = {name: np.empty((len(plan.stocks), years, replicates)) for name in BY_STOCK}
+        self.logged = max(0, min(replicates, logged - streams.replicates.start))
         self.log: dict[str, np.ndarray] = {}
-        for at, (stock, own) in enumerate(zip(plan.stocks, plan.recruitment, strict=True)):
+
+        for stock, recruitment in enumerate(self.recruitment):
             for age in range(1, plan.uncertain_ages):  # the youngest are the recruits, which have their own error
-                errors = streams.normals(f"start {stock} {age}", plan.years[0])
-                self.population.scale(
-                    at, age, lognormal(errors, own.start_sigma, -own.bias_correction * own.start_sigma**2 / 2)
-                )
+                self.population.scale(stock, age, recruitment.start_multiplier(age, plan.years[0]))
 
     def advise(self, row: int, year: int) -> None:
         if year in self.plan.agreed_tacs:
             self.tacs[row + 1] = self.plan.agreed_tacs[year]
         elif isinstance(self.rule, Procedure):
             data = self.observer.observations(year - 1, self.tacs[row])
-            decision = consult(
-                self.rule, data, f"procedure {self.label}, model {self.plan.model}", self.streams.replicates
-            )
-            self.tacs[row + 1], self.review[row] = decision.tac, decision.review
-            for name, values in decision.log.items() if self.logged else ():
-                if name not in self.log:
-                    self.log[name] = np.full((len(self.plan.years), self.logged), np.nan)
-                self.log[name][row] = values[: self.logged] if values.ndim else values
+            place = f"procedure {self.label}, model {self.plan.model}"
+            decision = consult(self.rule, data, place, self.streams.replicates)
+            self.tacs[row + 1] = decision.tac
+            self.review[row] = decision.review
+            if self.logged:
+                self._keep_log(row, decision.log)
+
+    def _keep_log(self, row: int, entries: Mapping[str, np.ndarray]) -> None:
+        for name, values in entries.items():
+            if name not in self.log:
+                self.log[name] = np.full((len(self.plan.years), self.logged), np.nan)
+            self.log[name][row] = values[: self.logged] if values.ndim else values
 
     def implement(self, row: int, year: int) -> np.ndarray:
         """The catch that the fleets try to take, or in a reference run, the multiple of FMSY."""
@@ -109,19 +116,19 @@ class _Loop:
             return np.full(len(tac), plan.real_catches[year])
         wanted = tac * plan.catch_factors[row]
         if plan.catch_sd:
-            wanted *= lognormal(self.streams.normals("catch", year), plan.catch_sd, -(plan.catch_sd**2) / 2)
+            errors = self.streams.normals("catch", year)
+            wanted *= lognormal(errors, plan.catch_sd, -lognormal_bias(plan.catch_sd))
         return wanted
 
-    def recruitment_luck(self, row: int, year: int) -> np.ndarray:
-        luck = np.empty((len(self.plan.stocks), len(self.streams.replicates)))
-        for at, (own, noise) in enumerate(zip(self.plan.recruitment, self.recruitment_noise, strict=True)):
-            errors = lognormal(noise.draw(year), own.sigma, -own.bias_correction * own.sigma**2 / 2)
-            np.multiply(errors, own.factors[row], out=luck[at])
-        return luck
+    def recruitment_multipliers(self, year: int) -> np.ndarray:
+        multipliers = np.empty((len(self.plan.stocks), len(self.streams.replicates)))
+        for stock, recruitment in enumerate(self.recruitment):
+            multipliers[stock] = recruitment.multiplier(year)
+        return multipliers
 
     def record(self, row: int, wanted: np.ndarray, outcome: Outcome) -> None:
-        for stored, values in zip(self.truth, outcome, strict=False):
-            stored[:, row] = values
+        for name, stored in self.truth.items():
+            stored[:, row] = getattr(outcome, name)
         landed = sum(outcome.catch[1:], outcome.catch[0])
         if self.plan.steps[row].as_rates:
             self.tacs[row + 1] = landed
@@ -131,23 +138,31 @@ class _Loop:
     def observe(self, row: int, year: int, outcome: Outcome) -> None:
         hidden = 1.0 if year in self.plan.real_catches else self.plan.unreported_factors[row]
         self.observer.report_catch(year, outcome.catch * (1 / hidden))
-        for at, key in enumerate(self.plan.series):
-            self.observer.survey(key, year, outcome.abundance[at])
+        for key, abundance in zip(self.plan.series, outcome.abundance, strict=True):
+            self.observer.survey(key, year, abundance)
 
     def result(self) -> Projection:
-        plan, bridge = self.plan, self.plan.first_year - self.plan.years[0]
-        ssb, recruitment, catch, fishing = (dict(zip(plan.stocks, part, strict=True)) for part in self.truth)
-        self.observer.finish()
-        observed, first = self.observer.index, self.observer.first_year
-        index = {key: rows[plan.years[0] - first :] for key, rows in observed.items()}
+        plan, observer = self.plan, self.observer
+        observer.finish()
+        by_stock = {name: dict(zip(plan.stocks, values, strict=True)) for name, values in self.truth.items()}
         whole = Trajectories(
-            range(plan.years[0], plan.years[-1] + 1),
-            self.tacs[1:], self.tacs[:-1], self.shortfall, self.review, catch, ssb, recruitment, fishing, index,
-            plan.benchmarks,
-        )  # fmt: skip
-        earlier_index = {
-            key: {year: rows[year - first] for year in (*plan.series[key].past_abundance, *plan.years[:bridge])}
-            for key, rows in observed.items()
-        }
-        log = {name: values[bridge:] for name, values in self.log.items()}
+            years=range(plan.years[0], plan.years[-1] + 1),
+            tac=self.tacs[1:],
+            previous_tac=self.tacs[:-1],
+            shortfall=self.shortfall,
+            review=self.review,
+            catch=by_stock["catch"],
+            ssb=by_stock["ssb"],
+            recruitment=by_stock["recruitment"],
+            fishing=by_stock["fishing"],
+            index={key: rows[plan.years[0] - observer.first_year :] for key, rows in observer.index.items()},
+            benchmarks=plan.benchmarks,
+        )
+        # These years bridge the gap between the model's last year and the first year of the results.
+        bridge = range(plan.years[0], plan.first_year)
+        earlier_index = {}
+        for key, rows in observer.index.items():
+            earlier_years = [*plan.series[key].past_abundance, *bridge]
+            earlier_index[key] = {year: rows[year - observer.first_year] for year in earlier_years}
+        log = {name: values[len(bridge) :] for name, values in self.log.items()}
         return Projection(whole.between(plan.first_year, plan.years[-1]), earlier_index, log)

@@ -12,14 +12,18 @@ class Noise:
         self, streams: Streams, process: str, autocorrelation: float, last: tuple[int, float | np.ndarray] | None
     ) -> None:
         """`last` is the year and size of the last known error, from which the process continues."""
-        self._streams, self._process, self._autocorrelation, self.last = streams, process, autocorrelation, last
+        self._streams = streams
+        self._process = process
+        self._autocorrelation = autocorrelation
+        self.last = last
 
     def draw(self, year: int) -> np.ndarray:
         errors = self._streams.normals(self._process, year)
         if self._autocorrelation and self.last is not None:
-            memory = self._autocorrelation ** (year - self.last[0])
+            last_year, last_errors = self.last
+            memory = self._autocorrelation ** (year - last_year)
             errors *= math.sqrt(1 - memory**2)
-            errors += memory * self.last[1]
+            errors += memory * last_errors
         self.last = (year, errors)
         return errors
 

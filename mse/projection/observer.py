@@ -1,7 +1,7 @@
 """Turns the truth into observations, and holds each back until its lag has passed."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,45 +15,59 @@ from mse.projection.streams import Streams
 _SMALLEST_ABUNDANCE = 1e-200  # a collapsed stock still gives an index with a logarithm
 
 
+class _Waiting(NamedTuple):
+    """An observation that has been made, and that the procedure may not see yet."""
+
+    record: Record
+    year: int
+    value: Any  # a real number, or one for each replicate
+    gear: str = ""
+
+
 class Observer:
     """`index` holds each projected series [year, replicate] from `first_year`, and is whole after `finish`."""
 
     def __init__(self, plan: Plan, streams: Streams) -> None:
-        self._plan, count, source = plan, len(streams.replicates), f"the model {plan.model}"
+        self._plan = plan
         self._first_advice: int | None = None
-        self.first_year = min([plan.years[0], *(year for own in plan.series.values() for year in own.past_abundance)])
-        rows = np.empty((len(plan.series) + len(plan.stocks) + 1, plan.years[-1] + 1 - self.first_year, count))
-        self.index = dict(zip(plan.series, rows, strict=False))
+        simulated_past = [year for series in plan.series.values() for year in series.past_abundance]
+        self.first_year = min([plan.years[0], *simulated_past])
+
+        replicates, years = len(streams.replicates), plan.years[-1] + 1 - self.first_year
+        source = f"the model {plan.model}"
+        self.index = {key: np.empty((years, replicates)) for key in plan.series}
         self._indices = {
-            key: Record(" of ".join(key), count, real.lag, source, self.index.get(key), self.first_year)
+            key: Record(" of ".join(key), replicates, real.lag, source, self.index.get(key), self.first_year)
             for key, real in plan.real_series.items()
         }
-        self._catches: dict[str | None, Record] = {
-            stock: Record(f"the catch of {stock or 'all stocks'}", count, CATCH_LAG, source, own, self.first_year)
-            for stock, own in zip((*plan.stocks, None), rows[len(plan.series) :], strict=True)
-        }
-        self._waiting: list[tuple[Record, int, Any, str]] = [
-            (self._indices[key], year, value, gear)
-            for key, real in plan.real_series.items()
-            for year, (value, gear) in real.observations.items()
-        ]
+        self._catches: dict[str | None, Record] = {}
+        for stock in (*plan.stocks, None):
+            name, rows = f"the catch of {stock or 'all stocks'}", np.empty((years, replicates))
+            self._catches[stock] = Record(name, replicates, CATCH_LAG, source, rows, self.first_year)
         self._noise = {
             key: Noise(streams, f"index {key}", series.autocorrelation, series.last_error)
             for key, series in plan.series.items()
         }
+
+        self._waiting: list[_Waiting] = []
+        for key, real in plan.real_series.items():
+            for year, (value, gear) in real.observations.items():
+                self._waiting.append(_Waiting(self._indices[key], year, value, gear))
         for year, catches in plan.past_catches.items():
             self.report_catch(year, catches)
         for key, series in plan.series.items():
             for year, abundance in series.past_abundance.items():
-                self.survey(key, year, np.full(count, abundance))
+                self.survey(key, year, np.full(replicates, abundance))
 
     def report_catch(self, year: int, by_stock: Any) -> None:
-        rows = [*by_stock, sum(by_stock[1:], by_stock[0])]
-        self._waiting += [(record, year, row, "") for record, row in zip(self._catches.values(), rows, strict=True)]
+        total = sum(by_stock[1:], by_stock[0])
+        for record, catch in zip(self._catches.values(), [*by_stock, total], strict=True):
+            self._waiting.append(_Waiting(record, year, catch))
 
     def survey(self, key: SeriesKey, year: int, abundance: np.ndarray) -> None:
         """Observe a year's index, unless it is real or missing."""
-        series, noise, row = self._plan.series[key], self._noise[key], self.index[key][year - self.first_year]
+        series, noise = self._plan.series[key], self._noise[key]
+        row = self.index[key][year - self.first_year]
         if series.power[year] != 1:
             abundance = series.pivot * (abundance / series.pivot) ** series.power[year]
         if abundance.min() < _SMALLEST_ABUNDANCE:
@@ -69,13 +83,13 @@ class Observer:
             return
         observed = lognormal(errors, series.sd[year], math.log(series.catchability[year]))
         observed *= abundance
-        self._waiting.append((self._indices[key], year, observed, series.gear))
+        self._waiting.append(_Waiting(self._indices[key], year, observed, series.gear))
 
     def _release(self, year: float) -> None:
         waiting, self._waiting = self._waiting, []
         for entry in waiting:
-            if entry[1] + entry[0].lag <= year:
-                entry[0].add(*entry[1:])
+            if entry.year + entry.record.lag <= year:
+                entry.record.add(entry.year, entry.value, entry.gear)
             else:
                 self._waiting.append(entry)
 

@@ -51,10 +51,13 @@ class Outlook:
         later, units = self.om.model.later_catches, self.om.model.units
         if later is None or self.is_wound_back:
             return {}
-        last = self.om.model.data.catches[-1] + 1e-100
-        same_series = np.array([[unit[:2] == other[:2] for other in units] for unit in units])
-        return {
-            int(year): last / (same_series @ last) * [known.get(unit[:2], 0.0) for unit in units]
-            for year, rows in later.dropna(subset="catch").groupby("year")
-            for known in [rows.set_index(["stock", "fleet"])["catch"].to_dict()]
-        }
+        # Where a fleet's catch is split further, as by sex, the split is that of the model's last year.
+        last_catches = self.om.model.data.catches[-1] + 1e-100
+        series = [(unit.stock, unit.fleet) for unit in units]
+        is_same_series = np.array([[one == other for other in series] for one in series])
+        split = last_catches / (is_same_series @ last_catches)
+        found = {}
+        for year, rows in later.dropna(subset="catch").groupby("year"):
+            known = rows.set_index(["stock", "fleet"])["catch"].to_dict()
+            found[int(year)] = split * [known.get(key, 0.0) for key in series]
+        return found

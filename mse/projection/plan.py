@@ -2,16 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 
 from mse.data.arrays import SeriesKey
 from mse.errors import InputError
 from mse.population.dynamics import State
-from mse.population.history import recruitment_residuals, state_after
-from mse.population.recruitment import deviation_years, sigma_by_year
+from mse.population.history import state_after
 from mse.projection.outlook import Outlook
+from mse.projection.recruitment import RecruitmentPlan, plan_recruitment
 from mse.projection.schedule import make_steps
 from mse.projection.step import Step
 from mse.projection.surveys import RealSeries, SeriesPlan, plan_series, real_series
@@ -19,15 +19,6 @@ from mse.projection.trajectories import Benchmarks
 
 Reference = Literal["no-fishing", "fmsy"]
 REFERENCES: dict[Reference, float] = {"no-fishing": 0.0, "fmsy": 1.0}  # as multiples of FMSY
-
-
-class RecruitmentPlan(NamedTuple):
-    sigma: float
-    autocorrelation: float
-    last_error: tuple[int, float] | None
-    bias_correction: bool
-    factors: np.ndarray  # [year]
-    start_sigma: float  # of the youngest ages when the projection starts
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,24 +42,6 @@ class Plan:
     benchmarks: Benchmarks
 
 
-def _recruitment(outlook: Outlook, at: int, stock: str) -> RecruitmentPlan:
-    om, future, declared = outlook.om, outlook.future, outlook.om.spec.stocks[stock].recruitment
-    own_sigma, years = float(om.values[declared.sigma]), om.spec.year_list
-    sigma = own_sigma if future.recruitment_sigma is None else future.recruitment_sigma
-    rho = declared.autocorrelation if future.recruitment_autocorrelation is None else future.recruitment_autocorrelation
-    informed = np.flatnonzero(
-        (deviation_years(declared, years) | (om.model.data.numbers is not None))[: outlook.row + 1]
-    )
-    last_error = None
-    if len(informed) and sigma > 0:
-        row = informed[-1]
-        bias = declared.bias_correction * sigma_by_year(declared, om.values, years)[row] ** 2 / 2
-        last_error = (int(years[row]), float(recruitment_residuals(om.population, om.history)[row, at] + bias) / sigma)
-    is_corrected = declared.bias_correction if future.bias_correction is None else future.bias_correction
-    factors = outlook.multiplier(future.recruitment, stocks=stock)
-    return RecruitmentPlan(sigma, rho, last_error, is_corrected, factors, own_sigma)
-
-
 def past_catches(outlook: Outlook) -> np.ndarray:
     """[year, stock], as recorded."""
     om = outlook.om
@@ -78,7 +51,8 @@ def past_catches(outlook: Outlook) -> np.ndarray:
 
 def _agreed_tacs(outlook: Outlook, tacs: Mapping[int, float]) -> dict[int, float]:
     """Where no TAC is given for a year whose catch is known, that catch stands for it."""
-    known = {outlook.start - 1: past_catches(outlook)[-1].sum()} | {y: c.sum() for y, c in outlook.real_catches.items()}
+    known = {year: catches.sum() for year, catches in outlook.real_catches.items()}
+    known[outlook.start - 1] = past_catches(outlook)[-1].sum()
     agreed = {year: float(tac) for year, tac in (known | dict(tacs)).items()}
     for year in range(outlook.start, outlook.first_year):
         if year not in agreed:
@@ -91,7 +65,9 @@ def _agreed_tacs(outlook: Outlook, tacs: Mapping[int, float]) -> dict[int, float
 
 def make_plan(outlook: Outlook, tacs: Mapping[int, float], *, at_fmsy: bool = False) -> Plan:
     om, future, years = outlook.om, outlook.future, outlook.years.tolist()
-    stocks, agreed, real = list(om.spec.stocks), _agreed_tacs(outlook, tacs), real_series(outlook)
+    stocks = list(om.spec.stocks)
+    agreed = _agreed_tacs(outlook, tacs)
+    real = real_series(outlook)
     projected = [key for key, index in om.spec.series("indices").items() if index.future]
     past_years = om.spec.year_list[: outlook.row + 1].tolist()
     points = om.reference_points
@@ -107,7 +83,7 @@ def make_plan(outlook: Outlook, tacs: Mapping[int, float], *, at_fmsy: bool = Fa
         start=state_after(om.population, om.history, outlook.row),
         uncertain_ages=min(future.uncertain_ages, len(om.spec.age_list)),
         steps=make_steps(outlook, projected, np.array([at_fmsy and year not in agreed for year in years])),
-        recruitment=[_recruitment(outlook, at, stock) for at, stock in enumerate(stocks)],
+        recruitment=[plan_recruitment(outlook, stock) for stock in stocks],
         real_series=real,
         series={key: plan_series(outlook, key, real[key]) for key in projected},
         past_catches=dict(zip(past_years, past_catches(outlook).tolist(), strict=True)),

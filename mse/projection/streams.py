@@ -11,6 +11,8 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
+from mse.files.compiled import compiled
+
 _GOLDEN, _MIX_1, _MIX_2 = (np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB))
 _CENTRE = 0.5 - 0.02425
 _CENTRE_ABOVE = (-3.969683028665376e1, 2.209460984245205e2, -2.759285104469687e2, 1.383577518672690e2,
@@ -49,17 +51,17 @@ def _quintic(c: tuple[float, ...], x: float) -> float:
     return ((((c[0] * x + c[1]) * x + c[2]) * x + c[3]) * x + c[4]) * x + c[5]
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@compiled(nogil=True, error_model="numpy")
 def _fill_normals(key: np.uint64, first: np.uint64, draws: np.ndarray) -> None:
     # The centre needs no logarithm, so it runs in SIMD. The 5% of draws in the tails are listed and mended after.
     uniforms = np.empty(len(draws))
-    for at in range(len(draws)):
-        u = uniforms[at] = _centred_uniform(key, first + np.uint64(at))
-        draws[at] = u * _quintic(_CENTRE_ABOVE, u * u) / _quintic(_CENTRE_BELOW, u * u)
+    for draw in range(len(draws)):
+        u = uniforms[draw] = _centred_uniform(key, first + np.uint64(draw))
+        draws[draw] = u * _quintic(_CENTRE_ABOVE, u * u) / _quintic(_CENTRE_BELOW, u * u)
     tails, count = np.empty(len(draws), np.uint32), np.uint64(0)
-    for at in range(len(draws)):
-        tails[count] = at
-        count += np.uint64(abs(uniforms[at]) > _CENTRE)
-    for at in tails[:count]:
-        depth = math.sqrt(-2 * math.log(0.5 - abs(uniforms[at])))
-        draws[at] = math.copysign(_quintic(_TAIL_ABOVE, depth) / _quintic(_TAIL_BELOW, depth), uniforms[at])
+    for draw in range(len(draws)):
+        tails[count] = draw
+        count += np.uint64(abs(uniforms[draw]) > _CENTRE)
+    for draw in tails[:count]:
+        depth = math.sqrt(-2 * math.log(0.5 - abs(uniforms[draw])))
+        draws[draw] = math.copysign(_quintic(_TAIL_ABOVE, depth) / _quintic(_TAIL_BELOW, depth), uniforms[draw])

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mse.conditioning.likelihood import fit_index
+from mse.conditioning.likelihood import IndexFit, fit_index
 from mse.data.arrays import SeriesKey
 from mse.projection.outlook import Outlook
 
@@ -56,54 +56,82 @@ def lag_one_autocorrelation(years: np.ndarray, residuals: np.ndarray) -> float:
     return float(np.clip(earlier @ later / (earlier @ earlier), -_MAX_AUTOCORRELATION, _MAX_AUTOCORRELATION))
 
 
+def _error_model(outlook: Outlook, key: SeriesKey, fit: IndexFit) -> tuple[float, float]:
+    """The SD and autocorrelation of future errors. A CPUE series with enough residuals takes both from them."""
+    om, (name, stock) = outlook.om, key
+    index = om.spec.indices[name][stock]
+    years = om.spec.year_list[om.model.data.indices[key].rows]
+    sd = float(np.sqrt(fit.variance.mean()) if len(years) else om.values[index.sd])
+    autocorrelation = 0.0
+    if index.fleet and len(years) >= _FEWEST_RESIDUALS:
+        sd = float(np.sqrt((fit.residuals**2).mean()))
+        autocorrelation = lag_one_autocorrelation(years, fit.residuals)
+    if index.fleet and outlook.future.cpue_autocorrelation is not None:
+        autocorrelation = outlook.future.cpue_autocorrelation
+    return sd, autocorrelation
+
+
+def _last_error(
+    outlook: Outlook, key: SeriesKey, fit: IndexFit, real: RealSeries, sd: float
+) -> tuple[int, float] | None:
+    years = outlook.om.spec.year_list[outlook.om.model.data.indices[key].rows]
+    residuals = dict(zip(years.tolist(), fit.residuals.tolist(), strict=True))
+    known_years = [year for year in residuals if year in real.observations]
+    if not known_years or sd == 0:
+        return None
+    return known_years[-1], residuals[known_years[-1]] / sd
+
+
+def _first_simulated_year(outlook: Outlook, key: SeriesKey, real: RealSeries) -> int:
+    """A series with no real values is given a simulated past, so that a procedure has something to start from."""
+    if outlook.om.model.observed[key].empty:
+        return outlook.start - _YEARS_FOR_A_NEW_SERIES
+    return max(outlook.start - real.lag, max(real.observations, default=0) + 1)
+
+
+def _powers(outlook: Outlook, scope: dict[str, str]) -> np.ndarray:
+    powers = np.ones(len(outlook.years))
+    for change in outlook.future.hyperstability:
+        if change.covers(**scope):
+            powers[change.years_into(outlook.years, outlook.first_year) > 0] *= change.power
+    return powers
+
+
+def _missing_years(outlook: Outlook, scope: dict[str, str]) -> set[int]:
+    is_missing = np.zeros(len(outlook.years), dtype=bool)
+    for gap in outlook.future.missing:
+        if gap.covers(**scope):
+            years_into = gap.years_into(outlook.years, outlook.first_year)
+            is_missing |= years_into % gap.every > 0 if gap.every else years_into > 0
+    return set(outlook.years[is_missing].tolist())
+
+
 def plan_series(outlook: Outlook, key: SeriesKey, real: RealSeries) -> SeriesPlan:
     om, future, (name, stock) = outlook.om, outlook.future, key
-    index, data, fit = (
-        om.spec.indices[name][stock],
-        om.model.data.indices[key],
-        fit_index(om.population, om.history, key),
-    )
-    fitted_years = om.spec.year_list[data.rows]
-    sd, autocorrelation = float(np.sqrt(fit.variance.mean()) if len(data.rows) else om.values[index.sd]), 0.0
-    if index.fleet and len(data.rows) >= _FEWEST_RESIDUALS:
-        sd = float(np.sqrt((fit.residuals**2).mean()))
-        autocorrelation = lag_one_autocorrelation(fitted_years, fit.residuals)
-    if index.fleet and future.cpue_autocorrelation is not None:
-        autocorrelation = future.cpue_autocorrelation
-    known = [
-        (year, r) for year, r in zip(fitted_years.tolist(), fit.residuals, strict=True) if year in real.observations
-    ]
-
-    first = max(outlook.start - real.lag, max(real.observations, default=0) + 1)
-    if om.model.observed[key].empty:
-        first = outlook.start - _YEARS_FOR_A_NEW_SERIES
-    past = range(max(first, om.spec.years[0]), outlook.start)
+    index = om.spec.indices[name][stock]
+    fit = fit_index(om.population, om.history, key)
     abundance = fit.abundance[:, index.projected_gear_position]
-
-    def by_year(before: float, during: np.ndarray) -> dict[int, float]:
-        return dict.fromkeys(past, before) | dict(zip(outlook.years.tolist(), during.tolist(), strict=True))
-
+    catchability = float(fit.catchability)
+    sd, autocorrelation = _error_model(outlook, key, fit)
+    first_simulated = _first_simulated_year(outlook, key, real)
+    past_years = range(max(first_simulated, om.spec.years[0]), outlook.start)
     scope = {"series": name, "stocks": stock}
-    power, missing = np.ones(len(outlook.years)), np.zeros(len(outlook.years), dtype=bool)
-    for change in (change for change in future.hyperstability if change.covers(**scope)):
-        power[change.years_into(outlook.years, outlook.first_year) > 0] *= change.power
-    for gap in (gap for gap in future.missing if gap.covers(**scope)):
-        count = gap.years_into(outlook.years, outlook.first_year)
-        missing |= count % gap.every > 0 if gap.every else count > 0
-    q = float(fit.catchability)
+
+    def by_year(usual: float, factors: np.ndarray) -> dict[int, float]:
+        projected = zip(outlook.years.tolist(), (usual * factors).tolist(), strict=True)
+        return dict.fromkeys(past_years, usual) | dict(projected)
+
+    sds = by_year(sd, outlook.multiplier(future.index_noise, **scope))
+    last_gear = next((gear for _, gear in reversed(real.observations.values())), "")
     return SeriesPlan(
-        gear=index.projected_gear or next((gear for _, gear in reversed(real.observations.values())), ""),
-        catchability=by_year(q, q * outlook.multiplier(future.catchability, **scope)),
-        sd={
-            year: v
-            for year, v in by_year(sd, sd * outlook.multiplier(future.index_noise, **scope)).items()
-            if year >= first
-        },
-        power=by_year(1.0, power),
-        missing=set(outlook.years[missing].tolist()),
-        past_abundance={year: float(abundance[year - om.spec.years[0]]) for year in past},
+        gear=index.projected_gear or last_gear,
+        catchability=by_year(catchability, outlook.multiplier(future.catchability, **scope)),
+        sd={year: value for year, value in sds.items() if year >= first_simulated},
+        power=by_year(1.0, _powers(outlook, scope)),
+        missing=_missing_years(outlook, scope),
+        past_abundance={year: float(abundance[year - om.spec.years[0]]) for year in past_years},
         pivot=float(abundance[outlook.row]),
         usual_sd=sd,
         autocorrelation=autocorrelation,
-        last_error=(known[-1][0], float(known[-1][1] / sd)) if known and sd > 0 else None,
+        last_error=_last_error(outlook, key, fit, real, sd),
     )

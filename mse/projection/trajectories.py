@@ -9,6 +9,8 @@ from mse.data.arrays import SeriesKey
 from mse.errors import InputError
 
 ByStock = dict[str, np.ndarray]
+WHOLE_FISHERY = ("tac", "shortfall", "review")
+BY_STOCK = ("catch", "ssb", "recruitment", "fishing")
 
 
 class Benchmarks(NamedTuple):
@@ -45,10 +47,9 @@ class Trajectories:
 
     def between(self, first: int, last: int) -> "Trajectories":
         rows = slice(max(first - self.years[0], 0), max(last + 1 - self.years[0], 0))
-        plain = {name: getattr(self, name)[rows] for name in ("years", "tac", "previous_tac", "shortfall", "review")}
+        plain = {name: getattr(self, name)[rows] for name in ("years", "previous_tac", *WHOLE_FISHERY)}
         nested: dict[str, Any] = {
-            name: {key: values[rows] for key, values in getattr(self, name).items()}
-            for name in ("catch", "ssb", "recruitment", "fishing", "index")
+            name: {key: values[rows] for key, values in getattr(self, name).items()} for name in (*BY_STOCK, "index")
         }
         return replace(self, whole=self.whole or self, **plain, **nested)
 

@@ -22,11 +22,9 @@ class ArrayPopulation:
         taken = dynamics.fish(NUMPY, rule, numbers, year, total[:, None] * step.shares, as_rates=step.as_rates)
         self.state = dynamics.end_year(NUMPY, rule, self.state, numbers, year, taken.fishing)
 
-        cells, mortality, by_stock = (
-            dynamics.by_cell(numbers),
-            dynamics.by_cell(year.mortality),
-            (*numbers.shape[:2], -1),
-        )
+        cells = dynamics.by_cell(numbers)
+        mortality = dynamics.by_cell(year.mortality)
+        by_stock = (*numbers.shape[:2], -1)
         present = {t: cells * surviving(NUMPY, rule, mortality, taken.fishing, t) for t in set(step.index_timings)}
         abundance = [present[t] @ weights for t, weights in zip(step.index_timings, step.index_weights, strict=True)]
         return Outcome(

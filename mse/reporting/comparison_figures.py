@@ -15,8 +15,8 @@ from mse.analysis.performance import measures_of, performance, performance_of
 from mse.analysis.quantiles import Summary, quantiles, summarise
 from mse.errors import InputError, suggest
 from mse.reporting.style import BLACK, BLUE, GREEN, GREY, ORANGE, RED, colour, joined, legend, mark, panels, styled
-from mse.runs.blocks import statistic_label
 from mse.runs.results import Results, as_dataset, recorded
+from mse.runs.statistic_labels import name_and_stock, statistic_label
 
 _KOBE_POINTS = 600
 
@@ -38,7 +38,7 @@ def _chosen(
     return found
 
 
-def _interval(axes: Axes, found: Any, height: float, at: int, is_mean: bool) -> Any:
+def _interval(axes: Axes, found: Any, height: float, position: int, is_mean: bool) -> Any:
     """A median has its 50% and 90% intervals, and a mean has twice its Monte Carlo error each way."""
     spans = (
         [(found.value - 2 * found.mc_error, found.value + 2 * found.mc_error, 1)]
@@ -46,9 +46,9 @@ def _interval(axes: Axes, found: Any, height: float, at: int, is_mean: bool) -> 
         else [(found.p5, found.p95, 1), (found.p25, found.p75, 3)]
     )
     for low, high, width in spans:
-        axes.plot([low, high], [height] * 2, color=colour(at), linewidth=width, solid_capstyle="butt")
+        axes.plot([low, high], [height] * 2, color=colour(position), linewidth=width, solid_capstyle="butt")
     return axes.plot(
-        found.value, height, markersize=7, markeredgecolor="white", markeredgewidth=0.6, linestyle="", **mark(at)
+        found.value, height, markersize=7, markeredgecolor="white", markeredgewidth=0.6, linestyle="", **mark(position)
     )[0]
 
 
@@ -65,9 +65,9 @@ def _interval_panels(
         for place, row in enumerate(rows):
             if place % 2:
                 axes.axhspan(place - 0.5, place + 0.5, color="#f2f2f2", linewidth=0)
-            for at, procedure in enumerate(procedures):
+            for position, procedure in enumerate(procedures):
                 entries[procedure] = _interval(
-                    axes, found[row, procedure, label], place + offsets[at], at, about["summary"] == "mean"
+                    axes, found[row, procedure, label], place + offsets[position], position, about["summary"] == "mean"
                 )
         axes.set(
             title=textwrap.fill(statistic_title(about, stock), 34 if len(chosen) != 4 else 24),
@@ -135,13 +135,13 @@ def trade_off(
     pairs = [(one, other) for one in _chosen(data, x, ()) for other in _chosen(data, y, ())]
     (figure, grid), entries = panels(len(pairs), height=2.9), {}
     for axes, pair in zip(grid, pairs, strict=True):
-        for at, procedure in enumerate(data["procedure"].values.tolist()):
+        for position, procedure in enumerate(data["procedure"].values.tolist()):
             across, up = (found[procedure, name, stock] for _, name, stock, _ in pair)
             if pair[0][3]["summary"] == "median":
-                axes.plot([across.p5, across.p95], [up.value] * 2, color=colour(at), linewidth=1)
+                axes.plot([across.p5, across.p95], [up.value] * 2, color=colour(position), linewidth=1)
             if pair[1][3]["summary"] == "median":
-                axes.plot([across.value] * 2, [up.p5, up.p95], color=colour(at), linewidth=1)
-            (entries[procedure],) = axes.plot(across.value, up.value, markersize=7, linestyle="", **mark(at))
+                axes.plot([across.value] * 2, [up.p5, up.p95], color=colour(position), linewidth=1)
+            (entries[procedure],) = axes.plot(across.value, up.value, markersize=7, linestyle="", **mark(position))
         labels = [
             f"{statistic_title(about, stock)} ({about['units']})".removesuffix(" ()") for _, _, stock, about in pair
         ]
@@ -165,7 +165,7 @@ def kobe(results: Results) -> Figure:
     (figure, grid), entries = panels(len(stocks), height=3.8), {}
     for axes, stock in zip(grid, stocks, strict=True):
         limits = np.array([2.0, 2.0])
-        for at, procedure in enumerate(procedures):
+        for position, procedure in enumerate(procedures):
             ratios = []
             for variable, point in (("ssb", "ssb_msy"), ("fishing", "f_msy")):
                 level = (
@@ -180,11 +180,11 @@ def kobe(results: Results) -> Figure:
             cloud = np.array(
                 [own[:, : max(_KOBE_POINTS // len(weights) // len(procedures), 1), -1].ravel() for own in ratios]
             )
-            axes.plot(*cloud, markersize=2, alpha=0.35, linestyle="", markeredgewidth=0, **mark(at))
-            axes.plot(*path, color=colour(at), linewidth=1.6, zorder=3)
+            axes.plot(*cloud, markersize=2, alpha=0.35, linestyle="", markeredgewidth=0, **mark(position))
+            axes.plot(*path, color=colour(position), linewidth=1.6, zorder=3)
             (entries["First year"],) = axes.plot(*path[:, 0], "o", color="white", markeredgecolor=BLACK, zorder=4)
             (entries[f"{procedure}, {int(data['year'][-1])}"],) = axes.plot(
-                *path[:, -1], markersize=8, markeredgecolor=BLACK, zorder=5, **mark(at)
+                *path[:, -1], markersize=8, markeredgecolor=BLACK, zorder=5, **mark(position)
             )
             limits = np.maximum(limits, 1.05 * cloud.max(axis=1))
         for left, low, hue in ((1, 0, GREEN), (0, 1, RED), (0, 0, ORANGE), (1, 1, ORANGE)):
@@ -216,13 +216,15 @@ def convergence(results: Results, statistics: Sequence[str] | str | None = None)
     counts = np.unique(np.geomspace(max(min(5, total), total / 100), total, 15).round().astype(int))
     (figure, grid), entries = panels(len(chosen)), {}
     for axes, (label, _, stock, about) in zip(grid, chosen, strict=True):
-        for at, procedure in enumerate(data["procedure"].values.tolist()):
+        for position, procedure in enumerate(data["procedure"].values.tolist()):
             values = unread(data, "statistic", procedure=procedure, measure=label)
             value, *_, error = np.array(
                 [summarise(values[:, :count], data["weight"].values, about["summary"]) for count in counts]
             ).T
-            axes.fill_between(counts, value - 2 * error, value + 2 * error, color=colour(at), alpha=0.2, linewidth=0)
-            (entries[procedure],) = axes.plot(counts, value, markersize=3, **mark(at))
+            axes.fill_between(
+                counts, value - 2 * error, value + 2 * error, color=colour(position), alpha=0.2, linewidth=0
+            )
+            (entries[procedure],) = axes.plot(counts, value, markersize=3, **mark(position))
         axes.set(title=statistic_title(about, stock), xlabel="replicates of each model", ylabel=about["units"])
     legend(figure, entries)
     return figure
@@ -242,7 +244,7 @@ def frontier(grid: pd.DataFrame) -> Figure:
         values = ", ".join(f"{row[name]:.3g}" for name in grid.attrs["parameters"])
         axes.annotate(values, (row[x], row[y]), xytext=(5, 4), textcoords="offset points", fontsize=8)
     labels = [
-        f"{statistic_title(about, label.partition(':')[2])} ({about['summary']}, {about['units']})"
+        f"{statistic_title(about, name_and_stock(label)[1])} ({about['summary']}, {about['units']})"
         for label, about in pair
     ]
     axes.set(xlabel=labels[0], ylabel=labels[1])

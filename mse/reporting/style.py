@@ -3,6 +3,8 @@
 import functools
 import io
 import math
+import unicodedata
+import warnings
 from collections.abc import Callable
 from typing import Any, ParamSpec
 
@@ -11,6 +13,8 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+
+from mse.reporting.fonts import add_fallback_fonts
 
 # Okabe and Ito's palette, without its yellow. Markers differ too, for print.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -42,7 +46,9 @@ class ShownFigure(Figure):
 
 def as_png(figure: Figure) -> bytes:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", metadata={"Software": None})
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # we have said so once, with the mend
+        figure.savefig(buffer, format="png", metadata={"Software": None})
     return buffer.getvalue()
 
 
@@ -50,7 +56,9 @@ def styled(draw: Callable[P, Figure]) -> Callable[P, Figure]:
     @functools.wraps(draw)
     def with_style(*arguments: P.args, **options: P.kwargs) -> Figure:
         with matplotlib.rc_context(_STYLE):
-            return draw(*arguments, **options)
+            figure = draw(*arguments, **options)
+            add_fallback_fonts(figure)
+            return figure
 
     return with_style
 
@@ -78,10 +86,15 @@ def whole_numbers(axis: Any) -> None:
     axis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
 
 
+def _width(text: str) -> int:
+    """In letters. One of Japanese or Chinese is as wide as two."""
+    return sum(2 if unicodedata.east_asian_width(letter) in "WF" else 1 for letter in text)
+
+
 def fitted_title(axes: Axes, title: str) -> str:
     """In a narrow panel, the stock goes on a second line."""
     grid = axes.get_gridspec()
-    return title.replace(", ", ",\n", 1) if grid and len(title) * grid.ncols > 100 else title
+    return title.replace(", ", ",\n", 1) if grid and _width(title) * grid.ncols > 100 else title
 
 
 def over_years(axes: Axes, title: str, units: str, from_zero: bool = True) -> None:
@@ -100,7 +113,7 @@ def legend(figure: Figure, entries: dict[str, Any] | None = None, columns: int =
             for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
         }
     if entries:
-        room, widths = figure.get_figwidth() * 12, [len(label) + 6 for label in entries]  # in letters
+        room, widths = figure.get_figwidth() * 12, [_width(label) + 6 for label in entries]  # in letters
         fitting = len(widths) if sum(widths) <= room else max(int(room / max(widths)), 1)
         figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=min(columns, fitting))
 

@@ -11,12 +11,11 @@ from mse.projection.loop import Manager, project
 from mse.projection.outlook import Outlook
 from mse.projection.plan import Plan, make_plan
 from mse.projection.streams import Streams
-from mse.projection.trajectories import Trajectories
+from mse.projection.trajectories import BY_STOCK, WHOLE_FISHERY, Trajectories
 
 Key = tuple[str, ...]  # a variable, then its labels
 Arrays = dict[Key, np.ndarray]
 Measure = Callable[[Trajectories], dict[tuple[str, str], np.ndarray]]
-WHOLE_FISHERY, BY_STOCK = ("tac", "shortfall", "review"), ("catch", "ssb", "recruitment", "fishing")
 
 
 class Request(NamedTuple):
@@ -36,10 +35,6 @@ class Drawn(NamedTuple):
     tacs: Mapping[int, float]
 
 
-def statistic_label(name: str, stock: str) -> str:
-    return f"{name}:{stock}" if stock else name
-
-
 def warm_up() -> None:
     """The first compiled function that a process calls makes numba load the rest of itself."""
     Streams(0, "", range(1)).normals("", 0)
@@ -51,8 +46,9 @@ def compute_block(plan: Plan, request: Request) -> Arrays:
     arrays |= {(name, stock): values for name in BY_STOCK for stock, values in getattr(run, name).items()}
     arrays |= {("index", stock, series): values for (series, stock), values in run.index.items()}
     arrays = {key: values for key, values in arrays.items() if key[0] in request.store}
-    for (series, stock), by_year in earlier_index.items() if "index" in request.store else ():
-        arrays |= {("earlier_index", str(year), stock, series): values for year, values in by_year.items()}
+    if "index" in request.store:
+        for (series, stock), by_year in earlier_index.items():
+            arrays |= {("earlier_index", str(year), stock, series): values for year, values in by_year.items()}
     arrays |= {("log", name): values for name, values in log.items()}
     return arrays | {("statistic", *key): values for key, values in request.measure(run).items()}
 

@@ -1,9 +1,11 @@
 """Tasks on a dask.distributed cluster, a few at a time."""
 
 import logging
+import pickle
 import queue
 import re
-from collections.abc import Callable, Sequence
+import sys
+from collections.abc import Callable, Sequence, Set
 from concurrent.futures import CancelledError
 from typing import Any
 
@@ -18,25 +20,35 @@ _QUIET_SECONDS = 5
 _TASKS_PER_THREAD = 3
 
 
-def _opener() -> Callable[[bytes, str], Any]:
-    """A function that travels whole, so the scheduler needs no mse and a worker can say that it lacks it."""
+_PYTHON = "{}.{}".format(*sys.version_info)
 
-    def mse_task(sealed: bytes, version: str) -> Any:
-        import pickle
 
-        from mse.version import __version__ as installed
+class _Parcel:
+    """A task that runs as it is unpickled, once the worker has shown that it can run it.
 
-        if installed != version:
-            raise ImportError(f"it has mse {installed}")
-        return pickle.loads(sealed)()
+    So the scheduler sees only bytes and needs no mse, and a worker never loads the code of another Python.
+    """
 
-    return mse_task
+    def __init__(self, task: Callable[[], Any]) -> None:
+        self._sealed = cloudpickle.dumps(task)
+
+    def __reduce__(self) -> tuple[Callable[..., Any], tuple[bytes, str, str]]:
+        return open_parcel, (self._sealed, __version__, _PYTHON)
+
+
+def open_parcel(sealed: bytes, version: str, python: str) -> Any:
+    if (version, python) != (__version__, _PYTHON):
+        from distributed import get_worker
+
+        raise ImportError(f"{get_worker().address} has mse {__version__} and Python {_PYTHON}")
+    return pickle.loads(sealed)()
 
 
 class Cluster:
     def __init__(self, scheduler: Any) -> None:
         from distributed import Client
 
+        self._checked: set[str] = set()  # the addresses of workers
         self._is_ours = isinstance(scheduler, str)
         if self._is_ours and not re.fullmatch(r"((tcp|tls|ws|wss|ucx)://)?[\w.:\[\]-]+:\d{1,5}", scheduler):
             raise InputError(f"'{scheduler}' is not a scheduler's address. Write it as tcp://HOST:PORT.")
@@ -57,19 +69,21 @@ class Cluster:
             self._client.close()
 
     def run(self, tasks: Sequence[Callable[[], Any]], finish: Callable[[int, Any], None]) -> None:
-        waiting, opener = list(enumerate(tasks))[::-1], _opener()
+        waiting = list(enumerate(tasks))[::-1]
         running: dict[Any, int] = {}
         ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
         has_warned = False
         try:
             while waiting or running:
-                threads = self._ask(lambda: sum(self._client.nthreads().values()))
+                threads_by_worker = self._ask(self._client.nthreads)
+                self._refuse_other_pythons(threads_by_worker.keys())
+                threads = sum(threads_by_worker.values())
                 if not threads and not has_warned:
                     log.warning("The cluster has no workers. Waiting for one to join.")
                     has_warned = True
                 while waiting and len(running) < _TASKS_PER_THREAD * max(threads, 1):
                     position, task = waiting.pop()
-                    future = self._ask(self._client.submit, opener, cloudpickle.dumps(task), __version__, pure=False)
+                    future = self._ask(self._client.submit, pickle.loads, pickle.dumps(_Parcel(task)), pure=False)
                     running[future] = position
                     future.add_done_callback(ended.put)
                 try:
@@ -82,6 +96,19 @@ class Cluster:
             for future in running:
                 future.release()
 
+    def _refuse_other_pythons(self, addresses: Set[str]) -> None:
+        """Code that was pickled by one version of Python crashes another."""
+        if addresses <= self._checked:
+            return
+        for address, versions in self._ask(self._client.get_versions)["workers"].items():
+            python = versions["host"]["python"].split(".")
+            if ".".join(python[:2]) != _PYTHON:
+                raise InputError(
+                    f"the worker at {address} has Python {'.'.join(python[:3])}, and this machine has Python "
+                    f"{_PYTHON}. Start the workers with Python {_PYTHON}."
+                )
+            self._checked.add(address)
+
     def _ask(self, call: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
         from distributed import KilledWorker
 
@@ -92,8 +119,8 @@ class Cluster:
             raise MseError(f"one task killed several workers, which often means too little memory. {resume}") from None
         except ImportError as error:
             raise MseError(
-                f"a worker cannot run the task: {error}. Each needs fishery-mse {__version__} and the libraries "
-                "that the procedure imports."
+                f"a worker cannot run the task: {error}. Each needs Python {_PYTHON}, fishery-mse {__version__} and "
+                "the libraries that the procedure imports."
             ) from None
         except Exception as error:
             if self._client.status == "running" and not isinstance(error, CancelledError | OSError):

@@ -1,13 +1,17 @@
 """What results.nc records about the models and the run, beside the replicates."""
 
+import itertools
 import json
 import platform
+from collections import defaultdict
 from importlib import metadata
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from mse.conditioning.conditioned import OperatingModel
+from mse.data.arrays import SeriesKey
 from mse.management.procedure import Procedure
 from mse.population.history import index_abundance
 from mse.projection.outlook import Outlook
@@ -38,96 +42,117 @@ def _gear_factors(outlook: Outlook, name: str, stock: str) -> list[float]:
 
 
 def _series(outlooks: list[Outlook], weights: np.ndarray) -> list[dict[str, Any]]:
-    found: dict[tuple[str, str], dict[str, Any]] = {}
-    factors: dict[tuple[str, str, str], list[tuple[float, float]]] = {}
+    """Each projected series. Its gear factors are the weighted mean of the models'."""
+    found: dict[SeriesKey, dict[str, Any]] = {}
+    factors: dict[tuple[SeriesKey, str], list[tuple[float, float]]] = defaultdict(list)
     for outlook, weight in zip(outlooks, weights, strict=True):
-        for (name, stock), index in outlook.om.spec.series("indices").items():
-            if index.future:
-                kind = "cpue" if index.fleet else "survey"
-                found[name, stock] = {
-                    "series": name,
-                    "stock": stock,
-                    "kind": kind,
-                    "units": index.units or "index",
-                    "lag": index.years_late,
-                    "gear": index.projected_gear,
-                    "gear_factors": {},
-                }
-                for gear, factor in zip(
-                    index.gears, _gear_factors(outlook, name, stock) if index.gears else [], strict=True
-                ):
-                    factors.setdefault((name, stock, gear), []).append((factor, weight))
-    for (name, stock, gear), pairs in factors.items():
-        found[name, stock]["gear_factors"][gear] = float(
-            np.average([f for f, _ in pairs], weights=[w for _, w in pairs])
-        )
+        for key, index in outlook.om.spec.series("indices").items():
+            if not index.future:
+                continue
+            found[key] = {
+                "series": key[0],
+                "stock": key[1],
+                "kind": "cpue" if index.fleet else "survey",
+                "units": index.units or "index",
+                "lag": index.years_late,
+                "gear": index.projected_gear,
+                "gear_factors": {},
+            }
+            if index.gears:
+                for gear, factor in zip(index.gears, _gear_factors(outlook, *key), strict=True):
+                    factors[key, gear].append((factor, weight))
+    for (key, gear), pairs in factors.items():
+        by_model, model_weights = np.transpose(pairs)
+        found[key]["gear_factors"][gear] = float(np.average(by_model, weights=model_weights))
     return list(found.values())
 
 
-def describe_models(experiment: Experiment, trial: str) -> xr.Dataset:
-    outlooks, units = experiment.outlooks[trial], variable_units(experiment.base[0])
-    oms, series = [outlook.om for outlook in outlooks], _series(outlooks, experiment.weights)
-    stocks, names = list(oms[0].spec.stocks), list(dict.fromkeys(entry["series"] for entry in series))
-    past_years = np.arange(min(om.spec.years[0] for om in oms), experiment.years[0])
-    axes = dict.fromkeys(axis for om in oms for axis in om.model.levels)
-    data = xr.Dataset(
-        coords={
-            "procedure": [manager.label for manager in experiment.managers],
-            "om": [om.model.label for om in oms],
-            "replicate": np.arange(experiment.spec.replicates, dtype=np.int32),
-            "year": np.array(experiment.years),
-            "stock": stocks,
-            "series": np.array(names, dtype=str),
-            "history_year": past_years,
-            "model": ("om", [om.model.set_name for om in oms]),
-            **{axis_name(axis): ("om", [om.model.levels.get(axis, "") for om in oms]) for axis in axes},
-            "weight": ("om", experiment.weights, {"units": "1"}),
-            "index_units": (
-                "series",
-                np.array([next(e["units"] for e in series if e["series"] == n) for n in names], dtype=str),
-            ),
-        },
-        attrs={
-            "trial": trial,
-            "axes": json.dumps({axis: axis_name(axis) for axis in axes}),
-            "series": json.dumps(series),
-        },
-    )
-    orders = [[list(om.spec.stocks).index(stock) for stock in stocks] for om in oms]
-    for name in ("ssb0", "r0", "msy", "ssb_msy", "f_msy"):
-        by_model = [om.quantities()[name][order] for om, order in zip(oms, orders, strict=True)]
-        data[name] = (("om", "stock"), np.array(by_model), {"units": units.get(name, "1")})
-
-    past = {
-        name: np.full((len(oms), len(past_years), len(stocks)), np.nan)
-        for name in ("ssb", "recruitment", "catch", "fishing")
+def _coordinates(experiment: Experiment, oms: list[OperatingModel], series: list[dict[str, Any]]) -> dict[str, Any]:
+    index_units: dict[str, str] = {}
+    for entry in series:
+        index_units.setdefault(entry["series"], entry["units"])
+    return {
+        "procedure": [manager.label for manager in experiment.managers],
+        "om": [om.model.label for om in oms],
+        "replicate": np.arange(experiment.spec.replicates, dtype=np.int32),
+        "year": np.array(experiment.years),
+        "stock": list(oms[0].spec.stocks),
+        "series": np.array(list(index_units), dtype=str),
+        "history_year": np.arange(min(om.spec.years[0] for om in oms), experiment.years[0]),
+        "model": ("om", [om.model.set_name for om in oms]),
+        **{axis_name(axis): ("om", [om.model.levels.get(axis, "") for om in oms]) for axis in _axes(oms)},
+        "weight": ("om", experiment.weights, {"units": "1"}),
+        "index_units": ("series", np.array(list(index_units.values()), dtype=str)),
     }
-    observed = np.full((len(oms), len(past_years), len(stocks), len(names)), np.nan)
-    for at, (outlook, om, order) in enumerate(zip(outlooks, oms, orders, strict=True)):
-        rows = slice(om.spec.years[0] - past_years[0], outlook.start - past_years[0])
-        for name, values in zip(
-            past, (om.history.ssb, om.history.recruits, past_catches(outlook), om.peak_fishing), strict=True
-        ):
-            past[name][at, rows] = values[: outlook.row + 1, order]
-        for entry in series:
-            real = experiment.plan(trial, at).real_series.get((entry["series"], entry["stock"]))
-            for year, (value, gear) in real.observations.items() if real else ():
-                if year <= past_years[-1]:
-                    stated = experiment.spec.check.gears.get(gear, {}).get(entry["stock"])
-                    factor = stated or entry["gear_factors"].get(gear, 1)
-                    observed[at, year - past_years[0], stocks.index(entry["stock"]), names.index(entry["series"])] = (
-                        value * factor
-                    )
-    for name, values in past.items():
+
+
+def _axes(oms: list[OperatingModel]) -> list[str]:
+    return list(dict.fromkeys(axis for om in oms for axis in om.model.levels))
+
+
+def _stock_order(om: OperatingModel, data: xr.Dataset) -> list[int]:
+    """Models may list the same stocks in different orders."""
+    return [om.population.stocks.index(stock) for stock in data["stock"].values]
+
+
+def _histories(outlooks: list[Outlook], data: xr.Dataset) -> dict[str, np.ndarray]:
+    """Each is [model, year, stock], and NaN in the years that a model does not cover."""
+    first_year = min(outlook.om.spec.years[0] for outlook in outlooks)
+    shape = (len(outlooks), data.sizes["history_year"], data.sizes["stock"])
+    found: dict[str, np.ndarray] = defaultdict(lambda: np.full(shape, np.nan))
+    for model, outlook in enumerate(outlooks):
+        om = outlook.om
+        rows = slice(om.spec.years[0] - first_year, outlook.start - first_year)
+        history = {
+            "ssb": om.history.ssb,
+            "recruitment": om.history.recruits,
+            "catch": past_catches(outlook),
+            "fishing": om.peak_fishing,
+        }
+        for name, values in history.items():
+            found[name][model, rows] = values[: outlook.row + 1, _stock_order(om, data)]
+    return found
+
+
+def _real_indices(experiment: Experiment, trial: str, data: xr.Dataset, series: list[dict[str, Any]]) -> np.ndarray:
+    """[model, year, stock, series], on the scale of the projected gear."""
+    years, stocks, names = (data[along].values.tolist() for along in ("history_year", "stock", "series"))
+    found = np.full((data.sizes["om"], len(years), len(stocks), len(names)), np.nan)
+    for model, entry in itertools.product(range(data.sizes["om"]), series):
+        name, stock = entry["series"], entry["stock"]
+        real = experiment.plan(trial, model).real_series.get((name, stock))
+        if real is None:
+            continue
+        by_year = found[model, :, stocks.index(stock), names.index(name)]
+        for year, (value, gear) in real.observations.items():
+            if year <= years[-1]:
+                stated_factor = experiment.spec.check.gears.get(gear, {}).get(stock)
+                by_year[year - years[0]] = value * (stated_factor or entry["gear_factors"].get(gear, 1))
+    return found
+
+
+def describe_models(experiment: Experiment, trial: str) -> xr.Dataset:
+    outlooks = experiment.outlooks[trial]
+    oms = [outlook.om for outlook in outlooks]
+    units = variable_units(experiment.base[0])
+    series = _series(outlooks, experiment.weights)
+    data = xr.Dataset(coords=_coordinates(experiment, oms, series))
+    for name in ("ssb0", "r0", "msy", "ssb_msy", "f_msy"):
+        by_model = [om.quantities()[name][_stock_order(om, data)] for om in oms]
+        data[name] = (("om", "stock"), np.array(by_model), {"units": units.get(name, "1")})
+    for name, values in _histories(outlooks, data).items():
         data[f"history_{name}"] = (("om", "history_year", "stock"), values, {"units": units[name]})
-    data["history_index"] = (("om", "history_year", "stock", "series"), observed, {"units": "see index_units"})
-    data["history_tac"] = (
-        "om",
-        [experiment.plan(trial, at).agreed_tacs[experiment.years[0] - 1] for at in range(len(oms))],
-        {"units": units["tac"]},
-    )
-    data.attrs["future"] = outlooks[0].future.model_dump_json()
-    data.attrs["fits"] = json.dumps({om.model.label: om.model.fingerprint for om in oms})
+    real_indices = _real_indices(experiment, trial, data, series)
+    data["history_index"] = (("om", "history_year", "stock", "series"), real_indices, {"units": "see index_units"})
+    last_tacs = [experiment.plan(trial, model).agreed_tacs[experiment.years[0] - 1] for model in range(len(oms))]
+    data["history_tac"] = ("om", last_tacs, {"units": units["tac"]})
+    data.attrs = {
+        "trial": trial,
+        "axes": json.dumps({axis: axis_name(axis) for axis in _axes(oms)}),
+        "series": json.dumps(series),
+        "future": outlooks[0].future.model_dump_json(),
+        "fits": json.dumps({om.model.label: om.model.fingerprint for om in oms}),
+    }
     return data
 
 

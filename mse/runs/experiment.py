@@ -82,11 +82,21 @@ class Experiment:
         return self._plans[trial, model, at_fmsy]
 
     def task(self, block: Block) -> Callable[[], Arrays]:
-        spec, manager, outlook = (self.spec, self.managers[block.procedure], self.outlooks[block.trial][block.model])
+        spec = self.spec
+        manager = self.managers[block.procedure]
+        outlook = self.outlooks[block.trial][block.model]
         if block.trial != BASE_TRIAL:
             manager = manager._replace(label=f"{manager.label}, trial {block.trial}")
-        request = Request(manager, spec.seed, block.replicates, spec.logged_replicates, spec.store, self.measure)
+        request = Request(
+            manager=manager,
+            seed=spec.seed,
+            replicates=block.replicates,
+            logged=spec.logged_replicates,
+            store=spec.store,
+            measure=self.measure,
+        )
         if outlook.om.model.fingerprint in self.spreads:
             drawn = Drawn(outlook, self.spreads[outlook.om.model.fingerprint], spec.tacs)
             return partial(compute_drawn_block, drawn, request)
-        return partial(compute_block, self.plan(block.trial, block.model, isinstance(manager.rule, str)), request)
+        plan = self.plan(block.trial, block.model, at_fmsy=isinstance(manager.rule, str))
+        return partial(compute_block, plan, request)

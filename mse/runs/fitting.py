@@ -3,7 +3,7 @@
 import importlib
 import logging
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -43,7 +43,11 @@ def _has_improved(before: Fit, after: Fit) -> bool:
 
 
 def fit_set(
-    models: Sequence[Model], path_of: Callable[[Model], Path], workers: Workers, from_scratch: bool = False
+    models: Sequence[Model],
+    path_of: Callable[[Model], Path],
+    workers: Workers,
+    from_scratch: bool = False,
+    store: Callable[[Path, Fit], None] = write_fit,
 ) -> list[Fit]:
     """Fit each model alone, then from its neighbours until none helps. Each fit is stored as it ends."""
     stored = {model: current_fit(path_of(model), model) for model in models}
@@ -55,7 +59,7 @@ def fit_set(
         def keep(position: int, fit: Fit) -> None:
             model = list(tasks)[position]
             fits[model] = fit
-            write_fit(path_of(model), fit)
+            store(path_of(model), fit)
 
         workers.run(list(tasks.values()), keep, title)
 
@@ -86,6 +90,21 @@ def require_converged(fits: Sequence[Fit], advice: str) -> None:
         raise ConvergenceError(f"{len(failed)} of {len(fits)} fits did not converge: {', '.join(failed)}. {advice}")
 
 
+def write_to_cache(path: Path, fit: Fit) -> None:
+    """The work goes on without the cache, as it must where the home folder is read-only."""
+    try:
+        write_fit(path, fit)
+    except MseError:
+        _warn_of_no_cache(path.parent)
+
+
+@cache  # so that it is said once
+def _warn_of_no_cache(folder: Path) -> None:
+    log.warning(
+        "%s cannot be written, so fits are not kept for later runs. Set MSE_CACHE to a folder that can.", folder
+    )
+
+
 def stored_fit(model: Model) -> Fit | None:
     """The model's own fit if it is current, else one in the cache."""
     return current_fit(fit_path(model.source.parent, model), model) or current_fit(cache_path(model), model)
@@ -109,7 +128,7 @@ def operating_models(models: Sequence[Model], workers: Workers) -> list[Operatin
         )  # fmt: skip
     if lacking:
         log.warning("Conditioning %d of %s first. The fits are kept for next time.", len(lacking), lacking[0].set_name)
-        found.update(zip(lacking, fit_set(lacking, cache_path, workers), strict=True))
+        found.update(zip(lacking, fit_set(lacking, cache_path, workers, store=write_to_cache), strict=True))
     fits = {model: fit for model, fit in found.items() if fit}
     require_converged(
         list(fits.values()), "Nothing was projected. Look at them with `mse condition`, or leave them out with --only."

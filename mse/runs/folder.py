@@ -1,16 +1,17 @@
-"""An output folder: held by one command at a time, and changed only when its work is whole."""
+"""An output folder: held by one command at a time, with its unfinished work kept apart."""
 
 import os
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import filelock
 
-from mse.errors import InputError, MseError
+from mse.errors import InputError
 
 WORK = ".unfinished"
+_LOCK, _SOFT_LOCK = "lock", "in-use"
 # Each of these commands writes a report.html, so they cannot share a folder.
 _MARKERS = {"run": "results.nc", "condition": "estimates.csv", "check": "bounds.csv"}
 
@@ -30,19 +31,35 @@ def free_space(folder: Path) -> int:
     return shutil.disk_usage(existing).free + sum(written)
 
 
+def _lock(work: Path) -> filelock.BaseFileLock:
+    """The system's lock ends with its process. Where a file system has none, a file's presence is the lock."""
+    lock: filelock.BaseFileLock = filelock.FileLock(work / _LOCK)
+    try:
+        lock.acquire(blocking=False)
+    except filelock.Timeout:
+        raise
+    except (OSError, NotImplementedError):
+        lock = filelock.SoftFileLock(work / _SOFT_LOCK)
+        lock.acquire(blocking=False)
+    return lock
+
+
 @contextmanager
 def claimed(folder: Path, command: str) -> Iterator[Path]:
     """Yield a folder for unfinished work, which is removed at the end unless it has blocks to resume from."""
     for other, marker in _MARKERS.items():
         if command in _MARKERS and other != command and (folder / marker).exists():
             raise InputError(f"{folder} holds the output of `mse {other}`. Choose another folder.")
-    work, made = folder / WORK, [path for path in (folder, *folder.parents) if not path.exists()]
+    work = folder / WORK
+    made = [path for path in (folder, *folder.parents) if not os.path.exists(path)]
     try:
         work.mkdir(parents=True, exist_ok=True)
-        lock = filelock.FileLock(work / "lock")
-        lock.acquire(blocking=False)
-    except filelock.Timeout:
-        raise InputError(f"{folder} is in use by another run. Wait for it, or choose another folder.") from None
+        lock = _lock(work)
+    except filelock.Timeout as error:
+        raise InputError(
+            f"{folder} is in use by another run. Wait for it, or choose another folder. If that run has ended, as when "
+            f"a job was killed on another node, delete {work / Path(error.lock_file).name} and repeat the command."
+        ) from None
     except OSError as error:
         raise InputError(f"{folder}: cannot be used as a folder ({error.strerror}). Choose another.") from None
     try:
@@ -51,7 +68,7 @@ def claimed(folder: Path, command: str) -> Iterator[Path]:
     finally:
         is_resumable = any(work.glob("*/*.block"))
         for path in work.iterdir():
-            if path.name != "lock" and not (is_resumable and any(path.glob("*.block"))):
+            if path.name not in (_LOCK, _SOFT_LOCK) and not (is_resumable and any(path.glob("*.block"))):
                 discard(path)
         lock.release()
         if not is_resumable:
@@ -66,22 +83,3 @@ def discard(path: Path) -> None:
         shutil.rmtree(path, ignore_errors=True)
     else:
         path.unlink(missing_ok=True)
-
-
-def publish(stage: Path, folder: Path, marker: str, outdated: Iterable[str] = (), source: Path | None = None) -> None:
-    """Move finished files into place. The `marker` goes first and returns last, so it vouches for the rest.
-
-    It comes from `source`, if it is not in `stage`.
-    """
-    try:
-        for name in (marker, *outdated):
-            (folder / name).unlink(missing_ok=True)
-        for path in [path for path in stage.iterdir() if path.name != marker]:
-            os.replace(path, folder / path.name)
-        os.replace(source or stage / marker, folder / marker)
-    except OSError as error:
-        raise MseError(
-            f"{error.filename2 or error.filename}: cannot be replaced ({error.strerror}). Close any program that has "
-            "it open, "
-            "then repeat the command."
-        ) from None

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import netCDF4
 import xarray as xr
 
 from mse.errors import InputError, suggest
+from mse.files.paths import user_path
 from mse.runs.folder import WORK
+from mse.runs.netcdf import open_group
 from mse.specs.scenario import BASE_TRIAL, ScenarioSpec
 from mse.specs.settings import check_format
 
@@ -18,7 +19,6 @@ RESULTS_FORMAT = 1
 Results = xr.Dataset | str | Path
 _SMALL_VARIABLE = 2**19  # values
 _SMALL_FILE = 50e6  # bytes
-_CHUNK_CACHE = 2**21  # bytes for each variable. The usual size holds hundreds of megabytes that are read only once.
 
 
 def group_of(trial: str) -> str | None:
@@ -32,28 +32,18 @@ def years_at_a_time(data: xr.Dataset) -> int:
     )
 
 
-def _open(path: Path, trial: str) -> xr.Dataset:
-    usual = netCDF4.get_chunk_cache()
-    netCDF4.set_chunk_cache(_CHUNK_CACHE)
-    try:
-        return xr.open_dataset(path, group=group_of(trial), engine="netcdf4", cache=False, decode_timedelta=False)
-    finally:
-        netCDF4.set_chunk_cache(*usual)
-
-
 def open_results(folder: str | Path, trial: str = BASE_TRIAL) -> xr.Dataset:
     """One trial of a finished run. A small one is read into memory, and a large one as it is used."""
-    path = Path(folder) if Path(folder).is_file() else Path(folder) / RESULTS_FILE
+    folder = user_path(folder)
+    path = folder if folder.is_file() else folder / RESULTS_FILE
     if not path.is_file():
         if (path.parent / WORK).exists():
             raise InputError(f"{folder}: this run did not finish. Repeat its command to resume it.")
         raise InputError(f"{folder}: there is no {RESULTS_FILE} here. Name the folder that `mse run` wrote.")
     try:
-        data = _open(path, BASE_TRIAL)
-        trials, shared = (
-            json.loads(data.attrs["trials"]),
-            data.attrs | {"format_version": int(data.attrs["format_version"])},
-        )
+        data = open_group(path, None)
+        trials = json.loads(data.attrs["trials"])
+        shared = data.attrs | {"format_version": int(data.attrs["format_version"])}
     except (OSError, KeyError, ValueError):
         raise InputError(f"{path}: this is damaged, or was not written by `mse run`.") from None
     check_format(shared, RESULTS_FORMAT, path)
@@ -61,7 +51,7 @@ def open_results(folder: str | Path, trial: str = BASE_TRIAL) -> xr.Dataset:
         data.close()
         if trial not in trials:
             raise InputError(f"{path}: there is no trial '{trial}'. {suggest(trial, trials)}")
-        data = _open(path, trial)
+        data = open_group(path, group_of(trial))
     data.attrs = shared | data.attrs | {"path": str(path.resolve())}
     if data.nbytes < _SMALL_FILE:
         data.load().close()

@@ -40,12 +40,12 @@ def rehearse(experiment: Experiment) -> tuple[str, dict[str, list[Key]]]:
             om, plan = outlook.om, experiment.plan(trial, model)
             unfitted = om.spec.model_dump(include={"indices", "msy", "units"})
             identity.append([om.model.fingerprint, om.estimates, unfitted, repr(plan.real_series), plan.real_catches])
-            kinds.setdefault(
-                (om.model.source, *((key, *own.past_abundance) for key, own in plan.series.items())), model
-            )
+            simulated_past = tuple((key, *series.past_abundance) for key, series in plan.series.items())
+            kinds.setdefault((om.model.source, simulated_past), model)
         found: Arrays = {}
         for procedure, model in itertools.product(range(len(experiment.managers)), kinds.values()):
-            arrays = experiment.task(Block(trial, procedure, model, range(min(2, experiment.spec.replicates))))()
+            block = Block(trial, procedure, model, range(min(2, experiment.spec.replicates)))
+            arrays = experiment.task(block)()
             with np.errstate(over="ignore"):
                 digest.update(b"".join(values.astype(np.float32).tobytes() for values in arrays.values()))
             found |= arrays

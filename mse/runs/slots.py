@@ -11,6 +11,7 @@ import numpy as np
 from mse.errors import MseError
 from mse.files.writing import writing
 from mse.runs.blocks import Arrays, Key
+from mse.runs.worst_year import is_by_year
 
 
 class Variable(NamedTuple):
@@ -35,7 +36,7 @@ class Part(NamedTuple):
             for key in self.variable.keys
         ]
         if self.variable.by_column:
-            yield from (np.ascontiguousarray(own[year], dtype) for year in range(shape[0]) for own in rows)
+            yield from (np.ascontiguousarray(row[year], dtype) for year in range(shape[0]) for row in rows)
         else:
             yield np.ascontiguousarray(np.transpose(rows), dtype)
 
@@ -46,6 +47,12 @@ class Part(NamedTuple):
 
 def _checksum(chunk: np.ndarray) -> int:
     return int(chunk.view(f"u{chunk.itemsize}").sum(dtype=np.uint64))
+
+
+class Receipt(NamedTuple):
+    checksum: int
+    unplaced: list[str]  # what the block gave that the file has no room for
+    by_year: dict[int, np.ndarray]  # statistics [year, replicate], by their position
 
 
 class Slot(NamedTuple):
@@ -59,23 +66,29 @@ class Slot(NamedTuple):
     parts: dict[str, Part]
 
     def fill(self, arrays: Arrays) -> None:
-        measures = self.parts["statistic"].variable.keys
-        by_year = {str(at): arrays[key] for at, key in enumerate(measures) if key in arrays and arrays[key].ndim == 2}
-        unsettled = {measures[int(at)] for at in by_year}
-        settled = {key: values for key, values in arrays.items() if key not in unsettled}
+        statistics = self.parts["statistic"].variable.keys
+        waiting = {key: arrays[key] for key in statistics if key in arrays and is_by_year(arrays[key])}
+        ready = {key: values for key, values in arrays.items() if key not in waiting}
         checksum = self._write(
             (offset, chunk)
             for part in self.parts.values()
-            for offset, chunk in zip(part.offsets.tolist(), part.chunks(settled), strict=True)
+            for offset, chunk in zip(part.offsets.tolist(), part.chunks(ready), strict=True)
         )
         placed = {key for part in self.parts.values() for key in part.variable.keys}
         unplaced = np.array([" ".join(key) for key in arrays if key not in placed], dtype=str)
+        by_position = {str(statistics.index(key)): values for key, values in waiting.items()}
         with writing(self.receipt) as scratch, scratch.open("wb") as file:
-            np.savez(file, checksum=np.uint64(checksum), unplaced=unplaced, **by_year)  # type: ignore[arg-type]
+            np.savez(file, checksum=np.uint64(checksum), unplaced=unplaced, **by_position)  # type: ignore[arg-type]
+
+    def read_receipt(self) -> Receipt:
+        with np.load(self.receipt) as stored:
+            by_year = {int(name): stored[name] for name in stored if name.isdigit()}
+            return Receipt(int(stored["checksum"]), stored["unplaced"].tolist(), by_year)
 
     def settle(self, position: int, values: np.ndarray) -> None:
         """Write one statistic that was given by year."""
-        self._write([(int(self.parts["statistic"].offsets[position]), values.astype("<f8"))])
+        offset = int(self.parts["statistic"].offsets[position])
+        self._write([(offset, values.astype("<f8"))])
 
     def _write(self, chunks: Iterable[tuple[int, np.ndarray]]) -> int:
         total = 0
@@ -95,20 +108,19 @@ class Slot(NamedTuple):
     def is_filled(self) -> bool:
         """The bytes are checked too, since a power cut can lose them and keep the receipt."""
         try:
-            with np.load(self.receipt) as receipt:
-                expected, unsettled = int(receipt["checksum"]), set(receipt)
+            receipt = self.read_receipt()
         except (OSError, ValueError, EOFError, zipfile.BadZipFile):
             return False
         total = 0
         with self.file.open("rb") as file:
             for name, part in self.parts.items():
-                for at, offset in enumerate(part.offsets.tolist()):
+                for position, offset in enumerate(part.offsets.tolist()):
                     file.seek(offset)
                     chunk = np.fromfile(file, part.variable.dtype, part.chunk_size)
-                    total += _checksum(
-                        np.full_like(chunk, np.nan) if name == "statistic" and str(at) in unsettled else chunk
-                    )
-        return total % 2**64 == expected
+                    if name == "statistic" and position in receipt.by_year:
+                        chunk[:] = np.nan  # as it was when the checksum was taken
+                    total += _checksum(chunk)
+        return total % 2**64 == receipt.checksum
 
 
 def compute_and_fill(task: Callable[[], Arrays], slot: Slot) -> None:

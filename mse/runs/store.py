@@ -15,14 +15,19 @@ import xarray as xr
 
 from mse.errors import MseError
 from mse.files.writing import writing
-from mse.runs.blocks import BY_STOCK, WHOLE_FISHERY, Key, statistic_label
+from mse.projection.trajectories import BY_STOCK, WHOLE_FISHERY
+from mse.runs.blocks import Key
 from mse.runs.description import describe_models, describe_run, variable_units
 from mse.runs.experiment import Block, Experiment
+from mse.runs.netcdf import write_groups
 from mse.runs.results import group_of, years_at_a_time
 from mse.runs.slots import Part, Slot, Variable
+from mse.runs.statistic_labels import statistic_label
+from mse.runs.worst_year import WorstYear
 from mse.specs.scenario import BASE_TRIAL
 
 log = logging.getLogger("mse")
+Variables = dict[str, Variable]
 _RUN = ("procedure", "om", "replicate")
 _DIMENSIONS: dict[str, tuple[str, ...]] = {
     **dict.fromkeys(WHOLE_FISHERY, (*_RUN, "year")),
@@ -55,18 +60,19 @@ def _with_labels(data: xr.Dataset, experiment: Experiment, keys: Collection[Key]
     )
 
 
-def _variables(data: xr.Dataset, keys: Collection[Key]) -> dict[str, Variable]:
+def _variables(data: xr.Dataset, keys: Collection[Key]) -> Variables:
     found = {}
     for name in dict.fromkeys(key[0] for key in keys):
         labels = [map(str, data[along].values) for along in _DIMENSIONS[name][3:] if along != "year"]
-        own = (
-            [key for key in keys if key[0] == name]
-            if name == "statistic"
-            else [(name, *one) for one in itertools.product(*labels)]
-        )
-        by_column = name == "statistic" or (name != "log" and years_at_a_time(data) == 1)
+        if name == "statistic":
+            columns = [key for key in keys if key[0] == name]
+        else:
+            columns = [(name, *column) for column in itertools.product(*labels)]
         found[name] = Variable(
-            own, data.sizes["year"] if "year" in _DIMENSIONS[name] else 1, "i1" if name in _FLAGS else "<f8", by_column
+            keys=columns,
+            years=data.sizes["year"] if "year" in _DIMENSIONS[name] else 1,
+            dtype="i1" if name in _FLAGS else "<f8",
+            by_column=name == "statistic" or (name != "log" and years_at_a_time(data) == 1),
         )
     return found
 
@@ -94,71 +100,69 @@ def _offsets(stored: h5py.Dataset) -> np.ndarray:
     return np.array(sorted(found))[:, -1].reshape(*grid[:3], -1)
 
 
+def _create(
+    path: Path, experiment: Experiment, described: Mapping[str, xr.Dataset], variables: Mapping[str, Variables]
+) -> None:
+    block_size = len(experiment.ranges()[0])
+    units = variable_units(experiment.base[0]) | _OTHER_UNITS
+    try:
+        with writing(path) as scratch:
+            write_groups(scratch, {group_of(trial): data for trial, data in described.items()})
+            with h5py.File(scratch, "r+", locking=False) as file:
+                for trial, data in described.items():
+                    group = file[group_of(trial) or "/"]
+                    for name, variable in variables[trial].items():
+                        unit = units.get(name.removeprefix("drawn_"), "1")
+                        _reserve(group, data, name, variable, block_size, unit)
+    except RuntimeError as error:
+        raise MseError(
+            f"{path}: cannot be written ({error}). The disk may be full. Earlier results are untouched."
+        ) from None
+
+
 def lay_out(
     path: Path, experiment: Experiment, keys: Mapping[str, Collection[Key]], fingerprint: str
 ) -> dict[Block, Slot]:
     """Each block's slot. `keys` says what the blocks of each trial hold. A file already at `path` is kept."""
-    described = {
-        trial: _with_labels(describe_models(experiment, trial), experiment, own) for trial, own in keys.items()
-    }
+    described = {trial: _with_labels(describe_models(experiment, trial), experiment, keys[trial]) for trial in keys}
     described[BASE_TRIAL].attrs |= describe_run(experiment, fingerprint)
     variables = {trial: _variables(data, keys[trial]) for trial, data in described.items()}
-    size, units = len(experiment.ranges()[0]), variable_units(experiment.base[0]) | _OTHER_UNITS
     if not path.exists():
-        try:
-            with writing(path) as scratch:
-                for trial, data in described.items():
-                    data.to_netcdf(
-                        scratch, mode="w" if trial == BASE_TRIAL else "a", group=group_of(trial), engine="netcdf4"
-                    )
-                with h5py.File(scratch, "r+") as file:
-                    for trial, own in variables.items():
-                        for name, variable in own.items():
-                            _reserve(
-                                file[group_of(trial) or "/"],
-                                described[trial],
-                                name,
-                                variable,
-                                size,
-                                units.get(name.removeprefix("drawn_"), "1"),
-                            )
-        except RuntimeError as error:
-            raise MseError(
-                f"{path}: cannot be written ({error}). The disk may be full. Earlier results are untouched."
-            ) from None
-    with h5py.File(path) as file:
-        offsets = {
-            (trial, name): _offsets(file[group_of(trial) or "/"][name])
-            for trial, own in variables.items()
-            for name in own
-        }
+        _create(path, experiment, described, variables)
+    offsets = {}
+    with h5py.File(path, locking=False) as file:
+        for trial in keys:
+            group = file[group_of(trial) or "/"]
+            offsets[trial] = {name: _offsets(group[name]) for name in variables[trial]}
+
+    block_size = len(experiment.ranges()[0])
     slots = {}
     for number, block in enumerate(experiment.blocks()):
-        first, parts = block.replicates.start, {}
+        first = block.replicates.start
+        parts = {}
         for name, variable in variables[block.trial].items():
-            count = min(block.replicates.stop, described[block.trial].sizes[_DIMENSIONS[name][2]]) - first
-            if count > 0:
-                parts[name] = Part(
-                    variable, count, offsets[block.trial, name][block.procedure, block.model, first // size]
-                )
+            stored = described[block.trial].sizes[_DIMENSIONS[name][2]]  # the log has only the first few replicates
+            replicates = min(block.replicates.stop, stored) - first
+            if replicates > 0:
+                chunk_offsets = offsets[block.trial][name][block.procedure, block.model, first // block_size]
+                parts[name] = Part(variable, replicates, chunk_offsets)
         slots[block] = Slot(path, path.with_name(f"{number}.block"), parts)
     return slots
 
 
 def settle(experiment: Experiment, slots: Mapping[Block, Slot]) -> None:
-    """Give each statistic that came by year its values in the year when their weighted mean is highest."""
-    totals: dict[tuple[str, int, str], np.ndarray] = defaultdict(lambda: np.zeros(()))
+    """Give each statistic that came by year its values in the worst year, now that all the blocks are in."""
+    worst_years: dict[tuple[str, int, int], WorstYear] = defaultdict(WorstYear)
     unplaced = set()
     for block, slot in slots.items():
-        with np.load(slot.receipt) as receipt:
-            unplaced |= set(receipt["unplaced"].tolist())
-            for at in filter(str.isdigit, receipt):
-                run = (block.trial, block.procedure, at)
-                totals[run] = totals[run] + experiment.weights[block.model] * receipt[at].sum(axis=1)
+        receipt = slot.read_receipt()
+        unplaced.update(receipt.unplaced)
+        for position, values in receipt.by_year.items():
+            worst_years[block.trial, block.procedure, position].add(values, experiment.weights[block.model])
     for block, slot in slots.items():
-        with np.load(slot.receipt) as receipt:
-            for at in filter(str.isdigit, receipt):
-                slot.settle(int(at), receipt[at][totals[block.trial, block.procedure, at].argmax()])
+        for position, values in slot.read_receipt().by_year.items():
+            worst_year = worst_years[block.trial, block.procedure, position]
+            slot.settle(position, worst_year.values_in_it(values))
     if unplaced:
         log.warning(
             "These are not stored, because the first replicates did not give them: %s. Give the same names in every "

@@ -12,6 +12,7 @@ from mse.data.models import Model, load_models
 from mse.data.real_data import catch_by_stock, read_real_data
 from mse.errors import InputError, suggest
 from mse.files import cells
+from mse.files.paths import user_path
 from mse.files.tables import Table
 from mse.management.constrained import Constrained
 from mse.management.consulting import consult
@@ -59,7 +60,7 @@ def advise(
     if model:
         known_model = load_models(model)[0]
         own = {
-            name: file and known_model.source.parent / file
+            name: file and known_model.source.parent / user_path(file)
             for name in ("indices", "catches")
             for file in [getattr(known_model.spec.data, name)]
         }

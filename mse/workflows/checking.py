@@ -14,9 +14,11 @@ from mse.data.real_data import catch_by_stock, read_real_data, rows_of
 from mse.data.series_tables import STOCK, YEAR
 from mse.errors import InputError, suggest
 from mse.files import cells
+from mse.files.paths import user_path
+from mse.files.publishing import publish
 from mse.files.tables import Column, Table, optional, read_table
 from mse.files.writing import write_csv
-from mse.runs.folder import claimed, publish
+from mse.runs.folder import claimed
 from mse.runs.results import Results, as_dataset, recorded, scenario_of
 
 RealValues = dict[tuple[str, str, str, int], float]
@@ -83,7 +85,7 @@ def check(
         "published": Path(bounds).name if bounds else None,
     }
     if out is not None:
-        _write(Path(out), data, table)
+        _write(user_path(out), data, table)
     return table
 
 
@@ -112,8 +114,8 @@ def _real_indices(data: xr.Dataset, table: Table, base_year: int) -> tuple[RealV
                 f"{table.path}: {series} of {stock} has no value for the base year, {base_year}. Add it, or give "
                 "--base-year."
             )
-        own = {gear: factors[stock] for gear, factors in stated.items() if stock in factors}
-        factors = {cells.label(gear): factor for gear, factor in (entry["gear_factors"] | own).items()}
+        stated_factors = {gear: factors[stock] for gear, factors in stated.items() if stock in factors}
+        factors = {cells.label(gear): factor for gear, factor in (entry["gear_factors"] | stated_factors).items()}
         # Earlier years are only drawn, so one with a gear that the model never knew is not an error.
         needed = rows.where(rows.frame["year"] >= min(base_year, int(data["year"][0]) - 1))
         if entry["gear_factors"]:

@@ -13,10 +13,12 @@ from mse.conditioning.conditioned import OperatingModel
 from mse.conditioning.fits import Fit, cache_path, fit_path, write_fit
 from mse.conditioning.layout import Layout
 from mse.data.models import Model, Only, load_models
-from mse.errors import InputError, MseError, suggest
+from mse.errors import InputError, suggest
+from mse.files.paths import user_path
+from mse.files.publishing import publish
 from mse.files.writing import write_csv
-from mse.runs.fitting import fit_set, operating_models, require_converged, with_jax
-from mse.runs.folder import claimed, publish
+from mse.runs.fitting import fit_set, operating_models, require_converged, with_jax, write_to_cache
+from mse.runs.folder import claimed
 from mse.runs.workers import Workers
 from mse.workflows.running import temporary_folder
 
@@ -58,7 +60,7 @@ def condition(
     Fits saved there are among the starts of the search, unless it is `from_scratch`.
     If any fit fails, the files are still written and ConvergenceError then names it.
     """
-    models, folder = load_models(model, only=only), temporary_folder() if out is None else Path(out)
+    models, folder = load_models(model, only=only), temporary_folder() if out is None else user_path(out)
     _check_diagnostics(models, retrospective, profile, between, min(jitter, self_test))
     with claimed(folder, "condition") as work, Workers(workers, scheduler, progress=progress) as pool:
         fit_all = partial(fit_set, models, partial(fit_path, folder), pool, from_scratch)
@@ -86,20 +88,23 @@ def condition(
 
             with np.errstate(all="ignore"):
                 write_fit_report(work / "stage" / "report.html", oms, fits, found)
+        _cache(models, fits)
         publish(work / "stage", folder, "estimates.csv", ["report.html", *(f"{name}.csv" for name in _OPTIONAL)])
-    _keep(models, fits, save)
+    if save:
+        _save(models, fits)
     require_converged(fits, f"See the tables in {folder}, and try other starts or bounds, or fix a parameter.")
     return found["estimates"]
 
 
-def _keep(models: list[Model], fits: list[Fit], save: bool) -> None:
+def _cache(models: list[Model], fits: list[Fit]) -> None:
     for model, fit in zip(models, fits, strict=True):
-        if save and fit.converged:
+        write_to_cache(cache_path(model), fit)
+
+
+def _save(models: list[Model], fits: list[Fit]) -> None:
+    for model, fit in zip(models, fits, strict=True):
+        if fit.converged:
             write_fit(fit_path(model.source.parent, model), fit)
-        try:
-            write_fit(cache_path(model), fit)
-        except MseError as error:
-            log.warning("The fit is not cached for later runs. %s", error)
 
 
 def _check_diagnostics(

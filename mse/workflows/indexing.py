@@ -8,6 +8,8 @@ import pandas as pd
 
 from mse.data.series_tables import YEAR, read_indices
 from mse.errors import InputError
+from mse.files.paths import user_path
+from mse.files.publishing import publishing
 from mse.files.tables import Column, read_table
 from mse.files.writing import write_csv, write_text
 from mse.indices import synthetic
@@ -24,18 +26,25 @@ MAX_EXAMPLE_DRAGS = 2_000_000
 _INDEX_COLUMNS = ["series", "stock", "year", "value", "se", "gear"]
 
 
-def _beside(out: File, what: str) -> Path:
-    return Path(out).with_name(f"{Path(out).stem}_{what}.csv")
+def _write(out: File | None, table: pd.DataFrame, **beside: pd.DataFrame) -> None:
+    """Each table `beside` it has its keyword added to the file's name."""
+    if not out:
+        return
+    path = user_path(out)
+    with publishing(path) as stage:
+        write_csv(stage / path.name, table)
+        for name, other in beside.items():
+            write_csv(stage / f"{path.stem}_{name}.csv", other)
 
 
 def _require_new_file(out: File | None, *inputs: File | None) -> None:
     if out and Path(out).suffix.lower() != ".csv":
         raise InputError(f"{out}: the output is a CSV file, so end its name in .csv.")
-    if out and any(file and Path(file).resolve() == Path(out).resolve() for file in inputs):
+    if out and any(file and user_path(file).resolve() == user_path(out).resolve() for file in inputs):
         raise InputError(f"{out} is also an input. Choose another file for the output.")
 
 
-def _write_index(index: pd.DataFrame, out: File | None, add_to: File | None) -> None:
+def _index_rows(index: pd.DataFrame, add_to: File | None) -> pd.DataFrame:
     """The rows of `add_to` are carried over, but for the series and stocks that are made anew."""
     rows = index.reindex(columns=_INDEX_COLUMNS)
     if add_to:
@@ -47,8 +56,7 @@ def _write_index(index: pd.DataFrame, out: File | None, add_to: File | None) -> 
             log.warning("%d rows of %s are of the series made here, and are replaced.", is_remade.sum(), add_to)
         used = [name for name in earlier if name in _INDEX_COLUMNS or earlier[name].replace("", np.nan).notna().any()]
         rows = pd.concat([earlier.loc[~is_remade, used], rows], ignore_index=True)
-    if out:
-        write_csv(Path(out), rows)
+    return rows
 
 
 def survey(
@@ -57,9 +65,7 @@ def survey(
     """Swept-area biomass with its standard error. `attrs["rules"]` counts the tows that each rule removed."""
     _require_new_file(out, tows)
     index, tally = swept_area_biomass(tows, load_recipe(recipe), allow_empty_strata)
-    _write_index(index, out, add_to)
-    if out:
-        write_csv(_beside(out, "rules"), tally.table())
+    _write(out, _index_rows(index, add_to), rules=tally.table())
     index.attrs["rules"] = tally.table().to_dict("records")
     return index
 
@@ -68,9 +74,7 @@ def prepare(drags: File, recipe: File, out: File | None = None, *, landings: Fil
     """One record for each vessel and day, split by species. `attrs["rules"]` counts what each rule did."""
     _require_new_file(out, drags, landings)
     days, tally = daily_records(drags, landings, load_recipe(recipe))
-    if out:
-        write_csv(Path(out), days.round(4))
-        write_csv(_beside(out, "rules"), tally.table())
+    _write(out, days.round(4), rules=tally.table())
     days.attrs["rules"] = tally.table().to_dict("records")
     return days
 
@@ -84,8 +88,7 @@ def split(records: File, recipe: File, out: File | None = None) -> pd.DataFrame:
     table.refuse(~(table.frame["depth"] > 0), "the depth is missing.")
     table.refuse((table.frame[sizes] < 0).any(axis=1), "a catch cannot be negative.")
     result = splitter.apply(table.frame, sizes).rename_axis("row").reset_index()
-    if out:
-        write_csv(Path(out), result)
+    _write(out, result)
     return result
 
 
@@ -93,9 +96,7 @@ def cpue(days: File, recipe: File, out: File | None = None, *, add_to: File | No
     """Standardised CPUE, with the unstandardised mean as `raw`. `attrs["empty_cells"]` lists the cells filled."""
     _require_new_file(out, days)
     index, empty = standardise(days, load_recipe(recipe))
-    _write_index(index, out, add_to)
-    if out:
-        write_csv(_beside(out, "empty_cells"), empty)
+    _write(out, _index_rows(index, add_to), empty_cells=empty)
     if len(empty):
         log.warning(
             "%d interaction cells have no records, and are predicted from the main effects: %s%s",
@@ -111,7 +112,7 @@ def example(folder: File, recipe: File, *, drags: int = 60_000, seed: int = 1) -
     """Write synthetic drags.csv, landings.csv and tows.csv, and the CPUE behind them as truth.csv."""
     if not 1000 <= drags <= MAX_EXAMPLE_DRAGS or seed < 0:
         raise InputError(f"ask for 1,000 to {MAX_EXAMPLE_DRAGS:,} drags, with a seed of 0 or more.")
-    paths = [Path(folder) / f"{name}.csv" for name in ("drags", "landings", "tows", "truth")]
+    paths = [user_path(folder) / f"{name}.csv" for name in ("drags", "landings", "tows", "truth")]
     for path in (path for path in paths if path.exists()):
         raise InputError(f"{path} exists, and would be overwritten. Choose an empty folder.")
     loaded, rng = load_recipe(recipe), np.random.default_rng(seed)
@@ -126,4 +127,4 @@ def example(folder: File, recipe: File, *, drags: int = 60_000, seed: int = 1) -
             "# SYNTHETIC records from `mse index example`. They are not real data.\n"
             + table.to_csv(index=False, lineterminator="\n"),
         )
-    return Path(folder)
+    return user_path(folder)

@@ -15,9 +15,11 @@ from mse.analysis.performance import differences, performance
 from mse.analysis.statistics import UserStatistic
 from mse.data.models import Only
 from mse.errors import InputError
+from mse.files.paths import user_path
+from mse.files.publishing import publish
 from mse.files.writing import write_csv
-from mse.runs.blocks import BY_STOCK
-from mse.runs.folder import free_space, publish, size_in_words
+from mse.projection.trajectories import BY_STOCK
+from mse.runs.folder import free_space, size_in_words
 from mse.runs.results import RESULTS_FILE, Results, as_dataset, each_trial, open_results
 from mse.runs.simulation import simulated
 from mse.runs.workers import Workers
@@ -52,7 +54,7 @@ def run(
     Without `out`, the files go to a temporary folder that lasts as long as Python does, and have no report.
     `procedures` replaces the scenario's: names, files or instances, in a list or in a dict by label.
     """
-    folder = temporary_folder() if out is None else Path(out)
+    folder = temporary_folder() if out is None else user_path(out)
     with Workers(workers, scheduler, progress=progress) as pool:
         loaded = load_scenario(
             scenario,
@@ -132,7 +134,9 @@ def report(results: Results, out: str | Path | None = None) -> Path:
 
     data = as_dataset(results)
     path = (
-        Path(data.attrs.get("path") or data.encoding["source"]).with_name("report.html") if out is None else Path(out)
+        Path(data.attrs.get("path") or data.encoding["source"]).with_name("report.html")
+        if out is None
+        else user_path(out)
     )
     path = path if path.suffix else path / "report.html"
     write_run_report(path, data, envelopes(data), performance(data))

@@ -8,6 +8,7 @@ import pandas as pd
 
 from mse.errors import InputError, suggest
 from mse.files.library import Kind, available, is_built_in, library
+from mse.files.paths import user_path
 from mse.files.toml import read_toml
 from mse.files.writing import write_text
 
@@ -21,8 +22,8 @@ _REFERENCE_RUNS = {
 
 def _library_files(name: str) -> list[Path]:
     """Of every model, procedure, scenario and recipe with this name."""
-    known = [(own, path) for kind in _KINDS for own, path in available(kind).items() if is_built_in(path)]
-    found = [path for own, path in known if own == name]
+    known = [(known_name, path) for kind in _KINDS for known_name, path in available(kind).items() if is_built_in(path)]
+    found = [path for known_name, path in known if known_name == name]
     if not found:
         raise InputError(f"the library has nothing named '{name}'. {suggest(name, dict(known))}")
     return [file for path in found for file in (path.parent.rglob("*") if path.stem in ("model", "recipe") else [path])]
@@ -33,7 +34,7 @@ def init(folder: str | Path, copy: Sequence[str] = ()) -> Path:
 
     No existing file is overwritten.
     """
-    folder, root = Path(folder), library() if copy else _STARTER
+    folder, root = user_path(folder), library() if copy else _STARTER
     sources = [file for name in copy for file in _library_files(name)] or sorted(_STARTER.rglob("*"))
     files = {folder / path.relative_to(root): path for path in sources if path.is_file() and path.suffix != ".pyc"}
     if folder.is_file():
@@ -54,10 +55,10 @@ def _describe(kind: Kind, path: Path) -> tuple[str, str]:
             for file in procedures_in(path)
         ]
         settings = [
-            ", ".join(f"{n} (needed)" for n in own)
-            if isinstance(own, list)
-            else ", ".join(f"{n}={v}" for n, v in own.items())
-            for _, own in parts
+            ", ".join(f"{n} (needed)" for n in parameters)
+            if isinstance(parameters, list)
+            else ", ".join(f"{n}={v}" for n, v in parameters.items())
+            for _, parameters in parts
         ]
         return " ".join(doc.partition("\n")[0] for doc, _ in parts), "; ".join(settings)
     from mse.data.models import axes_of

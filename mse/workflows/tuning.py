@@ -17,13 +17,15 @@ from mse.analysis.tuning import Evaluator, Point, Ranges, grid_points, hit_targe
 from mse.data.models import Only
 from mse.errors import InputError
 from mse.files.library import find, is_built_in, name_of
-from mse.files.writing import write_csv, write_text
+from mse.files.paths import user_path
+from mse.files.publishing import NotPublishedError, publish
+from mse.files.writing import write_csv, write_text, writing
 from mse.management.constrained import Constrained
 from mse.management.loading import split_class
 from mse.management.procedure import Procedure, flattened
-from mse.runs.blocks import statistic_label
-from mse.runs.folder import claimed, publish
+from mse.runs.folder import claimed
 from mse.runs.progress import progress_bar
+from mse.runs.statistic_labels import name_and_stock, statistic_label
 from mse.runs.workers import Workers
 from mse.specs.scenario import BASE_TRIAL, read_scenario
 from mse.workflows.candidates import Candidate, Given
@@ -74,7 +76,7 @@ def tune(
         raise InputError(
             f"a tuning is limited to {MAX_TUNING_REPLICATES:,} replicates over all the models. Ask for fewer."
         )
-    candidate, folder = _tunable(loaded, parameters, label), temporary_folder() if out is None else Path(out)
+    candidate, folder = _tunable(loaded, parameters, label), temporary_folder() if out is None else user_path(out)
     alone = replace(loaded, candidates=[candidate], models={BASE_TRIAL: loaded.models[BASE_TRIAL]})
     with claimed(folder, "tune") as work, Workers(workers, scheduler, progress=progress) as pool:
         experiment, stage = alone.experiment(pool, statistics), work / "stage"
@@ -89,19 +91,33 @@ def tune(
                 )
                 table = _confirmed(evaluate, tunings)
         write_csv(stage / "evaluations.csv", table if grid else _evaluations(evaluate))
-        if grid and out is not None:
-            from mse.reporting.comparison_figures import frontier as frontier_figure
+        tuned = {} if grid else {label: evaluate.changes(point) for label, (point, _) in tunings.items()}
 
-            frontier_figure(table).savefig(stage / "frontier.png")
+        def write_scenario(into: Path, for_use_in: Path) -> None:
+            if tuned and candidate.file:
+                write_text(into / "tuned.toml", _tuned_scenario(loaded, candidate, tuned, for_use_in))
+
+        if grid and out is not None:
+            _draw_frontier(stage / "frontier.png", table)
         elif not grid:
             write_csv(stage / "tuning.csv", table)
-            if candidate.file:
-                tuned = {label: evaluate.changes(point) for label, (point, _) in tunings.items()}
-                write_text(stage / "tuned.toml", _tuned_scenario(loaded, candidate, tuned, folder))
-            elif out is not None:
+            write_scenario(stage, folder)
+            if not candidate.file and out is not None:
                 log.warning("There is no tuned.toml, because the procedure is not in a file that a scenario can name.")
-        publish(stage, folder, "evaluations.csv", ("frontier.png",) if grid else _FILES)
+        try:
+            publish(stage, folder, "evaluations.csv", ("frontier.png",) if grid else _FILES)
+        except NotPublishedError as error:
+            write_scenario(error.kept_in, error.kept_in)  # since it names other files by the way from its own folder
+            raise
     return table
+
+
+def _draw_frontier(path: Path, table: pd.DataFrame) -> None:
+    from mse.reporting.comparison_figures import frontier
+    from mse.reporting.style import as_png
+
+    with writing(path) as scratch:
+        scratch.write_bytes(as_png(frontier(table)))
 
 
 def _check_request(
@@ -195,10 +211,8 @@ def _grid(evaluate: Evaluator, count: int, pair: tuple[str, str] | None) -> pd.D
     ]
     for point in grid_points(evaluate.ranges, count):
         evaluate(point)
-    table, about = (
-        _evaluations(evaluate),
-        [evaluate.experiment.statistics[label.partition(":")[0]] for label in labels],
-    )
+    table = _evaluations(evaluate)
+    about = [evaluate.experiment.statistics[name_and_stock(label)[0]] for label in labels]
     table["on_frontier"] = on_frontier(
         table[labels].to_numpy() * [-1 if one["better"] == "lower" else 1 for one in about]
     )
@@ -229,12 +243,12 @@ def _tuned_scenario(scenario: Scenario, tuned: Candidate, changes: dict[str, dic
             file, kind = split_class(entry["name"])
             entry["name"] = _reference(candidate.file, file, folder) + (f":{kind}" if kind else "")
         rule = candidate.manager.rule
-        own = rule.procedure.parameters() if isinstance(rule, Constrained) else {}
+        inner_parameters = rule.procedure.parameters() if isinstance(rule, Constrained) else {}
         for label, values in changes.items() if candidate is tuned else [(candidate.manager.label, {})]:
             limits = {
                 key: values[key]
                 for key in ("max_tac", "min_tac")
-                if key in values and isinstance(rule, Constrained) and key not in own
+                if key in values and isinstance(rule, Constrained) and key not in inner_parameters
             }
             parameters = dict(flattened(entry.get("parameters", {}))) | {
                 key: v for key, v in values.items() if key not in limits
