@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint benchmark validate
+.PHONY: run test lint benchmark validate lowest
 
 run: .venv/ready
 	$(BIN)/mse run omp-2010 --out results/omp-2010 --overwrite
@@ -19,6 +19,16 @@ benchmark: .venv/dev-ready
 
 validate: .venv/dev-ready
 	$(BIN)/python -m validation
+
+# Installs the lowest version of each library that pyproject.toml allows, then runs the main job and fits a model.
+lowest:
+	$(PYTHON) -m venv --clear .venv-lowest
+	.venv-lowest/bin/pip install --quiet uv
+	.venv-lowest/bin/uv pip install --quiet --python .venv-lowest --resolution lowest-direct --editable .
+	.venv-lowest/bin/mse run omp-2010 --out results/lowest/run --overwrite
+	rm -rf results/lowest/study
+	.venv-lowest/bin/mse init results/lowest/study
+	cd results/lowest/study && ../../../.venv-lowest/bin/mse condition example
 
 .venv/ready: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "mse needs Python 3.11 or later: make PYTHON=python3.11")'

@@ -117,7 +117,7 @@ class Cluster:
             return call(*arguments, **options)
         except KilledWorker:
             raise MseError(f"one task killed several workers, which often means too little memory. {resume}") from None
-        except ImportError as error:
+        except (ImportError, AttributeError) as error:  # as when unpickling what another version lacks
             raise MseError(
                 f"a worker cannot run the task: {error}. Each needs Python {_PYTHON}, fishery-mse {__version__} and "
                 "the libraries that the procedure imports."

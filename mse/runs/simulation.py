@@ -106,5 +106,8 @@ def simulated(
             raise
         workers.stop()
         settle(experiment, slots)
-        yield file, work / "stage"
-        discard(file.parent)
+        try:
+            yield file, work / "stage"
+        finally:
+            if not file.exists():  # it has been moved out, so the receipts are of no more use
+                discard(file.parent)

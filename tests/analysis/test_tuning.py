@@ -21,6 +21,18 @@ def test_the_tuned_scenario_meets_its_target(study, cli):
     assert table.loc["mean_tac", "value"] == pytest.approx(tuning["achieved"], rel=1e-12)
 
 
+def test_the_tuner_summarises_every_statistic_as_a_run_does(study):
+    """With unequal weights, which also choose risk 3's worst year."""
+    levels = {"small": {"weight": 1, "stocks": {"cod": {"ssb0": 800}}}, "large": {"weight": 3}}
+    write_model(study, {"axes": {"size": levels}})
+    write_scenario(study, statistics={"risk3": {"limit": 0.5}}, replicates=50)
+    tuned = mse.tune("trial-run", {"tac": (45, 60)}, grid=2).iloc[0]
+    table = mse.performance(mse.run("trial-run"))
+    values = {f"{row.statistic}:{row.stock}".rstrip(":"): row.value for row in table.itertuples()}
+    assert 0 < values["risk3:cod"] < 1
+    assert tuned[list(values)].to_dict() == pytest.approx(values, rel=1e-12)
+
+
 def test_a_target_out_of_reach_gives_the_range(study, cli):
     status, _, error = cli(*OMP, "--target", "mean_tac=60", "--out", "tuned", "--replicates", 5, "--only", "M=mid")
     low, high = map(float, re.search(r"mean_tac runs from ([\d.]+) to ([\d.]+)\.", error).groups())

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -102,6 +103,20 @@ def test_a_users_error_comes_back_plainly(processes, study, local, cli):
     write_rule(study, f"assert data.replicates < 5, 'too many'\n{RULE}")
     status, _, error = cli("run", "trial-run", "--out", "remote", "--scheduler", processes.address)
     assert status == 2 and "AssertionError: too many" in error and "Traceback" not in error
+
+
+def test_a_worker_with_another_python_is_refused_by_name(processes, study, local, cli, monkeypatch):
+    monkeypatch.setattr(cluster, "_PYTHON", "3.99")
+    command = ("run", "trial-run", "--out", "remote", "--scheduler", processes.address)
+    with monkeypatch.context() as patched:
+        patched.setattr(Client, "submit", lambda *_, **__: pytest.fail("a task was sent"))
+        status, _, error = cli(*command)
+    assert status == 2 and re.search(r"worker at tcp://127.0.0.1:\d+ has Python 3.\d+.\d+, .* Python 3.99", error)
+
+    # One that joins late may be handed a task before we have seen it. It then refuses the task itself.
+    monkeypatch.setattr(cluster.Cluster, "_refuse_other_pythons", lambda *_: None)
+    status, _, error = cli(*command)
+    assert status == 1 and re.search(r"tcp://127.0.0.1:\d+ has mse .* Each needs Python 3.99", error)
 
 
 def kill_after_two_blocks(process, folder):

@@ -7,7 +7,6 @@ import signal
 import subprocess
 import sys
 import time
-from concurrent.futures import ThreadPoolExecutor
 
 import h5py
 import numpy as np
@@ -18,7 +17,7 @@ from toy import write_model, write_rule, write_scenario
 import mse
 from mse.runs import simulation, slots, store
 from mse.runs.folder import WORK, claimed
-from mse.runs.processes import ONE_THREAD_EACH, can_fork
+from mse.runs.processes import ONE_THREAD_EACH
 from mse.workflows import running
 from mse.workflows.scenarios import load_scenario
 
@@ -127,15 +126,15 @@ def in_a_worker(action):
     )
 
 
-LARGE = ["run", "trial-run", "--replicates", "20000", "--no-report", "--out"]
-PROGRAM = [sys.executable, "-m", "mse", *LARGE, "forked", "--workers", "2"]
+LARGE = ["run", "trial-run", "--replicates", "70000", "--no-report", "--out"]
+PROGRAM = [sys.executable, "-m", "mse", *LARGE, "spread", "--workers", "2"]
 
 
 @pytest.fixture
-def forking(monkeypatch):
+def terminal(monkeypatch):
     """The program starts as it would from a terminal, whatever started these tests."""
-    if sys.platform != "linux":
-        pytest.skip("workers are forked only on Linux")
+    if os.name != "posix":
+        pytest.skip("needs SIGKILL")
     for name in ONE_THREAD_EACH:
         monkeypatch.delenv(name, raising=False)
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -143,33 +142,33 @@ def forking(monkeypatch):
     signal.signal(signal.SIGINT, before)
 
 
-def test_a_forked_worker_is_killed(forking, study, earlier, cli):
+def test_a_worker_of_the_command_is_killed(terminal, study, earlier, cli):
     write_rule(study, in_a_worker("os.path.exists('died') or (open('died', 'w'), os.kill(os.getpid(), 9))"))
     ended = subprocess.run(PROGRAM, check=True, capture_output=True, text=True)
-    assert any(study.glob("ForkProcess.*")) and "A worker process died" in ended.stderr
+    assert any(study.glob("LokyProcess.*")) and "A worker process died" in ended.stderr
     assert cli(*LARGE, "alone", "--workers", 1)[0] == 0
-    assert_same(study / "forked", study / "alone")
+    assert_same(study / "spread", study / "alone")
 
 
 @pytest.mark.parametrize("ending", ["SIGKILL", "SIGINT"])
-def test_forked_workers_end_with_the_command_and_it_resumes(forking, study, earlier, cli, ending):
+def test_workers_end_with_the_command_and_it_resumes(terminal, study, earlier, cli, ending):
     import psutil
 
     (study / "hold").touch()
-    finished = f"forked/{WORK}/*/*.block"
+    finished = f"spread/{WORK}/*/*.block"
     write_rule(
         study, in_a_worker(f"os.path.exists('hold') and __import__('glob').glob('{finished}') and time.sleep(200)")
     )
     with subprocess.Popen(PROGRAM, stderr=subprocess.PIPE, text=True) as command:
         wait_for(lambda: any(study.glob(finished)))
-        workers = psutil.Process(command.pid).children()
+        workers = [child for child in psutil.Process(command.pid).children() if "LokyProcess" in str(child.cmdline())]
         command.send_signal(getattr(signal, ending))
         assert "Traceback" not in command.communicate(timeout=60)[1]  # the pipe stays open while a worker lives
-    assert len(workers) == 2 and command.returncode and not (study / "forked/results.nc").exists()
+    assert len(workers) == 2 and command.returncode and not (study / "spread/results.nc").exists()
     (study / "hold").unlink()
     assert "Resuming" in subprocess.run(PROGRAM, check=True, capture_output=True, text=True).stderr
     assert cli(*LARGE, "alone", "--workers", 1)[0] == 0
-    assert_same(study / "forked", study / "alone")
+    assert_same(study / "spread", study / "alone")
 
 
 CUT_OFF = """
@@ -193,16 +192,11 @@ with Workers(2) as workers:
 @pytest.mark.parametrize(
     "start",
     ["", "import threading; threading.Thread(target=threading.Event().wait, daemon=True).start()"],
-    ids=["forked", "new"],
+    ids=["alone", "beside a thread"],
 )
-def test_a_worker_is_killed_halfway_through_sending_its_result(forking, study, start):
+def test_a_worker_is_killed_halfway_through_sending_its_result(terminal, study, start):
     options = {"env": os.environ | ONE_THREAD_EACH, "timeout": 60, "capture_output": True, "text": True}
     assert subprocess.run([sys.executable, "-c", start + CUT_OFF], check=True, **options).stdout.strip() == "4000000"
-
-
-def test_a_process_with_another_thread_is_not_forked():
-    with ThreadPoolExecutor(1) as pool:
-        assert not pool.submit(can_fork).result()
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,64 @@
+"""Imitations of Windows paths, and of network file systems that have no locks."""
+
+import errno
+import os
+
+import netCDF4
+import pytest
+import xarray as xr
+from toy import write_model, write_rule, write_scenario
+
+import mse
+from mse.runs.folder import claimed
+
+
+@pytest.fixture
+def plain(study):
+    """Results with a trial, a log, a series of no length and text that is not ASCII."""
+    write_model(study, {"axes": {"größe": {"klein": {}, "groß": {}}}})
+    rule = write_rule(study, "return mse.Advice(data.tac, level=data.index('survey').recent_mean(2))")
+    write_scenario(study, procedures=[str(rule)], trials={"poor": {"recruitment": 0.5}}, description="鱈")
+    mse.run("trial-run", "plain", report=False)
+    return study / "plain"
+
+
+def assert_same_results(one, other):
+    for trial in ("base", "poor"):
+        xr.testing.assert_identical(*(mse.open_results(folder, trial).assign_attrs(path="") for folder in (one, other)))
+    assert (one / "performance.csv").read_text() == (other / "performance.csv").read_text()
+
+
+@pytest.mark.parametrize("is_locking", [True, False], ids=["windows", "no locks"])
+def test_results_where_netcdf4_fails(study, plain, monkeypatch, is_locking):
+    folder = study / ("Müller/結果" if is_locking else "network")
+    refused = []
+
+    class Failing(netCDF4.Dataset):
+        def __init__(self, path, *arguments, **options):
+            refused.append(path)
+            raise OSError(errno.ENOLCK, "No locks available")
+
+        def __del__(self):
+            pass
+
+    with monkeypatch.context() as patched:
+        patched.setattr(netCDF4, "Dataset", Failing)
+        mse.run("trial-run", folder, report=is_locking)
+        assert bool(refused) != is_locking  # Windows may write to a garbled name, so it must not be tried there
+        assert_same_results(folder, plain)
+    assert_same_results(folder.rename(study / "moved"), plain)  # read by netCDF4
+
+
+@pytest.mark.parametrize("code", [errno.ENOLCK, errno.ENOSYS])
+def test_a_folder_without_locks_is_still_held_by_one_run(study, monkeypatch, code):
+    def refuse(*_):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
+    with claimed(study / "out", "run"):
+        with pytest.raises(mse.InputError, match="in use") as refusal, claimed(study / "out", "run"):
+            pass
+        named = [path for path in study.rglob("*") if f"delete {path} and" in str(refusal.value)]
+        assert len(named) == 1
+    with claimed(study / "out", "run") as work:
+        assert work.is_dir()
