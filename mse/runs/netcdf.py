@@ -10,10 +10,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import netCDF4
 import xarray as xr
 
-_CHUNK_CACHE = 2**21  # bytes for each variable. The usual size holds hundreds of megabytes that are read only once.
+_SMALL_GROUP = 50e6  # bytes
+_OPTIONS: dict[str, Any] = {"cache": False, "decode_timedelta": False}
 
 
 def _suits_netcdf4(path: Path) -> bool:
@@ -35,15 +35,26 @@ def _write(target: Any, groups: Mapping[str | None, xr.Dataset], engine: Any) ->
         data.to_netcdf(target, mode="w" if group is None else "a", group=group, engine=engine)
 
 
-def open_group(path: Path, group: str | None) -> xr.Dataset:
-    """Its values are read as they are used."""
-    options: dict[str, Any] = {"group": group, "cache": False, "decode_timedelta": False}
+def _open_with_h5netcdf(path: Path, group: str | None) -> xr.Dataset:
+    return xr.open_dataset(path, group=group, engine="h5netcdf", driver_kwds={"locking": False}, **_OPTIONS)
+
+
+def _open_briefly(path: Path, group: str | None) -> xr.Dataset:
+    """Close it before another is opened: netCDF4 can crash Python if a file's handles are closed out of turn."""
     if _suits_netcdf4(path):
-        usual_cache = netCDF4.get_chunk_cache()
-        netCDF4.set_chunk_cache(_CHUNK_CACHE)
-        try:
-            with suppress(OSError):
-                return xr.open_dataset(path, engine="netcdf4", **options)
-        finally:
-            netCDF4.set_chunk_cache(*usual_cache)
-    return xr.open_dataset(path, engine="h5netcdf", driver_kwds={"locking": False}, **options)
+        with suppress(OSError):
+            return xr.open_dataset(path, group=group, engine="netcdf4", **_OPTIONS)
+    return _open_with_h5netcdf(path, group)
+
+
+def read_attributes(path: Path) -> dict[str, Any]:
+    with _open_briefly(path, None) as data:
+        return data.attrs
+
+
+def open_group(path: Path, group: str | None) -> xr.Dataset:
+    """A small group is read into memory. A large one stays open, and its values are read as they are used."""
+    with _open_briefly(path, group) as data:
+        if data.nbytes < _SMALL_GROUP:
+            return data.load()
+    return _open_with_h5netcdf(path, group)

@@ -10,7 +10,7 @@ import xarray as xr
 from mse.errors import InputError, suggest
 from mse.files.paths import user_path
 from mse.runs.folder import WORK
-from mse.runs.netcdf import open_group
+from mse.runs.netcdf import open_group, read_attributes
 from mse.specs.scenario import BASE_TRIAL, ScenarioSpec
 from mse.specs.settings import check_format
 
@@ -18,7 +18,6 @@ RESULTS_FILE = "results.nc"
 RESULTS_FORMAT = 1
 Results = xr.Dataset | str | Path
 _SMALL_VARIABLE = 2**19  # values
-_SMALL_FILE = 50e6  # bytes
 
 
 def group_of(trial: str) -> str | None:
@@ -41,20 +40,18 @@ def open_results(folder: str | Path, trial: str = BASE_TRIAL) -> xr.Dataset:
             raise InputError(f"{folder}: this run did not finish. Repeat its command to resume it.")
         raise InputError(f"{folder}: there is no {RESULTS_FILE} here. Name the folder that `mse run` wrote.")
     try:
-        data = open_group(path, None)
-        trials = json.loads(data.attrs["trials"])
-        shared = data.attrs | {"format_version": int(data.attrs["format_version"])}
+        data = open_group(path, None) if trial == BASE_TRIAL else None
+        shared = dict(read_attributes(path) if data is None else data.attrs)
+        shared["format_version"] = int(shared["format_version"])
+        trials = json.loads(shared["trials"])
     except (OSError, KeyError, ValueError):
         raise InputError(f"{path}: this is damaged, or was not written by `mse run`.") from None
     check_format(shared, RESULTS_FORMAT, path)
-    if trial != BASE_TRIAL:
-        data.close()
+    if data is None:
         if trial not in trials:
             raise InputError(f"{path}: there is no trial '{trial}'. {suggest(trial, trials)}")
         data = open_group(path, group_of(trial))
     data.attrs = shared | data.attrs | {"path": str(path.resolve())}
-    if data.nbytes < _SMALL_FILE:
-        data.load().close()
     return data
 
 

@@ -2,6 +2,8 @@
 
 import errno
 import os
+import subprocess
+import sys
 
 import netCDF4
 import pytest
@@ -47,6 +49,22 @@ def test_results_where_netcdf4_fails(study, plain, monkeypatch, is_locking):
         assert bool(refused) != is_locking  # Windows may write to a garbled name, so it must not be tried there
         assert_same_results(folder, plain)
     assert_same_results(folder.rename(study / "moved"), plain)  # read by netCDF4
+
+
+REOPENING = """
+import gc, mse, mse.runs.netcdf
+mse.runs.netcdf._SMALL_GROUP = 0
+for trial in ("base", "poor", "poor", "base", "poor", "base"):
+    results = mse.open_results("plain", trial)
+    gc.collect()
+    print(results["tac"].values.mean())
+"""
+
+
+def test_large_results_can_be_opened_again_and_again(plain):
+    """As when a notebook's cell is repeated. With netCDF4's handles left open, that is a segmentation fault."""
+    ended = subprocess.run([sys.executable, "-c", REOPENING], capture_output=True, text=True, check=True)
+    assert ended.stdout.split() == ["45.0"] * 6
 
 
 @pytest.mark.parametrize("code", [errno.ENOLCK, errno.ENOSYS])
