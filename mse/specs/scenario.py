@@ -92,7 +92,7 @@ class ScenarioSpec(Settings):
         for name in self.trials:
             if name == BASE_TRIAL or not re.fullmatch(r"\w[\w.+-]{0,99}", name, re.ASCII):
                 raise ValueError(
-                    f"trials.{name}: name a trial with letters, digits and hyphens, and not '{BASE_TRIAL}'"
+                    f"trials.{name}: name a trial with the letters a to z, digits and hyphens, and not '{BASE_TRIAL}'"
                 )
         return self
 

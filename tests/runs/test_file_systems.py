@@ -54,10 +54,12 @@ def test_results_where_netcdf4_fails(study, plain, monkeypatch, is_locking):
 REOPENING = """
 import gc, mse, mse.runs.netcdf
 mse.runs.netcdf._SMALL_GROUP = 0
-for trial in ("base", "poor", "poor", "base", "poor", "base"):
-    results = mse.open_results("plain", trial)
+base = mse.open_results("plain")
+for trial in ("base", "poor") * 3:
+    other = mse.open_results("plain", trial)
+    print(other["tac"].values.mean())
+    base = mse.open_results("plain")
     gc.collect()
-    print(results["tac"].values.mean())
 """
 
 
