@@ -1,5 +1,6 @@
 """Every figure of the reports, as a function that returns a matplotlib figure."""
 
+from mse.reporting.assumption_figures import assumptions
 from mse.reporting.check_figures import bounds
 from mse.reporting.comparison_figures import by_axis, convergence, frontier, intervals, kobe, trade_off
 from mse.reporting.diagnostic_figures import jitter, profile, replay, retrospective
@@ -15,7 +16,8 @@ from mse.reporting.projection_figures import compare, envelope
 from mse.reporting.stock_figures import biomass_by_region, movement, selectivities, stock_recruitment, trajectories
 
 __all__ = [
-    "biomass_by_region", "bounds", "by_axis", "compare", "composition_fits", "composition_residuals", "convergence",
+    "assumptions", "biomass_by_region", "bounds", "by_axis", "compare", "composition_fits", "composition_residuals",
+    "convergence",
     "envelope", "frontier", "index_fits", "index_residuals", "intervals", "jitter", "key_fits", "kobe", "movement",
     "profile", "regional_fits", "replay", "retrospective", "selectivities", "stock_recruitment", "trade_off",
     "trajectories",

@@ -12,7 +12,7 @@ import mse
 from mse.conditioning.conditioned import OperatingModel
 from mse.conditioning.tables import numbers_moving
 from mse.files.library import find
-from mse.population.equilibrium import reference_points
+from mse.population.reference_points import reference_points
 
 AXES_2006 = ["M", "C", "H", "SR"]
 _OUR_NAMES = {
@@ -94,7 +94,7 @@ def catch_weights_2006() -> pd.DataFrame:
 def _msy_at_midyear_weights(om: OperatingModel) -> np.ndarray:
     year, biologies = om.msy_conditions, om.population.biology.values()
     by_weight = year.pattern.selectivity * np.ravel([biology.weight(0.5)[-1] for biology in biologies])
-    return reference_points(om.population.rule, year._replace(pattern=year.pattern._replace(by_weight=by_weight))).msy
+    return reference_points(om.msy_rule, year._replace(pattern=year.pattern._replace(by_weight=by_weight))).msy
 
 
 def likelihood_2006() -> pd.DataFrame:

@@ -62,8 +62,14 @@ def _catch(run: Trajectories, entry: StatisticEntry) -> np.ndarray:
     return sum(others, first)
 
 
+def _unless_missing(reference: np.ndarray | float, values: np.ndarray) -> np.ndarray:
+    """A comparison with a reference that does not exist is missing, and not false."""
+    return np.where(np.isnan(reference), np.nan, values) if np.isnan(reference).any() else values
+
+
 def _below_limit(run: Trajectories, stock: str, entry: StatisticEntry) -> np.ndarray:
-    return run.ssb[stock] < risk_limit(entry) * _reference(run, stock, entry)
+    limit = risk_limit(entry) * _reference(run, stock, entry)
+    return _unless_missing(limit, run.ssb[stock] < limit)
 
 
 def _recovery_year(run: Trajectories, stock: str, entry: StatisticEntry) -> np.ndarray:
@@ -73,12 +79,15 @@ def _recovery_year(run: Trajectories, stock: str, entry: StatisticEntry) -> np.n
     year = np.full(run.tac.shape[1], np.inf)
     for row in reversed(range(len(run.years))):
         year[run.ssb[stock][row] >= target] = run.years[row]
-    return year
+    return _unless_missing(target, year)
 
 
 def _green(run: Trajectories, stock: str, _: StatisticEntry) -> np.ndarray:
     is_stocked = run.ssb[stock] >= run.benchmarks.ssb_msy[stock] * (1 - _ROUNDING)
-    return (is_stocked & (run.fishing[stock] <= run.benchmarks.f_msy[stock] * (1 + _ROUNDING))).mean(axis=0)
+    # Fishing cannot go past the cap. So where FMSY is the cap, only a rate below it counts.
+    margin = -_ROUNDING if stock in run.benchmarks.on_cap else _ROUNDING
+    is_fished_lightly = run.fishing[stock] <= run.benchmarks.f_msy[stock] * (1 + margin)
+    return _unless_missing(run.benchmarks.f_msy[stock], (is_stocked & is_fished_lightly).mean(axis=0))
 
 
 def _relative_index(run: Trajectories, entry: StatisticEntry) -> ByStock:

@@ -94,6 +94,7 @@ def differences(results: Results, *, trials: bool = True) -> pd.DataFrame:
                 "statistic": name,
                 "stock": stock,
             }
-            higher = np.average(gap.totals(lambda piece, _: piece > 0) / data.sizes["replicate"], weights=weights)
+            counts = gap.totals(lambda piece, _: np.where(np.isnan(piece), np.nan, piece > 0))
+            higher = np.average(counts / data.sizes["replicate"], weights=weights)
             rows.append(names | summarise_pieces(gap, weights, summary)._asdict() | {"share_higher": higher})
     return pd.DataFrame(rows, columns=["procedure", "versus", "trial", "statistic", "stock", *_SUMMARY, "share_higher"])

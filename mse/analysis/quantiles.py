@@ -1,8 +1,9 @@
 """Percentiles, means and their Monte Carlo errors, over values [model, replicate] whose models have weights.
 
-NaN, which stands for a value that does not exist, is left out.
+NaN stands for a value that does not exist. `quantiles` leaves it out, as for an index that only some models have.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -63,30 +64,48 @@ def quantiles(values: Values, weights: np.ndarray, shares: Shares) -> np.ndarray
     return _Distribution(Pieces(values), weights).quantiles(shares)
 
 
-def _error_of_mean(shares: np.ndarray, counts: np.ndarray, squares: np.ndarray) -> float:
+def _error_of_mean(shares: np.ndarray, count: int, squares: np.ndarray) -> float:
     """Each model has a fixed number of replicates, so only the spread within models adds to the error."""
-    variance = shares**2 @ (squares / np.maximum(counts * (counts - 1), 1))
-    return float(np.sqrt(variance)) if counts.max() > 1 else np.nan
+    return math.sqrt(shares**2 @ squares / (count * (count - 1))) if count > 1 else math.nan
+
+
+def effective_replicates(weights: np.ndarray, replicates: int) -> float:
+    """How many replicates of equal weight would be as precise as so many of each model."""
+    return float(replicates * weights.sum() ** 2 / (weights**2).sum())
+
+
+def _error_without_events(count: float) -> float:
+    """The SD of Jeffreys's posterior for a probability, when none or all of `count` trials had the event."""
+    return math.sqrt(0.5 * (count + 0.5) / ((count + 1) ** 2 * (count + 2)))
 
 
 def summarise(values: Values, weights: np.ndarray, summary: str) -> Summary:
-    return summarise_pieces(Pieces(values), weights, summary)
+    """Of a statistic. A probability whose replicates all agree is not certain, and has a binomial error."""
+    found = summarise_pieces(Pieces(values), weights, summary)
+    if summary == "mean" and found.mc_error == 0 and {found.p5, found.p95} <= {0, 1}:
+        return found._replace(mc_error=_error_without_events(effective_replicates(weights, values.shape[1])))
+    return found
 
 
 def summarise_pieces(pieces: Pieces, weights: np.ndarray, summary: str) -> Summary:
-    """The median's error is that of the share below it, carried through the percentiles (Woodruff 1952)."""
+    """The median's error is that of the share below it, carried through the percentiles (Woodruff 1952).
+
+    If any replicate has no value, neither has the summary. The rest would be a biased sample.
+    """
+    if pieces.totals(lambda piece, _: np.isnan(piece)).any():
+        return Summary(*[math.nan] * len(Summary._fields))
     spread = _Distribution(pieces, weights)
     median, *percentiles = spread.quantiles([0.5, 0.05, 0.25, 0.75, 0.95]).tolist()
-    counts = pieces.totals(lambda piece, _: piece == piece)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        shares = weights * counts / (weights @ counts)
+    count = pieces.size // len(weights)
+    shares = weights / weights.sum()
+    with np.errstate(invalid="ignore"):
         if summary == "mean":
-            means = pieces.totals(lambda piece, _: np.where(piece == piece, piece, 0)) / np.maximum(counts, 1)
-            squares = pieces.totals(lambda piece, own: np.where(piece == piece, piece - means[own, None], 0) ** 2)
-            value, error = float(shares @ means), _error_of_mean(shares, counts, squares)
+            means = pieces.totals(lambda piece, _: piece) / count
+            squares = pieces.totals(lambda piece, models: (piece - means[models, None]) ** 2)
+            value, error = float(shares @ means), _error_of_mean(shares, count, squares)
         else:
             below = pieces.totals(lambda piece, _: piece <= median)
-            reach = _Z * _error_of_mean(shares, counts, below * (1 - below / np.maximum(counts, 1)))
+            reach = _Z * _error_of_mean(shares, count, below * (1 - below / count))
             low, high = spread.quantiles([0.5 - reach, 0.5 + reach]) if reach == reach else (np.nan, np.nan)
             value, error = median, 0.0 if low == high else float(high - low) / (2 * _Z)
     return Summary(value, *percentiles, error)  # type: ignore[call-arg]

@@ -1,6 +1,7 @@
 """The statistics that a scenario asks for: the standard set, its changes to them, and users' own functions."""
 
 from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -59,8 +60,12 @@ class Statistics:
 
     def __init__(self, chosen: Mapping[str, Statistic], source: object) -> None:
         self.chosen, self.source = dict(chosen), str(source)
+        self.without_msy: list[str] = []  # stocks whose MSY means too little to measure anything against
 
     def __call__(self, run: Trajectories) -> dict[tuple[str, str], np.ndarray]:
+        missing = dict.fromkeys(self.without_msy, np.nan)
+        points = run.benchmarks
+        run = replace(run, benchmarks=points._replace(ssb_msy=points.ssb_msy | missing, f_msy=points.f_msy | missing))
         found = {}
         windows = {years: run.between(*years) for years in {statistic.years for statistic in self.chosen.values()}}
         for name, statistic in self.chosen.items():
@@ -81,7 +86,7 @@ def _checked(values: Any, run: Trajectories) -> np.ndarray:
             f"it gave the shape {numbers.shape}. Give one value for each replicate, or a dict of them by stock."
         )
     if np.isnan(numbers).any():
-        raise InputError("it gave NaN. Give a number for every replicate.")
+        raise InputError("it gave NaN. Give a number for every replicate, or test first for a benchmark that is NaN.")
     return numbers
 
 

@@ -95,6 +95,8 @@ class Evaluator:
             raise InputError(f"'{name}' is of several stocks. Choose from: {', '.join(matches)}.")
         if not matches:
             raise InputError(f"there is no statistic '{name}'. {suggest(name, labels)}")
+        if np.isnan(next(iter(self.seen.values()))[matches[0]].value):
+            raise InputError(f"{matches[0]} cannot be computed for these models, as the cautions say. Choose another.")
         return matches[0]
 
     def constraint(self, text: str) -> Constraint:

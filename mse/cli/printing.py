@@ -16,8 +16,8 @@ def print_table(
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
         cells = (
-            cell.ljust(width) if at < text_columns else cell.rjust(width)
-            for at, (cell, width) in enumerate(zip(line, widths, strict=True))
+            cell.ljust(width) if column < text_columns else cell.rjust(width)
+            for column, (cell, width) in enumerate(zip(line, widths, strict=True))
         )
         print("  ".join(cells).rstrip())
 
@@ -34,11 +34,14 @@ def print_performance(path: Path, about: Mapping[str, Any]) -> None:
     table = pd.read_csv(path, dtype=str, keep_default_na=False)
     table = table[table["trial"] == table["trial"].iloc[0]]
     rows = []
-    for (name, stock), own in table[table["statistic"].isin(_HEADLINE)].groupby(["statistic", "stock"], sort=False):
+    for (name, stock), by_procedure in table[table["statistic"].isin(_HEADLINE)].groupby(
+        ["statistic", "stock"], sort=False
+    ):
         units, years = about[name]["units"], about[name]["years"]
-        numbers = own[["value", "p5", "p95"]].to_numpy()
+        numbers = by_procedure[["value", "p5", "p95"]].to_numpy()
         shown = [[statistic_value(float(value or "nan"), units) for value in row] for row in numbers]
-        cells = [row[0] if about[name]["summary"] == "mean" else "{} ({} to {})".format(*row) for row in shown]
+        is_mean = about[name]["summary"] == "mean"
+        cells = [row[0] if is_mean or row[0] == "missing" else "{} ({} to {})".format(*row) for row in shown]
         rows.append([", ".join(filter(None, (about[name]["title"], stock))), f"{years[0]}-{years[1]}", *cells])
     print_table([f"Median (90% interval), {about['min_tac']['units']}", "Years", *table["procedure"].unique()], rows, 2)
 
@@ -52,7 +55,7 @@ def print_advice(advice: Mapping[str, Any]) -> None:
     for year, names in sorted(by_year.items()):
         print(f"Known up to {year}: {', '.join(names)}")
     nested = {tuple(name.split(".", 1)): value for name, value in advice["working"].items() if "." in name}
-    columns, entries = (list(dict.fromkeys(key[at] for key in nested)) for at in (0, 1))
+    columns, entries = (list(dict.fromkeys(key[part] for key in nested)) for part in (0, 1))
     if nested:
         print()
         print_table(
@@ -68,3 +71,5 @@ def print_advice(advice: Mapping[str, Any]) -> None:
     print(f"\nTAC for {advice['year']}: {number(advice['tac'], 6)}{change}")
     for note in advice["notes"]:
         print(f"Note: {note}")
+    for caution in advice["cautions"]:  # beside the TAC too, since what is printed here is what gets passed on
+        print(f"Caution: {caution['message']}")

@@ -6,30 +6,40 @@ from typing import Any
 
 import numpy as np
 
+from mse.conditioning.fits import Fit
 from mse.conditioning.layout import Layout
 from mse.conditioning.likelihood import Evaluation, evaluate
 from mse.conditioning.penalties import Term
 from mse.data.models import Model
 from mse.population.backend import NUMPY
 from mse.population.dynamics import Conditions
-from mse.population.equilibrium import ReferencePoints, reference_points
-from mse.population.harvest import CatchRule, Pattern
+from mse.population.harvest import CatchRule
 from mse.population.history import History, run_history
 from mse.population.model import Population
+from mse.population.recent_fishery import msy_conditions
+from mse.population.reference_points import ReferencePoints, reference_points
+from mse.specs.future import Future
 
-MAX_EXPLOITATION_AT_MSY = 0.9
+_USUAL_FUTURE = Future()
 
 
 class OperatingModel:
     def __init__(self, model: Model, estimates: Mapping[str, Any], held: tuple[str, float] | None = None) -> None:
         self.model, self.spec, self.layout = model, model.spec, Layout(model.spec, held)
         self.estimates, self.position = dict(estimates), self.layout.position(estimates)
+        self.fit: Fit | None = None  # the search that gave the estimates, where it is known
         self.values = self.layout.values(self.layout.vector(self.position))
         self.population = Population(NUMPY, model.spec, model.units, model.data, self.values)
 
     def __reduce__(self) -> tuple[type, tuple[Model, dict[str, Any]]]:
         """A worker is sent the declaration and the estimates, and not all that follows from them."""
         return OperatingModel, (self.model, self.estimates)
+
+    @classmethod
+    def from_fit(cls, model: Model, fit: Fit) -> "OperatingModel":
+        om = cls(model, fit.parameters)
+        om.fit = fit
+        return om
 
     def at(self, position: np.ndarray) -> "OperatingModel":
         return OperatingModel(self.model, self.layout.estimates(position))
@@ -57,20 +67,19 @@ class OperatingModel:
         """[year, stock]."""
         return self.history.landed @ self.population.unit_stocks
 
+    @property
+    def msy_rule(self) -> CatchRule:
+        return CatchRule(self.population.rule.is_pope, _USUAL_FUTURE.max_exploitation)
+
     @cached_property
     def msy_conditions(self) -> Conditions:
-        """The last year's biology, with one unit for each stock: its recent mean pattern (2014 B.15)."""
-        population, settings = self.population, self.spec.msy
-        recent = slice(-settings.years, None)
-        counted = [settings.fleets is None or unit.fleet in settings.fleets for unit in self.model.units]
-        rates = (self.history.rates[recent] + 1e-30) * counted
-        parts = [np.einsum("yu,us,yuc->sc", rates, population.unit_stocks, part[recent]) for part in population.pattern]
-        peak = parts[0].max(axis=1, keepdims=True)
-        return population.conditions(-1)._replace(pattern=Pattern(parts[0] / peak, parts[1] / peak))
+        """Those of a projection from the last year, with the default settings."""
+        last_row = len(self.spec.year_list) - 1
+        return msy_conditions(self.population, self.history, last_row, _USUAL_FUTURE.share_years, None)
 
     @cached_property
     def reference_points(self) -> ReferencePoints:
-        return reference_points(CatchRule(self.population.rule.is_pope, MAX_EXPLOITATION_AT_MSY), self.msy_conditions)
+        return reference_points(self.msy_rule, self.msy_conditions)
 
     @property
     def peak_fishing(self) -> np.ndarray:

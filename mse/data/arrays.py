@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 SeriesKey = tuple[str, str]
+AtAge = dict[str, dict[str, np.ndarray]]  # by stock, then column
 
 
 class CatchUnit(NamedTuple):
@@ -49,7 +50,7 @@ class RegionalData(NamedTuple):
 
 class ModelData(NamedTuple):
     catches: np.ndarray  # [year, catch unit]
-    at_age: dict[str, dict[str, np.ndarray]]  # stock, then column: [year, sex, age]
+    at_age: AtAge  # [year, sex, age]
     numbers: np.ndarray | None  # an outside assessment's [year, stock, sex, region, age]
     movement: dict[SeriesKey, np.ndarray]  # (stock, age group): [from, to]
     settlement: dict[str, np.ndarray]  # stock: [region]

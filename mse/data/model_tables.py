@@ -21,6 +21,7 @@ class ModelTables:
     def __init__(self, spec: ModelSpec, source: Path, cache: TableCache) -> None:
         self.spec, self.source, self._cache = spec, source, cache
         self.fitted_text: dict[str, str] = {}  # by table
+        self.unused: list[str] = []  # a sentence for each part of a table that has no effect
         self._variants_seen: set[str] = set()
 
     def open(self, name: str, read: Callable[[Path], Table]) -> Table | None:
@@ -45,6 +46,7 @@ class ModelTables:
     def include(self, other: "ModelTables") -> None:
         """Count the tables that `other` opened as opened here."""
         self.fitted_text |= other.fitted_text
+        self.unused += other.unused
         self._variants_seen |= other._variants_seen
 
     def _as_text(self, frame: pd.DataFrame) -> str:
@@ -85,11 +87,14 @@ class ModelTables:
                     f"{suggest(variant, sorted(self._variants_seen))}"
                 )
 
+    def from_first_year(self, table: Table) -> Table:
+        first = self.spec.years[0]
+        table.refuse(table.frame["year"] < first, f"{{year}} is before the model's first year, {first}.")
+        return table
+
     def within_years(self, table: Table) -> Table:
         """Rows in the model's years. Later ones are real data for projections; earlier ones are an error."""
-        first, last = self.spec.years
-        table.refuse(table.frame["year"] < first, f"{{year}} is before the model's first year, {first}.")
-        return table.where(~(table.frame["year"] > last))
+        return self.from_first_year(table).where(~(table.frame["year"] > self.spec.years[1]))
 
     def with_sexes(self, table: Table) -> Table:
         """The table with `sex` as a position on the sex axis, or -1 for both."""

@@ -12,9 +12,10 @@ from typing import Any
 import pandas as pd
 
 from mse.data import population_data
-from mse.data.arrays import CatchUnit, ModelData, SeriesKey
+from mse.data.arrays import AtAge, CatchUnit, ModelData, SeriesKey
 from mse.data.model_tables import ModelTables, TableCache
 from mse.data.records import RecordCache, load_records
+from mse.data.unused_settings import unused_settings
 from mse.errors import InputError, suggest
 from mse.files import cells
 from mse.files.library import find, name_of
@@ -43,6 +44,8 @@ class Model:
     data: ModelData
     observed: dict[SeriesKey, pd.DataFrame]
     later_catches: pd.DataFrame | None
+    later_at_age: dict[int, AtAge]  # by year: [sex, age]
+    unused: list[str]  # a sentence for each input that has no effect
     fingerprint: str
     changes: Mapping[str, Any]  # laid over the file, by a trial or a diagnostic
 
@@ -144,9 +147,10 @@ def _load(
         raise InputError(f"{place}: {error}") from None
     tables = ModelTables(spec, source, table_cache)
     records = load_records(tables, record_cache)
+    at_age, later_at_age = population_data.load_at_age(tables)
     data = ModelData(
         catches=records.catches,
-        at_age=population_data.load_at_age(tables),
+        at_age=at_age,
         numbers=population_data.load_numbers(tables),
         movement=population_data.load_movement(tables),
         settlement=population_data.load_settlement(tables),
@@ -158,9 +162,19 @@ def _load(
     )
     tables.check_variants_exist()
     _check_tabulated_curves(source, spec, data)
-    fingerprint = _fingerprint(spec, tables)
     return Model(
-        source, levels, weight, spec, records.units, data, records.observed, records.later_catches, fingerprint, changes
+        source=source,
+        levels=levels,
+        weight=weight,
+        spec=spec,
+        units=records.units,
+        data=data,
+        observed=records.observed,
+        later_catches=records.later_catches,
+        later_at_age=later_at_age,
+        unused=tables.unused + [f"{key} has no effect: {why}" for key, why in unused_settings(spec, data)],
+        fingerprint=_fingerprint(spec, tables),
+        changes=changes,
     )
 
 

@@ -42,12 +42,14 @@ def load_indices(tables: ModelTables) -> tuple[dict[SeriesKey, IndexData], dict[
     for key, index in spec.series("indices").items():
         rows = observed[key] = empty
         if key in groups:
-            own = with_gears(groups[key], index)
-            own.require_unique(["year"])
-            observed[key] = own.frame.sort_values("year")[list(empty)]
-            rows = tables.within_years(own).frame.sort_values("year")
+            of_series = with_gears(groups[key], index)
+            of_series.require_unique(["year"])
+            observed[key] = of_series.frame.sort_values("year")[list(empty)]
+            rows = tables.within_years(of_series).frame.sort_values("year")
             if index.sd.value == 0:
-                own.refuse(~(own.frame["se"] > 0), "the model sets sd = 0 for {series}, so each row needs an `se`.")
+                of_series.refuse(
+                    ~(of_series.frame["se"] > 0), "the model sets sd = 0 for {series}, so each row needs an `se`."
+                )
         if rows.empty and index.sd.start is not None:
             raise InputError(
                 f"{tables.source}: indices.{key[0]}: there are no rows for {key[1]}. Add them, or fix its `sd` "
@@ -125,14 +127,30 @@ def load_compositions(tables: ModelTables, axis: str, indices: Any) -> dict[Seri
         )
         width = 1 if axis == "age" else entry.bin_width
         edges = _bins(entry, frame[axis].to_numpy(), classes, width, f"{tables.source}: {section}.{key[0]}")
-        years, at = np.unique(frame["year"], return_inverse=True)
+        years, year_of_row = np.unique(frame["year"], return_inverse=True)
         counts = np.zeros((len(years), 2 if entry.by_sex else 1, len(edges)))
-        np.add.at(counts, (at, frame["sex"].clip(0).to_numpy(), _bin_of(frame[axis], edges)), frame["count"].to_numpy())
+        np.add.at(
+            counts,
+            (year_of_row, frame["sex"].clip(0).to_numpy(), _bin_of(frame[axis], edges)),
+            frame["count"].to_numpy(),
+        )
         totals = counts.sum(axis=(1, 2))
-        table.refuse(totals[at] == 0, "{series} has no fish in {year}. Remove that year's rows.")
+        table.refuse(totals[year_of_row] == 0, "{series} has no fish in {year}. Remove that year's rows.")
         sizes = frame.groupby("year")["sample_size"].max().fillna(entry.sample_size or np.nan).to_numpy()
         if entry.likelihood == "multinomial":
-            table.refuse(~(sizes[at] > 0), "a multinomial needs a `sample_size`, in this table or in the model.")
+            table.refuse(
+                ~(sizes[year_of_row] > 0), "a multinomial needs a `sample_size`, in this table or in the model."
+            )
+            if entry.sample_size and frame.groupby("year")["sample_size"].max().notna().all():
+                tables.unused.append(f"{section}.{key[0]}.sample_size has no effect: the table gives every year's")
+        elif frame["sample_size"].notna().any():
+            why = 'they need likelihood = "multinomial"'
+            tables.unused.append(f"the sample sizes in {table.path.name} have no effect on {key[0]}: {why}")
+        stated_sizes = frame.groupby(["year", "sex"])["sample_size"].transform("first")
+        table.refuse(
+            frame["sample_size"].notna() & (frame["sample_size"] != stated_sizes),
+            "{series} has two sample sizes in {year}. Give the whole year's, in one of its rows or in them all.",
+        )
         rows = years - spec.years[0]
         result[key] = CompositionData(
             rows=rows,
@@ -178,10 +196,10 @@ def load_keys(tables: ModelTables, indices: Any) -> dict[SeriesKey, KeyData]:
         table.refuse(~np.array(known), "the ageing_error table has no rows for {stock} and reader '{reader}'.")
         edges = _bins(entry, spec.age_list, spec.age_list, 1, f"{tables.source}: age_length_keys.{key[0]}")
         pooling = np.eye(len(edges))[_bin_of(spec.age_list, edges)]
-        at, readings = pd.MultiIndex.from_frame(frame[["year", "reader"]]).factorize()
+        reading_of_row, readings = pd.MultiIndex.from_frame(frame[["year", "reader"]]).factorize()
         counts = np.zeros((len(readings), 2 if sexed else 1, len(edges), len(spec.length_edges)))
         cell = (
-            at,
+            reading_of_row,
             frame["sex"].clip(0).to_numpy(),
             _bin_of(frame["age"], edges),
             _bin_of(frame["length"], spec.length_edges),

@@ -1,13 +1,14 @@
 """The tables that drive the population: catches, biology at age, movement, and outside assessments."""
 
+import copy
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from mse.data.arrays import CatchUnit, SeriesKey
+from mse.data.arrays import AtAge, CatchUnit, SeriesKey
 from mse.data.model_tables import ModelTables
-from mse.data.series_tables import STOCK, VARIANT, YEAR, read_catches, require_no_gaps
+from mse.data.series_tables import STOCK, VARIANT, YEAR, read_catches, require_no_gaps, without_totals
 from mse.errors import InputError
 from mse.files import cells
 from mse.files.tables import Column, Table, Wide, optional, read_table
@@ -40,7 +41,7 @@ def load_catches(tables: ModelTables) -> tuple[list[CatchUnit], np.ndarray, pd.D
         for sex in ((0, 1) if (stock, name) in shares else (None,))
     ]
     catches = np.zeros((len(spec.year_list), len(units)))
-    table = tables.open("catches", read_catches)
+    table = tables.open("catches", lambda path: without_totals(read_catches(path), [*spec.fleets, *spec.stocks]))
     if table is None:
         return units, catches, None
     table = with_fleets(table, spec)
@@ -49,13 +50,13 @@ def load_catches(tables: ModelTables) -> tuple[list[CatchUnit], np.ndarray, pd.D
     if rows.empty or rows["year"].min() > spec.years[0]:
         raise InputError(f"{table.path}: there is no catch for {spec.years[0]}, the model's first year. Add it.")
     series = dict(list(rows.groupby(["stock", "fleet"])))
-    for at, (stock, fleet, sex) in enumerate(units):
+    for unit, (stock, fleet, sex) in enumerate(units):
         if (stock, fleet) not in series:
             raise InputError(f"{table.path}: there are no rows for {stock} and {fleet}. Add them, 0 for no catch.")
-        own = series[stock, fleet]
-        catches[own["year"] - spec.years[0], at] = own["catch"]
+        rows = series[stock, fleet]
+        catches[rows["year"] - spec.years[0], unit] = rows["catch"]
         if sex is not None:
-            catches[:, at] *= shares[stock, fleet] if sex else 1 - shares[stock, fleet]
+            catches[:, unit] *= shares[stock, fleet] if sex else 1 - shares[stock, fleet]
     return units, catches, table.frame[table.frame["year"] > spec.years[1]]
 
 
@@ -79,17 +80,21 @@ def _male_shares(tables: ModelTables) -> dict[SeriesKey, np.ndarray]:
 def _at_model_ages(tables: ModelTables, table: Table) -> Table:
     first, last = tables.spec.ages
     table.refuse(~table.frame["age"].between(first, last), f"age {{age}} is not among the ages {first} to {last}.")
-    return tables.with_sexes(tables.within_years(table))
+    return tables.with_sexes(tables.from_first_year(table))
 
 
-def load_at_age(tables: ModelTables) -> dict[str, dict[str, np.ndarray]]:
-    """Columns by age. A blank year or sex applies to all; a row that names them takes precedence."""
+def load_at_age(tables: ModelTables) -> tuple[AtAge, dict[int, AtAge]]:
+    """Columns by age [year, sex, age], and for each later year that has rows, all of them [sex, age].
+
+    A blank year or sex applies to all; a row that names them takes precedence.
+    """
     spec = tables.spec
     keys = [STOCK, SEX, optional("year", "integer"), AGE, VARIANT]
     curves = {cells.label(curve.column) for curve in spec.selectivity.values() if isinstance(curve, Tabulated)}
     wanted = [optional(name) for name in sorted({*_BIOLOGY, *curves})]
     table = tables.open("at_age", lambda path: read_table(path, keys + wanted))
-    result: dict[str, dict[str, np.ndarray]] = {stock: {} for stock in spec.stocks}
+    result: AtAge = {stock: {} for stock in spec.stocks}
+    later: dict[int, AtAge] = {}
     if table is not None:
         table = _at_model_ages(tables, table)
         table.require_unique(["stock", "sex", "year", "age"])
@@ -98,7 +103,8 @@ def load_at_age(tables: ModelTables) -> dict[str, dict[str, np.ndarray]]:
         for column in (column.name for column in wanted):
             table.refuse(table.frame[column] < 0, f"{column} cannot be negative.")
             for stock, rows in table.frame.dropna(subset=column).groupby("stock"):
-                result[stock][column] = _filled(spec, table.path, rows, column, stock)
+                result[stock][column] = _filled(spec, table.path, rows[~(rows["year"] > spec.years[1])], column, stock)
+        later = _later_years(spec, table.frame[table.frame["year"] > spec.years[1]], result)
     for name, stock in spec.stocks.items():
         sources = {"natural_mortality": "mortality", "weight": "growth", "maturity": "maturity"}
         for column, key in sources.items():
@@ -109,7 +115,22 @@ def load_at_age(tables: ModelTables) -> dict[str, dict[str, np.ndarray]]:
                     f"{tables.source}: stocks.{name}: give either `{key}` or a `{column}` column in the at_age "
                     f"table{', not both' if declared else ''}."
                 )
-    return result
+    return result, later
+
+
+def _later_years(spec: ModelSpec, rows: pd.DataFrame, history: AtAge) -> dict[int, AtAge]:
+    """A value that a later year does not give stays as it was in the year before."""
+    latest = {stock: {name: values[-1].copy() for name, values in table.items()} for stock, table in history.items()}
+    found = {}
+    for year, of_year in rows.groupby("year"):
+        latest = copy.deepcopy(latest)
+        for row in of_year.sort_values("sex").to_dict("records"):
+            sexes = slice(None) if row["sex"] < 0 else row["sex"]
+            for name, values in latest[row["stock"]].items():
+                if not np.isnan(row[name]):
+                    values[sexes, row["age"] - spec.ages[0]] = row[name]
+        found[int(year)] = latest
+    return found
 
 
 def _filled(spec: ModelSpec, path: Path, rows: pd.DataFrame, column: str, stock: str) -> np.ndarray:
@@ -134,6 +155,11 @@ def load_numbers(tables: ModelTables) -> np.ndarray | None:
     if table is None:
         return None
     table = _at_model_ages(tables, table)
+    if (table.frame["year"] > spec.years[1]).any():
+        tables.unused.append(
+            f"the rows of {table.path.name} after {spec.years[1]}, the model's last year, are not used"
+        )
+    table = tables.within_years(table)
     table = table.with_names("region", spec.regions, blank=spec.regions[0] if len(spec.regions) == 1 else None)
     table.require_unique(["year", "stock", "sex", "region", "age"])
     table.refuse(table.frame["numbers"] < 0, "numbers cannot be negative.")
@@ -164,8 +190,8 @@ def load_movement(tables: ModelTables) -> dict[SeriesKey, np.ndarray]:
     matrices = {}
     for name, stock in spec.stocks.items():
         groups = [key for key, group in stock.movement.items() if group.gravity is None]
-        own = table.where(table.frame["stock"] == name).with_names("age_group", groups)
-        rows = _proportions(own, ["age_group", "from_region"])
+        of_stock = table.where(table.frame["stock"] == name).with_names("age_group", groups)
+        rows = _proportions(of_stock, ["age_group", "from_region"])
         for group in groups:
             moves = rows[rows["age_group"] == group]
             if moves.empty:

@@ -40,6 +40,11 @@ def is_missing(text: str) -> bool:
     return tidy(text).casefold() in MISSING
 
 
+def is_spreadsheet_error(text: str) -> bool:
+    """Such as #DIV/0! or #NAME?, in any language."""
+    return bool(re.fullmatch(r"#[¡¿]?[^\W\d][\w/.]*[!?]|#{3,}|Err:\d+", tidy(text)))
+
+
 def _ungrouped(text: str) -> str:
     text = tidy(text)
     return re.sub(r"[ '’]", "", text) if _SPACE_GROUPED.fullmatch(text) else text

@@ -1,14 +1,12 @@
 """From a CSV or xlsx file to columns of text under a header, with the file's own row numbers."""
 
 import csv
-import io
 import itertools
 import re
-import zipfile
 from array import array
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +14,7 @@ import numpy as np
 from mse.errors import InputError
 from mse.files import cells
 from mse.files.text import decode, read_bytes
+from mse.files.workbooks import Merged, read_sheets
 
 MAX_FILE_MB = 1000
 MAX_ROWS = 10_000_000
@@ -34,6 +33,7 @@ class TextColumn:
     header: str
     texts: list[str]
     codes: np.ndarray
+    merged: dict[int, str] = field(default_factory=dict)  # by row: the merged range that its cell is part of
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,14 @@ class Grid:
     columns: list[TextColumn]
     rows: np.ndarray
     separator: str | None
+
+    def without(self, is_dropped: np.ndarray) -> "Grid":
+        rows, columns = self.rows[~is_dropped], []
+        for column in self.columns:
+            kept, codes = np.unique(column.codes[~is_dropped], return_inverse=True)
+            merged = {row: name for row, name in column.merged.items() if row in rows}
+            columns.append(TextColumn(column.header, [column.texts[code] for code in kept], codes, merged))
+        return Grid(columns, rows, self.separator)
 
 
 def read_grid(path: Path, score: HeaderScore) -> Grid | None:
@@ -51,7 +59,8 @@ def read_grid(path: Path, score: HeaderScore) -> Grid | None:
     readings: dict[str, Iterator[Row]]
     is_workbook = content.startswith(b"PK\x03\x04")
     if is_workbook:
-        readings = _sheets(content, path)
+        sheets = read_sheets(content, path, MAX_FILE_MB)
+        readings = {title: sheet.rows for title, sheet in sheets.items()}
     else:
         text = decode(content, path)
         del content
@@ -60,15 +69,16 @@ def read_grid(path: Path, score: HeaderScore) -> Grid | None:
         readings = {separator: _records(text, separator, path) for separator in ",;\t|"}
 
     heads = {name: _head(rows) for name, rows in readings.items()}
-    ranks = {(name, at): score(row) for name, head in heads.items() for at, (_, row) in enumerate(head) if row}
+    ranks = {(name, place): score(row) for name, head in heads.items() for place, (_, row) in enumerate(head) if row}
     if not ranks or max(ranks.values()) == 0:
         return None
-    name, at = max(ranks, key=ranks.__getitem__)
-    rivals = {other for (other, _), rank in ranks.items() if rank == ranks[name, at]}
+    name, header_place = max(ranks, key=ranks.__getitem__)
+    rivals = {other for (other, _), rank in ranks.items() if rank == ranks[name, header_place]}
     if is_workbook and len(rivals) > 1:
         raise InputError(f"{path}: the sheets {sorted(rivals)} each hold such a table. Keep one in the file.")
-    body = itertools.chain(heads[name][at + 1 :], readings[name])
-    return _gather(path, heads[name][at][1], body, None if is_workbook else name)
+    body = itertools.chain(heads[name][header_place + 1 :], readings[name])
+    grid = _gather(path, heads[name][header_place][1], body, None if is_workbook else name)
+    return _with_merged_cells(grid, sheets[name].merged) if is_workbook else grid
 
 
 def _head(rows: Iterator[Row]) -> list[Row]:
@@ -83,33 +93,6 @@ def _records(text: str, separator: str, path: Path) -> Iterator[Row]:
             yield reader.line_num, record
     except csv.Error as error:
         raise InputError(f"{path}, row {reader.line_num}: {error}. Look for an unclosed quote.") from None
-
-
-def _sheets(content: bytes, path: Path) -> dict[str, Iterator[Row]]:
-    import openpyxl
-
-    try:
-        if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist()) > MAX_FILE_MB * 1e6:
-            raise InputError(f"{path}: the workbook unpacks to more than the limit of {MAX_FILE_MB} MB.")
-        workbook = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-    except (zipfile.BadZipFile, KeyError, ValueError, OSError, SyntaxError):
-        raise InputError(f"{path}: this is not a readable xlsx workbook. Save it again as xlsx or CSV.") from None
-    sheets: dict[str, Iterator[Row]] = {}
-    for sheet in workbook.worksheets:
-        sheet.reset_dimensions()  # some programs record the sheet's size wrongly, which would hide rows
-        rows = sheet.iter_rows(values_only=True)
-        sheets[sheet.title] = ((at, [_cell_text(cell) for cell in row]) for at, row in enumerate(rows, start=1))
-    return sheets
-
-
-class ExactNumber(str):
-    """The text of a spreadsheet cell that holds a true number, so its decimal mark is not in doubt."""
-
-
-def _cell_text(cell: object) -> str:
-    if isinstance(cell, float):
-        return str(int(cell)) if cell.is_integer() else ExactNumber(repr(cell))
-    return "" if cell is None else str(cell)
 
 
 def _gather(path: Path, header: list[str], body: Iterator[Row], separator: str | None) -> Grid:
@@ -139,6 +122,14 @@ def _gather(path: Path, header: list[str], body: Iterator[Row], separator: str |
         for name, lookup, column_codes in zip(header, lookups, codes, strict=True)
     ]
     return Grid(columns, np.asarray(numbers, dtype=np.int64), separator)
+
+
+def _with_merged_cells(grid: Grid, ranges: list[Merged]) -> Grid:
+    for merged in ranges:
+        rows = grid.rows[(grid.rows >= merged.first_row) & (grid.rows <= merged.last_row)]
+        for column in grid.columns[merged.first_column - 1 : merged.last_column]:
+            column.merged.update(dict.fromkeys(rows.tolist(), merged.name))
+    return grid
 
 
 def _is_comment(row: list[str]) -> bool:

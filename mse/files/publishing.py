@@ -23,37 +23,41 @@ def publish(stage: Path, folder: Path, marker: str, outdated: Iterable[str] = ()
     The old `marker` goes first and the new one comes last, so it vouches for the rest. It comes from `source`, if it
     is not in `stage`.
     """
-    new_files = {path.name: path for path in sorted(stage.iterdir()) if path.name != marker}
+    new_files = {str(path.relative_to(stage)): path for path in sorted(stage.rglob("*")) if path.is_file()}
+    new_files.pop(marker, None)
     new_files[marker] = source or stage / marker
     # The old files are set aside, not deleted, until every new one is in place.
     aside = stage / ".earlier"
     old_names = [name for name in dict.fromkeys([marker, *outdated, *new_files]) if (folder / name).is_file()]
-    moves = [(folder / name, aside / name) for name in old_names]
-    moves += [(path, folder / name) for name, path in new_files.items()]
+    moves = [(name, folder / name, aside / name) for name in old_names]
+    moves += [(name, path, folder / name) for name, path in new_files.items()]
     done: list[tuple[Path, Path]] = []
     try:
-        aside.mkdir()
-        for origin, target in moves:
-            os.replace(origin, target)
+        for _, origin, target in moves:
+            _move(origin, target)
             done.append((origin, target))
     except BaseException as error:
         for origin, target in reversed(done):
             os.replace(target, origin)
         if not isinstance(error, OSError):
             raise
-        blocked = folder / moves[len(done)][1].name
-        raise _keep_new_files(new_files, blocked, error) from None
+        blocked = folder / moves[len(done)][0]
+        raise _keep_new_files(new_files, folder, blocked, error) from None
     shutil.rmtree(aside, ignore_errors=True)
 
 
-def _keep_new_files(new_files: dict[str, Path], blocked: Path, cause: OSError) -> MseError:
+def _move(origin: Path, target: Path) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    os.replace(origin, target)
+
+
+def _keep_new_files(new_files: dict[str, Path], folder: Path, blocked: Path, cause: OSError) -> MseError:
     problem = f"{blocked}: cannot be replaced ({cause.strerror}). The earlier results are untouched"
     names = itertools.chain(["new"], (f"new-{number}" for number in itertools.count(2)))
-    kept_in = next(blocked.with_name(name) for name in names if not blocked.with_name(name).exists())
+    kept_in = next(folder / name for name in names if not (folder / name).exists())
     try:
-        kept_in.mkdir()
         for name, path in new_files.items():
-            os.replace(path, kept_in / name)
+            _move(path, kept_in / name)
     except OSError:
         return MseError(f"{problem}. Close any program that has it open, then repeat the command.")
     error = NotPublishedError(

@@ -1,6 +1,7 @@
 """The one reader of tables: typed columns, long or wide, with errors that name the row."""
 
 import logging
+import re
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,8 +12,10 @@ import pandas as pd
 
 from mse.errors import InputError, suggest
 from mse.files import cells
-from mse.files.grids import ExactNumber, Grid, TextColumn, read_grid
+from mse.files.grids import Grid, TextColumn, read_grid
+from mse.files.layout import holds_remarks, is_total, without_units_and_totals
 from mse.files.paths import user_path
+from mse.files.workbooks import ExactNumber
 
 log = logging.getLogger("mse")
 Kind = Literal["label", "integer", "number"]
@@ -44,6 +47,8 @@ class Wide:
     key: str
     value: str
     companions: tuple[str, ...] = ()
+    never: tuple[str, ...] = ()  # headers that are not keys, though their columns hold numbers
+    keeps_blanks: bool = False
 
 
 @dataclass(frozen=True)
@@ -106,8 +111,16 @@ def read_table(
         raise InputError(f"{path}: there are no rows under the header.")
 
     found, others = _match_headers(path, grid, columns)
+    keys = [found[c.name] for c in columns if c.name in found and c.kind != "label" and not c.blanks]
+    grid = without_units_and_totals(
+        path, grid, keys, [found[c.name] for c in columns if c.name in found and c.kind != "label"]
+    )
+    found, others = _match_headers(path, grid, columns)
     others = {name: text for name, text in others.items() if name not in ignored}
-    is_wide = wide is not None and wide.key not in found and wide.value not in found and bool(others)
+    spread_out = {}
+    if wide and wide.key not in found and wide.value not in found:
+        spread_out = {name: text for name, text in others.items() if _is_spread_out(name, text, others, wide, columns)}
+    is_wide = bool(spread_out)
     spread = (wide.key, wide.value) if wide and is_wide else ()
     for column in columns:
         if column.required and column.name not in (*found, *spread):
@@ -115,17 +128,25 @@ def read_table(
             raise InputError(f"{path}: the column '{column.name}' is missing. Found {headers}; needed {expected}.")
 
     numeric = [found[c.name] for c in columns if c.name in found and c.kind != "label"]
-    parser = _Parser(path, grid, numeric + (list(others.values()) if is_wide else []))
+    parser = _Parser(path, grid, numeric + list(spread_out.values()))
     frame = pd.DataFrame(
         {c.name: parser.parse(c, found.get(c.name)) for c in columns if c.name not in spread}, index=grid.rows
     )
     if wide and is_wide:
-        frame = _lengthen(frame, others, wide, {column.name: column for column in columns}, parser)
-    else:
-        for name, text in others.items():
-            hint = suggest(name, [column.name for column in columns if column.name not in found])
+        frame = _lengthen(frame, spread_out, wide, {column.name: column for column in columns}, parser)
+    for name, text in others.items():
+        if name not in spread_out:
+            hint = suggest(name, [column.name for column in columns if column.name not in (*found, *spread)])
             log.warning("%s: the column '%s' is not used. %s", path, text.header, hint * hint.startswith("Did"))
     return Table(path, frame)
+
+
+def _is_spread_out(name: str, text: TextColumn, others: Collection[str], wide: Wide, columns: Sequence[Column]) -> bool:
+    """True for a column of a wide table that holds values, or goes with one that does."""
+    if any(name == f"{other}_{suffix}" for other in others for suffix in wide.companions):
+        return True
+    is_by_number = next(column.kind != "label" for column in columns if column.name == wide.key)
+    return not (holds_remarks(text) or name in wide.never or (is_by_number and is_total(name)))
 
 
 def _header_score(row: list[str], columns: Sequence[Column]) -> int:
@@ -173,10 +194,23 @@ class _Parser:
         cell = f"'{text.texts[code]}'" if text.texts[code].strip() else "the value"
         raise InputError(f"{self.path}, row {row}: {cell} in column '{text.header}' {problem}")
 
+    def _hint(self, cell: str) -> str:
+        if re.fullmatch(r"[-+]?[\d.,]*\d[\d.,]*([eE][-+]?\d+)?", cells.tidy(cell)):
+            return f"This file's decimal mark is '{self.mark}'."
+        if re.fullmatch(r"\d{4}\s*[-/–]\s*\d{2,4}", cells.tidy(cell)):
+            return "Name a season by one of its years."
+        return "Give the number alone, and put any remark in a column of its own."
+
     def parse(self, column: Column, text: TextColumn | None) -> np.ndarray:
         is_label = column.kind == "label"
         if text is None:
             return np.full(len(self.rows), "" if is_label else np.nan, dtype=object if is_label else float)
+        if text.merged and column.kind == "number":
+            row, merged = min(text.merged.items())
+            raise InputError(
+                f"{self.path}, row {row}: the cells {merged} in column '{text.header}' are merged. That could be one "
+                "value for each row, or their sum. Unmerge them, and give each its own value."
+            )
         plain = cells.parse_plain_numbers(text.texts) if column.kind == "number" and self.mark == "." else None
         if plain is not None:
             return plain[text.codes]
@@ -190,13 +224,17 @@ class _Parser:
             if not column.blanks:
                 self._fail(text, code, "is missing, and this column needs a value in every row.")
             return "" if column.kind == "label" else np.nan
+        if cell.startswith("=") and cells.tidy(cell).startswith("="):
+            self._fail(text, code, "is a formula with no stored value. Open the file in a spreadsheet, and save it.")
+        if cells.is_spreadsheet_error(cell):
+            self._fail(text, code, "is a spreadsheet's error. Mend the formula behind it, or leave the cell blank.")
         if column.kind == "label":
             return cells.label(cell)
         number = float(cell) if isinstance(cell, ExactNumber) else cells.parse_number(cell, self.mark)
         if number is None:
             if column.kind == "integer" and cells.label(cell) in ("true", "false", "yes", "no"):
                 return float(cells.label(cell) in ("true", "yes"))
-            self._fail(text, code, f"is not a number. This file's decimal mark is '{self.mark}'.")
+            self._fail(text, code, f"is not a number. {self._hint(cell)}")
         if column.kind == "integer" and not (number.is_integer() and abs(number) < 1e15):
             self._fail(text, code, "is not a whole number.")
         return number
@@ -223,5 +261,5 @@ def _lengthen(
         for suffix in wide.companions:
             if f"{name}_{suffix}" in others:
                 part[suffix] = parser.parse(columns[suffix], others[f"{name}_{suffix}"])
-        parts.append(part[part[wide.value].notna()])
+        parts.append(part if wide.keeps_blanks else part[part[wide.value].notna()])
     return pd.concat(parts)

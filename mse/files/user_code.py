@@ -5,7 +5,7 @@ import sys
 import sysconfig
 import traceback
 from pathlib import Path
-from types import ModuleType
+from types import FrameType, ModuleType
 
 import cloudpickle
 
@@ -26,14 +26,21 @@ def is_users(file: str | None) -> bool:
     return "site-packages" not in path.parts and not any(path.is_relative_to(folder) for folder in _INSTALLED)
 
 
+def _file_of(frame: FrameType) -> str:
+    """Code that cloudpickle has sent to a worker loses its file's name, but its module keeps it."""
+    file = frame.f_code.co_filename
+    return frame.f_globals.get("__file__", file) if file.startswith("<dynamic") else file
+
+
 def describe(error: BaseException) -> str:
     """The error in one line, with the last line of the user's code that it passed through."""
-    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if is_users(frame.filename)]
+    places = [(_file_of(frame), line) for frame, line in traceback.walk_tb(error.__traceback__)]
+    places = [(file, line) for file, line in places if is_users(file)]
     if isinstance(error, MseError):
         return str(error)
     if isinstance(error, SyntaxError):
         return f"{error.filename}, line {error.lineno}: {error.msg}"
-    place = f"{frames[-1].filename}, line {frames[-1].lineno}: " if frames else ""
+    place = "{}, line {}: ".format(*places[-1]) if places else ""
     return f"{place}{type(error).__name__}: {error}"
 
 

@@ -12,10 +12,10 @@ import numpy as np
 
 from mse.population.backend import Array, Backend
 
-MAX_BARANOV_RATE = 20.0
+_FAR_PAST_THE_CAP = 20.0  # a fishing mortality
 MAX_ITERATIONS = 100
 TOLERANCE = 1e-12
-_SOFT_KNEE = 0.9
+SOFT_KNEE = 0.9  # the share of the cap at which a soft one begins to bite
 
 
 class CatchRule(NamedTuple):
@@ -56,21 +56,39 @@ def exposure(be: Backend, rule: CatchRule, mortality: Array, fishing: Array) -> 
     return (1 - be.xp.exp(-(mortality + fishing))) / (mortality + fishing)
 
 
-def capped(be: Backend, rule: CatchRule, fishing: Array) -> Array:
-    """A fit needs the soft cap, whose slope leads it back from a stock too small for its catches."""
-    if not rule.soft_cap:
-        return be.xp.minimum(fishing, rule.max_fishing)
-    knee, room = _SOFT_KNEE * rule.max_fishing, (1 - _SOFT_KNEE) * rule.max_fishing
+def _softly_capped(be: Backend, rule: CatchRule, fishing: Array) -> Array:
+    """A fit needs a cap with a slope, which leads it back from a stock too small for its catches."""
+    knee, room = SOFT_KNEE * rule.max_fishing, (1 - SOFT_KNEE) * rule.max_fishing
     over = be.xp.maximum(fishing - knee, 0)
     return be.xp.minimum(fishing, knee) + room * over / (room + over)
+
+
+def highest_rates(be: Backend, rule: CatchRule, pattern: Pattern) -> Array:
+    """[unit]: the rate at which a unit alone takes its most selected cell to the cap."""
+    peak = be.xp.maximum(be.stop_gradient(pattern.selectivity).max(axis=-1), 1e-100)
+    if rule.soft_cap:  # far past the cap, so that its slope is felt
+        return _FAR_PAST_THE_CAP / be.xp.minimum(peak, 1)
+    return rule.max_fishing / peak
+
+
+def _within_cap(be: Backend, rule: CatchRule, pattern: Pattern, rates: Array) -> Array:
+    """Units that together take a cell past the cap fish less at every age, so selectivity keeps its shape."""
+    rates = be.xp.minimum(rates, highest_rates(be, rule, pattern))
+    fishing = rates @ pattern.selectivity
+    heaviest = (fishing[..., None, :] * (pattern.selectivity > 0)).max(axis=-1)
+    return rates * (rule.max_fishing / be.xp.maximum(heaviest, rule.max_fishing))
 
 
 def harvest_at(
     be: Backend, rule: CatchRule, numbers: Array, mortality: Array, pattern: Pattern, rates: Array
 ) -> Harvest:
-    wanted = rates @ pattern.selectivity
-    fishing = capped(be, rule, wanted)
-    allowed = be.xp.where(fishing < wanted, fishing / be.xp.maximum(wanted, 1e-30), 1.0)
+    if rule.soft_cap:
+        wanted = rates @ pattern.selectivity
+        fishing = _softly_capped(be, rule, wanted)
+        allowed = be.xp.where(fishing < wanted, fishing / be.xp.maximum(wanted, 1e-30), 1.0)
+    else:
+        rates = _within_cap(be, rule, pattern, rates)
+        fishing, allowed = rates @ pattern.selectivity, 1.0
     exposed = numbers * exposure(be, rule, mortality, fishing) * allowed
     return Harvest(rates, fishing, exposed, rates * (exposed @ pattern.by_weight.T))
 
@@ -78,14 +96,16 @@ def harvest_at(
 def fishing_rates(
     be: Backend, rule: CatchRule, numbers: Array, mortality: Array, pattern: Pattern, catches: Array
 ) -> Array:
-    """The rates at which all units together take their catches, before any cap."""
+    """The rates at which all units together take their catches, where they can. `harvest_at` applies the cap."""
     biomass = (numbers * be.xp.exp(-mortality / 2)) @ pattern.by_weight.T
     rates = catches / be.xp.maximum(biomass, 1e-100)
-    return rates if rule.is_pope else _baranov_rates(be, numbers, mortality, pattern, catches, rates)
+    if rule.is_pope:
+        return rates
+    return _baranov_rates(be, numbers, mortality, pattern, catches, rates, highest_rates(be, rule, pattern))
 
 
 def _baranov_rates(
-    be: Backend, numbers: Array, mortality: Array, pattern: Pattern, catches: Array, start: Array
+    be: Backend, numbers: Array, mortality: Array, pattern: Pattern, catches: Array, start: Array, highest: Array
 ) -> Array:
     """Newton's method on rate = catch / mean biomass, which is close to linear in the rates."""
     xp, frozen = be.xp, be.stop_gradient
@@ -98,9 +118,9 @@ def _baranov_rates(
         alive = xp.exp(-total)
         mean_alive = (1 - alive) / total
         biomass = xp.maximum((numbers * mean_alive) @ pattern.by_weight.T, 1e-100)
-        implied = xp.minimum(catches / biomass, MAX_BARANOV_RATE)
+        implied = xp.minimum(catches / biomass, highest)
         thinning = (numbers * (mean_alive - alive) / total)[..., None, :] * pattern.by_weight
-        response = xp.where(implied < MAX_BARANOV_RATE, implied / biomass, 0.0)
+        response = xp.where(implied < highest, implied / biomass, 0.0)
         return implied, identity - response[..., None] * (thinning @ pattern.selectivity.T)
 
     def improve(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
@@ -108,7 +128,7 @@ def _baranov_rates(
         implied, jacobian = linearise(rates, *constants)
         newton = rates + xp.linalg.solve(jacobian, (implied - rates)[..., None])[..., 0]
         sound = ((newton > 0) | (implied == 0)).all(axis=-1, keepdims=True)
-        better = xp.where(sound & (implied > 0), xp.minimum(newton, MAX_BARANOV_RATE), implied)
+        better = xp.where(sound & (implied > 0), xp.minimum(newton, highest), implied)
         return better, (xp.abs(better - rates) / (better + 1e-100)).max(), count + 1
 
     constants = frozen((numbers, mortality, pattern, catches))
@@ -116,10 +136,10 @@ def _baranov_rates(
     rates, _, _ = be.while_loop(
         lambda state: (state[1] > TOLERANCE**0.25) & (state[2] < MAX_ITERATIONS),
         improve,
-        (xp.minimum(frozen(start), MAX_BARANOV_RATE), 1.0, 0),
+        (xp.minimum(frozen(start), highest), 1.0, 0),
     )
     # This last step carries the derivative of the solution, so the loop need not be differentiated.
     rates = improve((rates, 0.0, 0))[0]
     implied, jacobian = linearise(rates, numbers, mortality, pattern, catches)
     step = (xp.linalg.inv(frozen(jacobian)) * (implied - rates)[..., None, :]).sum(axis=-1)
-    return xp.where(catches > 0, xp.clip(rates + step, 0, MAX_BARANOV_RATE), 0.0)
+    return xp.where(catches > 0, xp.clip(rates + step, 0, highest), 0.0)

@@ -93,7 +93,8 @@ def run_history(population: Population, *, replay: bool = False, rates: Array = 
 def state_after(population: Population, history: History, row: int) -> State:
     """The state at the start of the year after `row`."""
     lag = population.spec.ages[0]
-    earlier = np.concatenate([history.parents[:lag], history.ssb])[row : row + lag].T
+    before_history = np.tile(history.parents[0], (lag, 1))
+    earlier = np.concatenate([before_history, history.ssb])[row : row + lag].T
     before = State(history.numbers[row], earlier)
     year = population.conditions(row)
     return dynamics.end_year(population.be, population.rule, before, history.numbers[row], year, history.fishing[row])
@@ -106,9 +107,11 @@ def recruitment_residuals(population: Population, history: History) -> Array:
 
 def numbers_at(population: Population, history: History, stock: str, timing: float) -> Array:
     """One stock's [year, sex, region, age] at this fraction of the year."""
-    at = population.stocks.index(stock)
-    alive = surviving(population.be, population.rule, population.mortality[:, at], history.fishing[:, at], timing)
-    return history.numbers[:, at] * alive
+    position = population.stocks.index(stock)
+    alive = surviving(
+        population.be, population.rule, population.mortality[:, position], history.fishing[:, position], timing
+    )
+    return history.numbers[:, position] * alive
 
 
 def available_to(population: Population, history: History, index: Index, stock: str) -> Array:

@@ -9,6 +9,8 @@ from mse.population.lognormal import lognormal_bias
 from mse.specs.parameters import Values
 from mse.specs.stock import Recruitment
 
+CRASHED = 1e-12  # a depletion
+
 
 class StockRecruit(NamedTuple):
     """The curves of all stocks. Each field has one entry per stock."""
@@ -34,13 +36,18 @@ def expected_recruits(be: Backend, curve: StockRecruit, ssb: Array) -> Array:
     return curve.r0 * relative
 
 
-def equilibrium_recruits(be: Backend, curve: StockRecruit, ssb_per_recruit: Array) -> Array:
-    """The recruitment that replaces itself, or almost none if the stock cannot."""
+def equilibrium_depletion(be: Backend, curve: StockRecruit, ssb_per_recruit: Array, floor: float) -> Array:
+    """The depletion at which recruitment replaces itself, or `floor` if the stock cannot."""
     xp, steepness = be.xp, curve.steepness
     ratio = ssb_per_recruit * curve.r0 / curve.ssb0
     beverton_holt = (4 * steepness * ratio - (1 - steepness)) / (5 * steepness - 1)
-    ricker = xp.maximum(1 + xp.log(ratio) / _ricker_beta(be, curve), 1e-12) ** (1 / curve.gamma)
-    return xp.maximum(xp.where(curve.is_ricker, ricker, beverton_holt), 1e-12) * curve.ssb0 / ssb_per_recruit
+    ricker = xp.maximum(1 + xp.log(ratio) / _ricker_beta(be, curve), floor) ** (1 / curve.gamma)
+    return xp.maximum(xp.where(curve.is_ricker, ricker, beverton_holt), floor)
+
+
+def equilibrium_recruits(be: Backend, curve: StockRecruit, ssb_per_recruit: Array) -> Array:
+    """For the start of a history. A few fish are always left, so that a search can find its way back from a crash."""
+    return equilibrium_depletion(be, curve, ssb_per_recruit, floor=CRASHED) * curve.ssb0 / ssb_per_recruit
 
 
 def deviation_years(recruitment: Recruitment, years: np.ndarray) -> np.ndarray:

@@ -10,22 +10,9 @@ import numpy as np
 
 from mse.files.compiled import compiled
 from mse.population.dynamics import State, by_cell
-from mse.projection.kernel_rates import find_rates
+from mse.projection.kernel_rates import find_rates, keep_within_cap
 from mse.projection.kernel_tables import Tables, kernel_tables, weighted_sum
-from mse.projection.lanes import (
-    LANES,
-    OPTIONS,
-    Lanes,
-    add,
-    any_above,
-    exp,
-    greater,
-    inlined,
-    lesser,
-    load,
-    spread,
-    store,
-)
+from mse.projection.lanes import LANES, OPTIONS, Lanes, add, exp, greater, inlined, load, spread, store
 from mse.projection.step import Outcome, Step
 
 _SSB, _RECRUITMENT, _CATCH, _FISHING, _ABUNDANCE = range(len(Outcome._fields))
@@ -91,6 +78,7 @@ def _advance(
         numbers = all_numbers[tile]
         _spawn_and_recruit(year, numbers, all_parents[tile], given, tile, results)
         find_rates(year, numbers, load(given[len(year.curves), tile]), rates, system)
+        keep_within_cap(year, rates, system)
         _take_catch(year, numbers, rates, fishing, tile, results)
         _count_indices(year, numbers, fishing, left, tile, results)
         _escape(year, numbers, fishing, 1.0, left)
@@ -156,9 +144,6 @@ def _fish(year: Tables, cell: int, rates: np.ndarray) -> tuple[Lanes, Lanes]:
         rate = load(rates[year.fishing.source[link]])
         fishing += year.fishing.weight[link] * rate
         landed += year.catch_weight[link] * rate
-    if any_above(fishing, year.max_fishing):
-        landed *= year.max_fishing / greater(fishing, year.max_fishing)
-        fishing = lesser(fishing, year.max_fishing)
     if year.is_pope:
         return fishing, landed * year.half_year_survival[cell]
     deaths = year.mortality[cell] + fishing

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mse.population.harvest import MAX_BARANOV_RATE, MAX_ITERATIONS
+from mse.population.harvest import MAX_ITERATIONS
 from mse.projection.kernel_tables import Tables, weighted_sum
 from mse.projection.lanes import (
     Lanes,
@@ -27,18 +27,39 @@ def find_rates(year: Tables, numbers: np.ndarray, total: Lanes, rates: np.ndarra
     """Fill `rates` [unit, lane]. `system` [unit, unit + 2, lane] is scratch."""
     if year.as_rates:
         for unit in range(len(rates)):
-            store(rates[unit], year.shares[unit] * total)
+            store(rates[unit], lesser(year.shares[unit] * total, year.highest_rates[unit]))
         return
     for unit in range(len(rates)):
         rate = year.shares[unit] * total / greater(weighted_sum(year.exploitable, unit, numbers), 1e-100)
-        store(rates[unit], rate if year.is_pope else lesser(rate, MAX_BARANOV_RATE))
+        store(rates[unit], lesser(rate, year.highest_rates[unit]))
     change = spread(1.0)
     for _ in range(0 if year.is_pope else MAX_ITERATIONS):
         _linearise(year, numbers, total, rates, system)
         _eliminate(system)
-        change = _take_step(rates, system, change)
+        change = _take_step(year, rates, system, change)
         if not any_above(change, _LAST_STEP):
             break
+
+
+@inlined
+def keep_within_cap(year: Tables, rates: np.ndarray, system: np.ndarray) -> None:
+    """Units that together take a cell past the cap all fish less, at every age alike. `system` is scratch."""
+    # It is seldom so, and the sum of the units' own peaks shows that without a walk through the cells.
+    at_most = spread(0.0)
+    for unit in range(len(rates)):
+        at_most += load(rates[unit]) / year.highest_rates[unit]
+    if not any_above(at_most, 1.0):
+        return
+    for unit in range(len(rates)):
+        store(system[unit, 0], year.max_fishing)
+    for cell in range(len(year.mortality)):
+        fishing = weighted_sum(year.fishing, cell, rates)
+        for link in range(year.fishing.start[cell], year.fishing.start[cell + 1]):
+            heaviest = system[year.fishing.source[link], 0]
+            store(heaviest, greater(load(heaviest), fishing))
+    for unit in range(len(rates)):
+        cut = if_above(at_most, 1.0, year.max_fishing / load(system[unit, 0]), 1.0)
+        store(rates[unit], load(rates[unit]) * cut)
 
 
 @inlined
@@ -66,8 +87,8 @@ def _linearise(year: Tables, numbers: np.ndarray, total: Lanes, rates: np.ndarra
     for unit in range(units):
         row = system[unit]
         per_biomass = 1.0 / greater(load(row[units]), 1e-100)
-        implied = lesser(year.shares[unit] * total * per_biomass, MAX_BARANOV_RATE)
-        response = if_above(MAX_BARANOV_RATE, implied, implied * per_biomass, 0.0)
+        implied = lesser(year.shares[unit] * total * per_biomass, year.highest_rates[unit])
+        response = if_above(year.highest_rates[unit], implied, implied * per_biomass, 0.0)
         for other in range(units):
             store(row[other], (1.0 if other == unit else 0.0) - response * load(row[other]))
         store(row[units], implied - load(rates[unit]))
@@ -88,7 +109,7 @@ def _eliminate(system: np.ndarray) -> None:
 
 
 @inlined
-def _take_step(rates: np.ndarray, system: np.ndarray, last_change: Lanes) -> Lanes:
+def _take_step(year: Tables, rates: np.ndarray, system: np.ndarray, last_change: Lanes) -> Lanes:
     """Newton's step where it keeps every rate positive, and else the implied rates. Returns the relative change.
 
     A replicate stops when it has converged itself, so that its result does not depend on its neighbours.
@@ -99,7 +120,7 @@ def _take_step(rates: np.ndarray, system: np.ndarray, last_change: Lanes) -> Lan
         is_sound = if_above(implied, 0.0, if_above(newton, 0.0, is_sound, 0.0), is_sound)
     for unit in range(units):
         old, implied = load(rates[unit]), load(system[unit, units + 1])
-        newton = lesser(old + load(system[unit, units]), MAX_BARANOV_RATE)
+        newton = lesser(old + load(system[unit, units]), year.highest_rates[unit])
         new = if_above(last_change, _LAST_STEP, if_above(is_sound * implied, 0.0, newton, implied), old)
         store(rates[unit], new)
         change = greater(change, greater(new - old, old - new) / (new + 1e-100))

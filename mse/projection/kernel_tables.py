@@ -6,6 +6,7 @@ import numpy as np
 
 from mse.population.backend import NUMPY
 from mse.population.dynamics import Conditions, by_cell, grow_older, with_recruits
+from mse.population.harvest import highest_rates
 from mse.projection.lanes import Lanes, inlined, load, spread
 from mse.projection.step import Step
 
@@ -23,7 +24,8 @@ class Tables(NamedTuple):
     as_rates: bool
     max_fishing: float
     curves: np.ndarray  # [stock, (r0, ssb0, steepness, gamma, is Ricker)]
-    shares: np.ndarray
+    shares: np.ndarray  # [unit]
+    highest_rates: np.ndarray  # [unit]
     # By cell:
     mortality: np.ndarray
     half_year_survival: np.ndarray
@@ -81,6 +83,7 @@ def kernel_tables(step: Step) -> Tables:
         max_fishing=float(step.rule.max_fishing),
         curves=np.column_stack(year.curve).astype(float),
         shares=step.shares.astype(float),
+        highest_rates=highest_rates(NUMPY, step.rule, year.pattern),
         mortality=mortality,
         half_year_survival=np.exp(-mortality / 2),
         fecundity=by_cell(year.fecundity).copy(),

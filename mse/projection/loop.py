@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mse.data.arrays import SeriesKey
+from mse.errors import InputError
+from mse.management.constrained import Constrained
 from mse.management.consulting import consult
 from mse.management.procedure import Procedure
 from mse.population.lognormal import lognormal_bias
@@ -90,7 +92,10 @@ class _Loop:
                 self.population.scale(stock, age, recruitment.start_multiplier(age, plan.years[0]))
 
     def advise(self, row: int, year: int) -> None:
-        if year in self.plan.agreed_tacs:
+        fixed_tacs = self.rule.fixed_tacs if isinstance(self.rule, Constrained) else {}
+        if year in fixed_tacs and year in self.plan.agreed_tacs and year not in self.plan.stated_tacs:
+            self.tacs[row + 1] = fixed_tacs[year]  # a known catch stands for the TAC only where none is given
+        elif year in self.plan.agreed_tacs:
             self.tacs[row + 1] = self.plan.agreed_tacs[year]
         elif isinstance(self.rule, Procedure):
             data = self.observer.observations(year - 1, self.tacs[row])
@@ -141,9 +146,21 @@ class _Loop:
         for key, abundance in zip(self.plan.series, outcome.abundance, strict=True):
             self.observer.survey(key, year, abundance)
 
+    def _require_numbers(self) -> None:
+        """A comparison with NaN is false, so a risk counted from one would read as safe. It lasts to the last year."""
+        if all(np.isfinite(values[:, -1]).all() for values in self.truth.values()):
+            return
+        is_lost = ~np.isfinite(np.sum(list(self.truth.values()), axis=0)).all(axis=0)
+        row, replicate = np.argwhere(is_lost)[0]
+        raise InputError(
+            f"procedure {self.label}, model {self.plan.model}, replicate {self.streams.replicates[replicate]}: the "
+            f"stock's size is not a number in {self.plan.years[row]}. Look for an extreme value in the model or trial."
+        )
+
     def result(self) -> Projection:
         plan, observer = self.plan, self.observer
         observer.finish()
+        self._require_numbers()
         by_stock = {name: dict(zip(plan.stocks, values, strict=True)) for name, values in self.truth.items()}
         whole = Trajectories(
             years=range(plan.years[0], plan.years[-1] + 1),

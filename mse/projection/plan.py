@@ -1,5 +1,6 @@
 """All that a block of replicates needs from one operating model and one trial, as plain arrays."""
 
+import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
@@ -35,6 +36,7 @@ class Plan:
     series: dict[SeriesKey, SeriesPlan]
     past_catches: dict[int, list[float]]  # by year, then stock
     agreed_tacs: dict[int, float]  # from the year before the first
+    stated_tacs: set[int]  # the years whose agreed TAC was given, and is not just the catch
     real_catches: dict[int, float]
     catch_factors: np.ndarray  # [year]
     unreported_factors: np.ndarray  # the part of those that the procedure is not told
@@ -70,7 +72,7 @@ def make_plan(outlook: Outlook, tacs: Mapping[int, float], *, at_fmsy: bool = Fa
     real = real_series(outlook)
     projected = [key for key, index in om.spec.series("indices").items() if index.future]
     past_years = om.spec.year_list[: outlook.row + 1].tolist()
-    points = om.reference_points
+    points = outlook.reference_points
 
     def by_stock(values: np.ndarray) -> dict[str, float]:
         return dict(zip(stocks, values.tolist(), strict=True))
@@ -88,6 +90,7 @@ def make_plan(outlook: Outlook, tacs: Mapping[int, float], *, at_fmsy: bool = Fa
         series={key: plan_series(outlook, key, real[key]) for key in projected},
         past_catches=dict(zip(past_years, past_catches(outlook).tolist(), strict=True)),
         agreed_tacs=agreed,
+        stated_tacs=set(tacs),
         real_catches={year: float(catches.sum()) for year, catches in outlook.real_catches.items()},
         catch_factors=outlook.multiplier(future.catch),
         unreported_factors=outlook.multiplier([change for change in future.catch if not change.reported]),
@@ -99,5 +102,6 @@ def make_plan(outlook: Outlook, tacs: Mapping[int, float], *, at_fmsy: bool = Fa
             msy=by_stock(points.msy),
             past_ssb=dict(zip(past_years, map(by_stock, om.history.ssb), strict=False)),
             past_index={key: {year: seen[0] for year, seen in real[key].observations.items()} for key in projected},
+            on_cap=tuple(itertools.compress(stocks, points.is_on_cap(outlook.msy_rule))),
         ),
     )

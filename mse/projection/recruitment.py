@@ -19,7 +19,6 @@ class RecruitmentPlan(NamedTuple):
     last_error: tuple[int, float] | None  # its year, and its size in standard deviations
     bias_correction: bool
     factors: dict[int, float]  # by year, from the trial
-    start_sigma: float  # of the youngest ages when the projection starts
 
 
 class FutureRecruitment:
@@ -32,16 +31,17 @@ class FutureRecruitment:
 
     def multiplier(self, year: int) -> np.ndarray:
         """Recruitment over its curve. Ask for each year once, in order, since each error follows from the last."""
-        multipliers = self._as_multipliers(self._noise.draw(year), self._plan.sigma)
+        multipliers = self._as_multipliers(self._noise.draw(year))
         multipliers *= self._plan.factors[year]
         return multipliers
 
     def start_multiplier(self, age: int, year: int) -> np.ndarray:
         """The error in a young cohort's numbers, of which the data have seen little when the projection starts."""
         errors = self._streams.normals(f"start {self._plan.stock} {age}", year)
-        return self._as_multipliers(errors, self._plan.start_sigma)
+        return self._as_multipliers(errors)
 
-    def _as_multipliers(self, errors: np.ndarray, sigma: float) -> np.ndarray:
+    def _as_multipliers(self, errors: np.ndarray) -> np.ndarray:
+        sigma = self._plan.sigma
         return lognormal(errors, sigma, -lognormal_bias(sigma, self._plan.bias_correction))
 
 
@@ -60,20 +60,25 @@ def plan_recruitment(outlook: Outlook, stock: str) -> RecruitmentPlan:
         last_error=_last_error(outlook, stock, sigma),
         bias_correction=declared.bias_correction if future.bias_correction is None else future.bias_correction,
         factors=dict(zip(outlook.years.tolist(), factors.tolist(), strict=True)),
-        start_sigma=model_sigma,
     )
 
 
-def _last_error(outlook: Outlook, stock: str, sigma: float) -> tuple[int, float] | None:
-    """Of the last year whose recruitment was estimated or given."""
+def known_deviations(outlook: Outlook, stock: str) -> dict[int, float]:
+    """By year, where recruitment was estimated or given: its log over the curve, with any bias correction put back."""
     om = outlook.om
     declared = om.spec.stocks[stock].recruitment
     years = om.spec.year_list
+    with np.errstate(divide="ignore"):
+        residuals = recruitment_residuals(om.population, om.history)[:, om.population.stocks.index(stock)]
+    deviations = residuals + lognormal_bias(sigma_by_year(declared, om.values, years), declared.bias_correction)
     is_known = deviation_years(declared, years) | (om.model.data.numbers is not None)
-    known_rows = np.flatnonzero(is_known[: outlook.row + 1])
-    if not len(known_rows) or sigma == 0:
+    is_kept = is_known & (years < outlook.start) & np.isfinite(deviations)
+    return dict(zip(years[is_kept].tolist(), deviations[is_kept].tolist(), strict=True))
+
+
+def _last_error(outlook: Outlook, stock: str, sigma: float) -> tuple[int, float] | None:
+    deviations = known_deviations(outlook, stock)
+    if not deviations or sigma == 0:
         return None
-    row = known_rows[-1]
-    residual = recruitment_residuals(om.population, om.history)[row, om.population.stocks.index(stock)]
-    bias = lognormal_bias(sigma_by_year(declared, om.values, years)[row], declared.bias_correction)
-    return int(years[row]), float(residual + bias) / sigma
+    year = max(deviations)
+    return year, deviations[year] / sigma

@@ -1,33 +1,46 @@
 """The steps of a projection: each year's biology, and how the catch is split among fleets and stocks."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mse.data.arrays import SeriesKey
 from mse.errors import InputError
 from mse.population.harvest import CatchRule, Pattern
 from mse.population.history import index_weights
+from mse.population.model import Population
+from mse.population.recent_fishery import fleet_units, rate_splits, standing_conditions
 from mse.projection.outlook import Outlook
 from mse.projection.step import Step
 
 
-def recent_fishery(outlook: Outlook) -> tuple[np.ndarray, np.ndarray]:
-    """Each fleet's share of the recent catch, and its mean split of fishing rate among its units [fleet, unit]."""
+class _Changes(NamedTuple):
+    """How a trial makes one year differ from the usual."""
+
+    capacity: np.ndarray  # [stock]
+    mortality: np.ndarray  # [stock]
+    stock_share: np.ndarray  # [unit]
+    age_shifts: np.ndarray  # [unit]
+
+
+def fleet_shares(outlook: Outlook) -> np.ndarray:
+    """Each fleet's share of the TAC: as the scenario gives it, or else of the recent catch."""
     om, future = outlook.om, outlook.future
-    recent = slice(max(outlook.row + 1 - future.share_years, 0), outlook.row + 1)
-    belongs = np.array([[unit.fleet == fleet for unit in om.model.units] for fleet in om.spec.fleets], dtype=float)
-    rates = om.history.rates[recent, None, :] * belongs
-    splits = (rates / np.maximum(rates.sum(axis=2, keepdims=True), 1e-300)).sum(axis=0) + 1e-300 * belongs
-    shares = belongs @ om.history.landed[recent].sum(axis=0)
     if future.fleet_shares is not None:
         shares = np.array([future.fleet_shares.get(fleet, 0.0) for fleet in om.spec.fleets])
-    elif len(shares) == 1:
+    elif len(om.spec.fleets) == 1:
         shares = np.ones(1)
-    elif not shares.any():
-        raise InputError(
-            f"{om.model.label} has no catch in its last {future.share_years} years to share the TAC by. "
-            "Set future.fleet_shares or future.share_years in the scenario."
-        )
-    return shares / shares.sum(), splits / splits.sum(axis=1, keepdims=True)
+    else:
+        recent = slice(max(outlook.row + 1 - future.share_years, 0), outlook.row + 1)
+        shares = fleet_units(om.population) @ om.history.landed[recent].sum(axis=0)
+        if not shares.any():
+            raise InputError(
+                f"{om.model.label} has no catch in its last {future.share_years} years to share the TAC by. "
+                "Set future.fleet_shares or future.share_years in the scenario."
+            )
+    if not shares.any():
+        raise InputError(f"future.fleet_shares gives no share to any fleet of {om.model.label}.")
+    return shares / shares.sum()
 
 
 def _age_shifts(outlook: Outlook, fleet: str, stock: str) -> np.ndarray:
@@ -36,9 +49,10 @@ def _age_shifts(outlook: Outlook, fleet: str, stock: str) -> np.ndarray:
     return np.sum([np.zeros(len(outlook.years)), *paths], axis=0)
 
 
-def _selected(outlook: Outlook, fleet: str, stock: str, ages: float, timing: float | None = None) -> np.ndarray:
+def _selected(
+    population: Population, row: int, fleet: str, stock: str, ages: float, timing: float | None = None
+) -> np.ndarray:
     """A fleet's selectivity [in numbers and by weight, sex, age], moved to fish so many `ages` older."""
-    population, row = outlook.om.population, outlook.row
     at_age, by_weight = (part[row] for part in population.fleet_selection(fleet, stock, timing)[:2])
     if ages == 0:
         return np.array([at_age, by_weight])
@@ -49,24 +63,71 @@ def _selected(outlook: Outlook, fleet: str, stock: str, ages: float, timing: flo
     return np.array([moved, moved * weight])
 
 
-def _unit_pattern(outlook: Outlook, shifts: np.ndarray) -> Pattern:
-    population, rows = outlook.om.population, []
+def _unit_pattern(population: Population, row: int, shifts: np.ndarray) -> Pattern:
+    by_unit = []
     for unit, ages in zip(population.units, shifts, strict=True):
-        selected = _selected(outlook, unit.fleet, unit.stock, ages) * population.sex_mask(unit)
+        selected = _selected(population, row, unit.fleet, unit.stock, ages) * population.sex_mask(unit)
         regions = population.spec.region_mask(population.spec.fleets[unit.fleet].regions)
-        rows.append(population.in_cells(unit.stock, selected, regions[None]))
-    return Pattern(*np.stack(rows, axis=1))
+        by_unit.append(population.in_cells(unit.stock, selected, regions[None]))
+    return Pattern(*np.stack(by_unit, axis=1))
 
 
-def _index_weights(outlook: Outlook, key: SeriesKey, shifts: dict[tuple[str, str], float]) -> np.ndarray:
-    population, (name, stock) = outlook.om.population, key
+def _index_weights(population: Population, row: int, key: SeriesKey, shifts: np.ndarray) -> np.ndarray:
+    name, stock = key
     index = population.spec.indices[name][stock]
-    weights = index_weights(population, index, stock)[index.projected_gear_position, outlook.row]
-    if index.fleet and shifts[index.fleet, stock]:
-        moved = _selected(outlook, index.fleet, stock, shifts[index.fleet, stock], index.time_of_year)
+    weights = index_weights(population, index, stock)[index.projected_gear_position, row]
+    by_fleet = {(unit.fleet, unit.stock): ages for unit, ages in zip(population.units, shifts, strict=True)}
+    if index.fleet and by_fleet[index.fleet, stock]:
+        moved = _selected(population, row, index.fleet, stock, by_fleet[index.fleet, stock], index.time_of_year)
         offset = population.values[index.gears[index.projected_gear].log_q] if index.gears else 0.0
         weights = moved[int(index.measure == "biomass")] * np.exp(offset)
     return population.in_cells(stock, weights[None], population.index_regions(index)[-1:])[0]
+
+
+def _changes_by_year(outlook: Outlook) -> list[_Changes]:
+    future, units = outlook.future, outlook.om.model.units
+    capacity = outlook.by_stock(future.carrying_capacity)
+    mortality = outlook.by_stock(future.natural_mortality)
+    stock_share = [outlook.multiplier(future.stock_share, stocks=unit.stock, fleets=unit.fleet) for unit in units]
+    age_shifts = [_age_shifts(outlook, unit.fleet, unit.stock) for unit in units]
+    return list(map(_Changes, capacity, mortality, np.column_stack(stock_share), np.column_stack(age_shifts)))
+
+
+def _step(outlook: Outlook, series: list[SeriesKey], year: int, is_fmsy: bool, changes: _Changes) -> Step:
+    om, row = outlook.om, outlook.row
+    population = outlook.population_in(year)
+    pattern = _unit_pattern(population, row, changes.age_shifts)
+    if is_fmsy:
+        pattern = outlook.msy_conditions.pattern
+        shares = np.nan_to_num(outlook.reference_points.f_msy)  # a stock with no sustainable yield is not fished
+    elif year in outlook.real_catches:
+        shares = outlook.real_catches[year] / max(outlook.real_catches[year].sum(), 1e-300)
+    else:
+        splits = rate_splits(om.population, om.history, row, outlook.future.share_years) * changes.stock_share
+        pattern = Pattern(*(splits @ part for part in pattern))
+        shares = fleet_shares(outlook)
+        for fleet, share, by_weight in zip(om.spec.fleets, shares, pattern.by_weight, strict=True):
+            if share > 0 and not by_weight.any():
+                raise InputError(
+                    f"{om.model.source}: fleets.{fleet} has a share of the TAC, but its selectivity or its catch "
+                    f"weights are zero at every age in {year}. Mend those, or set future.fleet_shares."
+                )
+
+    usual = standing_conditions(population, row)
+    conditions = usual._replace(
+        mortality=usual.mortality * changes.mortality[:, None, None, None],
+        curve=usual.curve._replace(r0=usual.curve.r0 * changes.capacity, ssb0=usual.curve.ssb0 * changes.capacity),
+        pattern=pattern,
+    )
+    weights = [_index_weights(population, row, key, changes.age_shifts) for key in series]
+    return Step(
+        rule=CatchRule(om.population.rule.is_pope, outlook.future.max_exploitation),
+        conditions=conditions,
+        shares=shares,
+        as_rates=is_fmsy,
+        index_weights=np.reshape(weights, (len(series), usual.mortality.size)),
+        index_timings=np.array([om.spec.indices[name][stock].time_of_year for name, stock in series], dtype=float),
+    )
 
 
 def make_steps(outlook: Outlook, series: list[SeriesKey], at_fmsy: np.ndarray) -> list[Step]:
@@ -74,42 +135,12 @@ def make_steps(outlook: Outlook, series: list[SeriesKey], at_fmsy: np.ndarray) -
 
     Years that are alike share one step, so the kernel prepares its tables once.
     """
-    om, future, units = outlook.om, outlook.future, outlook.om.model.units
-    usual = om.population.conditions(outlook.row)._replace(movement=om.population.movement())
-    rule = CatchRule(om.population.rule.is_pope, future.max_exploitation)
-    timings = np.array([om.spec.indices[name][stock].time_of_year for name, stock in series], dtype=float)
-    fleet_shares, splits = recent_fishery(outlook)
-
-    def step(
-        year: int, is_fmsy: bool, capacity: np.ndarray, mortality: np.ndarray, bias: np.ndarray, shifts: np.ndarray
-    ) -> Step:
-        pattern, real = _unit_pattern(outlook, shifts), outlook.real_catches.get(year)
-        if is_fmsy:
-            pattern, shares = om.msy_conditions.pattern, om.reference_points.f_msy
-        elif real is not None:
-            shares = real / max(real.sum(), 1e-300)
-        else:
-            pattern, shares = Pattern(*((splits * bias) @ part for part in pattern)), fleet_shares
-        conditions = usual._replace(
-            mortality=usual.mortality * mortality[:, None, None, None],
-            curve=usual.curve._replace(r0=usual.curve.r0 * capacity, ssb0=usual.curve.ssb0 * capacity),
-            pattern=pattern,
-        )
-        by_fleet = {(unit.fleet, unit.stock): ages for unit, ages in zip(units, shifts, strict=True)}
-        weights = np.array([_index_weights(outlook, key, by_fleet) for key in series])
-        return Step(rule, conditions, shares, is_fmsy, weights.reshape(len(series), usual.mortality.size), timings)
-
-    changes = (
-        outlook.by_stock(future.carrying_capacity),
-        outlook.by_stock(future.natural_mortality),
-        np.column_stack([outlook.multiplier(future.stock_share, stocks=u.stock, fleets=u.fleet) for u in units]),
-        np.column_stack([_age_shifts(outlook, unit.fleet, unit.stock) for unit in units]),
-    )
     made: dict[object, Step] = {}
     steps = []
-    for year, is_fmsy, *change in zip(outlook.years.tolist(), at_fmsy.tolist(), *changes, strict=True):
-        key = (year in outlook.real_catches and year, is_fmsy, np.concatenate(change).tobytes())
+    for year, is_fmsy, changes in zip(outlook.years.tolist(), at_fmsy.tolist(), _changes_by_year(outlook), strict=True):
+        real_catch_year = year if year in outlook.real_catches else None
+        key = (real_catch_year, outlook.biology_year(year), is_fmsy, np.concatenate(changes).tobytes())
         if key not in made:
-            made[key] = step(year, is_fmsy, *change)
+            made[key] = _step(outlook, series, year, is_fmsy, changes)
         steps.append(made[key])
     return steps

@@ -57,18 +57,38 @@ def lag_one_autocorrelation(years: np.ndarray, residuals: np.ndarray) -> float:
 
 
 def _error_model(outlook: Outlook, key: SeriesKey, fit: IndexFit) -> tuple[float, float]:
-    """The SD and autocorrelation of future errors. A CPUE series with enough residuals takes both from them."""
+    """The SD and autocorrelation of future errors. CPUE takes them from its residuals, unless its `sd` is fixed."""
     om, (name, stock) = outlook.om, key
     index = om.spec.indices[name][stock]
     years = om.spec.year_list[om.model.data.indices[key].rows]
-    sd = float(np.sqrt(fit.variance.mean()) if len(years) else om.values[index.sd])
+    later = om.model.observed[key]
+    later_variance = ((later["se"] / later["value"]) ** 2).fillna(0).mean() if len(later) else 0.0
+    sd = float(np.sqrt(fit.variance.mean() if len(years) else later_variance + om.values[index.sd] ** 2))
     autocorrelation = 0.0
     if index.fleet and len(years) >= _FEWEST_RESIDUALS:
-        sd = float(np.sqrt((fit.residuals**2).mean()))
         autocorrelation = lag_one_autocorrelation(years, fit.residuals)
+        if om.spec.estimated_behind(index.sd):
+            sd = float(np.sqrt((fit.residuals**2).mean()))
     if index.fleet and outlook.future.cpue_autocorrelation is not None:
         autocorrelation = outlook.future.cpue_autocorrelation
     return sd, autocorrelation
+
+
+def is_scaled_by_later_values(outlook: Outlook, key: SeriesKey) -> bool:
+    """True for a series whose only real values come after the model's last year, with no catchability declared."""
+    om, (name, stock) = outlook.om, key
+    has_only_later_values = not len(om.model.data.indices[key].rows) and not om.model.observed[key].empty
+    return has_only_later_values and om.spec.indices[name][stock].catchability is None
+
+
+def _catchability(outlook: Outlook, key: SeriesKey, fit: IndexFit) -> float:
+    """With nothing to fit, the later values are set against the stock of the last year, which is the nearest."""
+    if not is_scaled_by_later_values(outlook, key):
+        return float(fit.catchability)
+    gears = list(outlook.om.spec.indices[key[0]][key[1]].gears)
+    rows = outlook.om.model.observed[key]
+    abundance = [fit.abundance[-1, gears.index(gear) if gears else 0] for gear in rows["gear"]]
+    return float(np.exp(np.log(rows["value"] / abundance).mean()))
 
 
 def _last_error(
@@ -111,7 +131,7 @@ def plan_series(outlook: Outlook, key: SeriesKey, real: RealSeries) -> SeriesPla
     index = om.spec.indices[name][stock]
     fit = fit_index(om.population, om.history, key)
     abundance = fit.abundance[:, index.projected_gear_position]
-    catchability = float(fit.catchability)
+    catchability = _catchability(outlook, key, fit)
     sd, autocorrelation = _error_model(outlook, key, fit)
     first_simulated = _first_simulated_year(outlook, key, real)
     past_years = range(max(first_simulated, om.spec.years[0]), outlook.start)

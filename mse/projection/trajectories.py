@@ -14,7 +14,7 @@ BY_STOCK = ("catch", "ssb", "recruitment", "fishing")
 
 
 class Benchmarks(NamedTuple):
-    """The operating model's reference points by stock, and its past by year."""
+    """The operating model's reference points by stock, and its past by year. One that does not exist is NaN."""
 
     ssb0: dict[str, float]
     ssb_msy: dict[str, float]
@@ -22,6 +22,7 @@ class Benchmarks(NamedTuple):
     msy: dict[str, float]
     past_ssb: dict[int, dict[str, float]]
     past_index: dict[SeriesKey, dict[int, float]]
+    on_cap: tuple[str, ...] = ()  # the stocks whose FMSY is the highest rate allowed
 
 
 @dataclass(frozen=True)

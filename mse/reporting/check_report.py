@@ -5,6 +5,7 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
+from mse.files.cautions import Caution, caution_lines
 from mse.reporting.check_figures import bounds
 from mse.reporting.check_text import breach_table, verdict
 from mse.reporting.numbers import number
@@ -30,7 +31,7 @@ FIGURES = {
 _TABLE_YEARS = 6
 
 
-def write_check_report(path: Path, data: xr.Dataset, checks: pd.DataFrame) -> None:
+def write_check_report(path: Path, data: xr.Dataset, checks: pd.DataFrame, cautions: list[Caution]) -> None:
     """Each figure is also written beside the report."""
     about = checks.attrs
     source = f"the bounds in {about['published']}" if about["published"] else f"the {about['level']:g}% bounds"
@@ -38,6 +39,7 @@ def write_check_report(path: Path, data: xr.Dataset, checks: pd.DataFrame) -> No
         f"Bound checks: {data.attrs['title']}",
         f"Real data against {source}, with projections under {about['procedure']}. The base year is "
         f"{about['base_year']}.",
+        caution_lines(cautions),
     )
     page.section("What is outside")
     page.paragraph(verdict(checks), warning=bool(checks["outside"].any()))

@@ -14,6 +14,7 @@ from mse.analysis.envelopes import pick, unread
 from mse.analysis.performance import measures_of, performance, performance_of
 from mse.analysis.quantiles import Summary, quantiles, summarise
 from mse.errors import InputError, suggest
+from mse.reporting.numbers import number
 from mse.reporting.style import BLACK, BLUE, GREEN, GREY, ORANGE, RED, colour, joined, legend, mark, panels, styled
 from mse.runs.results import Results, as_dataset, recorded
 from mse.runs.statistic_labels import name_and_stock, statistic_label
@@ -164,6 +165,10 @@ def kobe(results: Results) -> Figure:
     few = data.isel(replicate=slice(1000))
     (figure, grid), entries = panels(len(stocks), height=3.8), {}
     for axes, stock in zip(grid, stocks, strict=True):
+        if data["f_msy"].sel(stock=stock).isnull().any():
+            axes.text(0.5, 0.5, "There is no MSY to measure against.", ha="center", transform=axes.transAxes)
+            axes.set(title=stock, xticks=[], yticks=[])
+            continue
         limits = np.array([2.0, 2.0])
         for position, procedure in enumerate(procedures):
             ratios = []
@@ -186,7 +191,7 @@ def kobe(results: Results) -> Figure:
             (entries[f"{procedure}, {int(data['year'][-1])}"],) = axes.plot(
                 *path[:, -1], markersize=8, markeredgecolor=BLACK, zorder=5, **mark(position)
             )
-            limits = np.maximum(limits, 1.05 * cloud.max(axis=1))
+            limits = np.fmax(limits, 1.05 * np.fmax.reduce(cloud, axis=1))
         for left, low, hue in ((1, 0, GREEN), (0, 1, RED), (0, 0, ORANGE), (1, 1, ORANGE)):
             axes.fill_between(
                 [left, limits[0] if left else 1],
@@ -238,10 +243,10 @@ def frontier(grid: pd.DataFrame) -> Figure:
     if len(best) < len(grid):
         axes.plot(grid[x], grid[y], "x", color=GREY, markersize=4, label="Other points")
     axes.plot(
-        best[x], best[y], "o-", color=BLUE, label=f"Frontier, labelled with {', '.join(grid.attrs['parameters'])}"
+        best[x], best[y], "o-", color=BLUE, label=f"Frontier, labelled with {'; '.join(grid.attrs['parameters'])}"
     )
     for _, row in best.iloc[:: -(-len(best) // 10)].iterrows():
-        values = ", ".join(f"{row[name]:.3g}" for name in grid.attrs["parameters"])
+        values = "; ".join(number(float(row[name])) for name in grid.attrs["parameters"])
         axes.annotate(values, (row[x], row[y]), xytext=(5, 4), textcoords="offset points", fontsize=8)
     labels = [
         f"{statistic_title(about, name_and_stock(label)[1])} ({about['summary']}, {about['units']})"

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from mse.conditioning.conditioned import MAX_EXPLOITATION_AT_MSY, OperatingModel
+from mse.conditioning.conditioned import OperatingModel
 from mse.conditioning.fits import Fit
-from mse.population.harvest import CatchRule
+from mse.files.cautions import Caution, caution_lines
 from mse.reporting import diagnostic_figures, fit_figures, stock_figures
 from mse.reporting.page import Page
 
@@ -24,10 +24,16 @@ _NAMES = {
 _CLOSE_OPTIMUM = 10  # in the negative log-likelihood
 
 
-def write_fit_report(path: Path, oms: Sequence[OperatingModel], fits: Sequence[Fit], tables: Tables) -> None:
+def write_fit_report(
+    path: Path, oms: Sequence[OperatingModel], fits: Sequence[Fit], tables: Tables, cautions: Sequence[Caution]
+) -> None:
     spec = oms[0].spec
     size = f"{len(oms)} model{'s' * (len(oms) > 1)}, {spec.years[0]} to {spec.years[1]}."
-    page = Page(f"Conditioning: {oms[0].model.set_name}", f"{spec.description.rstrip('.')}. {size}".lstrip(". "))
+    page = Page(
+        f"Conditioning: {oms[0].model.set_name}",
+        f"{spec.description.rstrip('.')}. {size}".lstrip(". "),
+        caution_lines(cautions),
+    )
     _summary(page, oms, fits, tables)
     sound = [om for om, fit in zip(oms, fits, strict=True) if fit.converged] or [
         om for om, fit in zip(oms, fits, strict=True) if fit.nll < 1e20
@@ -49,30 +55,6 @@ def _summary(page: Page, oms: Sequence[OperatingModel], fits: Sequence[Fit], tab
         page.paragraph(
             f"Every fit converged. The largest projected gradient is {max(fit.max_gradient for fit in fits):.1e}, "
             "and the limit is 1e-03."
-        )
-    capped = [
-        om
-        for om in oms
-        if (
-            om.reference_points.f_msy
-            > 0.999 * CatchRule(om.population.rule.is_pope, MAX_EXPLOITATION_AT_MSY).max_fishing
-        ).any()
-    ]
-    if capped:
-        page.paragraph(
-            f"In {len(capped)} of the models a yield curve still rises at {MAX_EXPLOITATION_AT_MSY:.0%} "
-            "exploitation, so FMSY is that cap and BMSY is low.",
-            warning=True,
-        )
-    uncaught = [
-        om.model.label
-        for om in oms
-        if om.spec.data.catches and (om.history.landed < 0.99 * om.model.data.catches).any()
-    ]
-    if uncaught:
-        page.paragraph(
-            f"In some years the stock is too small to give 99% of a fleet's recorded catch, in: {', '.join(uncaught)}.",
-            warning=True,
         )
     rows = [
         {"Model": om.model.label, "Stock": stock}

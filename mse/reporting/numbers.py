@@ -21,7 +21,7 @@ def number(value: object, digits: int = 3) -> str:
 
 def statistic_value(value: float, units: str) -> str:
     if math.isnan(value):
-        return ""
+        return "missing"
     if units == "year":
         return "never" if math.isinf(value) else f"{value:.0f}"
     if units in ("fraction", "probability", "share of years"):

@@ -28,6 +28,7 @@ class Cell(NamedTuple):
 class Page:
     title: str
     subtitle: str
+    cautions: list[str]  # at the top
     sections: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
 
     def section(self, heading: str) -> None:

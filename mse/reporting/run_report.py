@@ -9,6 +9,8 @@ import tomli_w
 import xarray as xr
 
 from mse.analysis.performance import differences
+from mse.files.cautions import caution_lines, cautions_in
+from mse.reporting import assumption_figures as assumed
 from mse.reporting import comparison_figures as compared
 from mse.reporting import projection_figures as projected
 from mse.reporting.numbers import number, statistic_value
@@ -33,8 +35,10 @@ def write_run_report(
     page = Page(
         f"Management strategy evaluation: {data.attrs['title']}",
         f"{scenario.description.rstrip('.')}. {size}".lstrip(". "),
+        caution_lines(cautions_in(data.attrs)),
     )
     base = table[table["trial"] == data.attrs["trial"]]
+    _assumptions(page, data)
     _comparison(page, data, base, table)
     _trials(page, data, table)
     _projections(page, data, bands, figure)
@@ -52,6 +56,22 @@ def write_run_report(
     _precision(page, data, base)
     _what_was_run(page, data)
     page.write(path)
+
+
+def _assumptions(page: Page, data: xr.Dataset) -> None:
+    if "recruitment_sigma" not in data:  # results stored by release 0.1
+        return
+    page.section("What is assumed")
+    page.figure(
+        assumed.assumptions(data),
+        "The future's errors beside the past's. Each dot is a real index over the model's value, or a year's "
+        "recruitment over its curve, as the median of the models. The future should look like the past.",
+    )
+    page.table(
+        assumed.error_table(data),
+        "The SD of the log, and the correlation of one year with the next. Each is the median of the models.",
+        digits=2,
+    )
 
 
 def _shades(rows: pd.DataFrame, better: str | None) -> list[int]:
@@ -85,7 +105,7 @@ def _statistic_rows(data: xr.Dataset, table: pd.DataFrame) -> list[list[Cell]]:
                 if info["summary"] == "mean"
                 else spread
             )
-            cells.append(Cell(statistic_value(row.value, units), detail, shade))
+            cells.append(Cell(statistic_value(row.value, units), "" if np.isnan(row.value) else detail, shade))
         rows.append(cells)
     return rows
 

@@ -12,10 +12,12 @@ import xarray as xr
 
 from mse.conditioning.conditioned import OperatingModel
 from mse.data.arrays import SeriesKey
+from mse.files.cautions import cautions_as_json
 from mse.management.procedure import Procedure
 from mse.population.history import index_abundance
 from mse.projection.outlook import Outlook
 from mse.projection.plan import past_catches
+from mse.runs.assumptions import describe_assumptions
 from mse.runs.experiment import Experiment
 from mse.runs.results import RESULTS_FORMAT
 from mse.version import __version__
@@ -137,8 +139,9 @@ def describe_models(experiment: Experiment, trial: str) -> xr.Dataset:
     units = variable_units(experiment.base[0])
     series = _series(outlooks, experiment.weights)
     data = xr.Dataset(coords=_coordinates(experiment, oms, series))
+    benchmarks = [outlook.om.population.curve._asdict() | outlook.reference_points._asdict() for outlook in outlooks]
     for name in ("ssb0", "r0", "msy", "ssb_msy", "f_msy"):
-        by_model = [om.quantities()[name][_stock_order(om, data)] for om in oms]
+        by_model = [found[name][_stock_order(om, data)] for om, found in zip(oms, benchmarks, strict=True)]
         data[name] = (("om", "stock"), np.array(by_model), {"units": units.get(name, "1")})
     for name, values in _histories(outlooks, data).items():
         data[f"history_{name}"] = (("om", "history_year", "stock"), values, {"units": units[name]})
@@ -146,6 +149,7 @@ def describe_models(experiment: Experiment, trial: str) -> xr.Dataset:
     data["history_index"] = (("om", "history_year", "stock", "series"), real_indices, {"units": "see index_units"})
     last_tacs = [experiment.plan(trial, model).agreed_tacs[experiment.years[0] - 1] for model in range(len(oms))]
     data["history_tac"] = ("om", last_tacs, {"units": units["tac"]})
+    data.update(describe_assumptions(experiment, trial, data))
     data.attrs = {
         "trial": trial,
         "axes": json.dumps({axis: axis_name(axis) for axis in _axes(oms)}),
@@ -172,5 +176,6 @@ def describe_run(experiment: Experiment, fingerprint: str) -> dict[str, Any]:
         "parameters": json.dumps(applied_parameters(experiment), default=repr),
         "statistics": json.dumps(experiment.statistics),
         "trials": json.dumps(list(experiment.outlooks)),
+        "cautions": cautions_as_json(experiment.cautions),
         "fingerprint": fingerprint,
     }

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mse.conditioning.uncertainty import Spread
+from mse.files.cautions import Caution
 from mse.projection.lanes import LANES
 from mse.projection.loop import Manager
 from mse.projection.outlook import Outlook
@@ -45,6 +46,7 @@ class Experiment:
     measure: Measure
     statistics: dict[str, dict[str, Any]]  # how each is summarised and labelled
     code_digest: str
+    cautions: list[Caution]
     spreads: dict[str, Spread] = field(default_factory=dict)  # by the model's fingerprint
     _plans: dict[tuple[str, int, bool], Plan] = field(default_factory=dict)
 

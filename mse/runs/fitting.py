@@ -9,6 +9,7 @@ from typing import Any
 
 from mse.conditioning.conditioned import OperatingModel
 from mse.conditioning.fits import Fit, cache_path, current_fit, fit_path, nearest_saved_estimates, write_fit
+from mse.conditioning.soundness import require_sound_history, require_sound_structure
 from mse.data.models import Model
 from mse.errors import ConvergenceError, MseError
 from mse.runs.workers import Task, Workers
@@ -66,6 +67,7 @@ def fit_set(
     first_fits: dict[Model, Task] = {}
     for model in models:
         if model not in fits:
+            require_sound_structure(OperatingModel(model, {}))
             start = None if from_scratch else nearest_saved_estimates(model)
             first_fits[model] = partial(with_jax, "search.first_fit", model, start)
     run(first_fits, "Fitting")
@@ -127,10 +129,16 @@ def operating_models(models: Sequence[Model], workers: Workers) -> list[Operatin
             "Renew them with `mse condition %s --save`.", stale[0].source, len(stale), stale[0].set_name,
         )  # fmt: skip
     if lacking:
-        log.warning("Conditioning %d of %s first. The fits are kept for next time.", len(lacking), lacking[0].set_name)
+        log.warning("Conditioning %d of %s first, since there is no stored fit.", len(lacking), lacking[0].set_name)
         found.update(zip(lacking, fit_set(lacking, cache_path, workers, store=write_to_cache), strict=True))
     fits = {model: fit for model, fit in found.items() if fit}
     require_converged(
         list(fits.values()), "Nothing was projected. Look at them with `mse condition`, or leave them out with --only."
     )
-    return [OperatingModel(model, fits[model].parameters if model in fits else {}) for model in models]
+    oms = [
+        OperatingModel.from_fit(model, fits[model]) if model in fits else OperatingModel(model, {}) for model in models
+    ]
+    for om in oms:
+        require_sound_structure(om)
+        require_sound_history(om)
+    return oms

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -12,6 +13,7 @@ from mse.errors import InputError
 
 WORK = ".unfinished"
 _LOCK, _SOFT_LOCK = "lock", "in-use"
+_FINISHED_WORK = ("*/*.block", "fits/*.json")
 # Each of these commands writes a report.html, so they cannot share a folder.
 _MARKERS = {"run": "results.nc", "condition": "estimates.csv", "check": "bounds.csv"}
 
@@ -35,7 +37,8 @@ def _lock(work: Path) -> filelock.BaseFileLock:
     """The system's lock ends with its process. Where a file system has none, a file's presence is the lock."""
     lock: filelock.BaseFileLock = filelock.FileLock(work / _LOCK)
     try:
-        lock.acquire(blocking=False)
+        with warnings.catch_warnings(action="ignore"):  # filelock may fall back by itself, and says so
+            lock.acquire(blocking=False)
     except filelock.Timeout:
         raise
     except (OSError, NotImplementedError):
@@ -46,7 +49,7 @@ def _lock(work: Path) -> filelock.BaseFileLock:
 
 @contextmanager
 def claimed(folder: Path, command: str) -> Iterator[Path]:
-    """Yield a folder for unfinished work, which is removed at the end unless it has blocks to resume from."""
+    """Yield a folder for unfinished work, which is removed at the end unless it has blocks or fits to resume from."""
     for other, marker in _MARKERS.items():
         if command in _MARKERS and other != command and (folder / marker).exists():
             raise InputError(f"{folder} holds the output of `mse {other}`. Choose another folder.")
@@ -66,12 +69,12 @@ def claimed(folder: Path, command: str) -> Iterator[Path]:
         discard(work / "stage")  # of a command that was killed
         yield work
     finally:
-        is_resumable = any(work.glob("*/*.block"))
+        resumable = {path.parent for pattern in _FINISHED_WORK for path in work.glob(pattern)}
         for path in work.iterdir():
-            if path.name not in (_LOCK, _SOFT_LOCK) and not (is_resumable and any(path.glob("*.block"))):
+            if path.name not in (_LOCK, _SOFT_LOCK) and path not in resumable:
                 discard(path)
         lock.release()
-        if not is_resumable:
+        if not resumable:
             discard(work)
             for path in made:
                 with suppress(OSError):

@@ -65,7 +65,7 @@ def _refuse_another_run(folder: Path, work: Path, fingerprint: str) -> None:
         except InputError:
             is_same = False
         if not is_same:
-            raise InputError(f"{folder} holds the results of a different run. {mend}")
+            raise InputError(f"{folder} holds the results of a different run, or of another release of mse. {mend}")
 
 
 def _run_blocks(experiment: Experiment, slots: dict[Block, Slot], workers: Workers) -> None:

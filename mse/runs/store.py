@@ -6,7 +6,7 @@ After this the file's structure never changes. Blocks only fill in bytes, so no 
 import itertools
 import logging
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 
 import h5py
@@ -14,6 +14,7 @@ import numpy as np
 import xarray as xr
 
 from mse.errors import MseError
+from mse.files.cautions import Caution, cautions_as_json
 from mse.files.writing import writing
 from mse.projection.trajectories import BY_STOCK, WHOLE_FISHERY
 from mse.runs.blocks import Key
@@ -148,6 +149,12 @@ def lay_out(
                 parts[name] = Part(variable, replicates, chunk_offsets)
         slots[block] = Slot(path, path.with_name(f"{number}.block"), parts)
     return slots
+
+
+def rewrite_cautions(path: Path, cautions: Iterable[Caution]) -> None:
+    """For the few that show only once every block is in. No chunk moves."""
+    with h5py.File(path, "r+", locking=False) as file:
+        file.attrs["cautions"] = cautions_as_json(cautions)
 
 
 def settle(experiment: Experiment, slots: Mapping[Block, Slot]) -> None:

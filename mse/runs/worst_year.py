@@ -15,7 +15,7 @@ class WorstYear:
         self._totals = np.zeros(())
 
     def add(self, values: np.ndarray, weight: float) -> None:
-        self._totals = self._totals + weight * values.sum(axis=1)
+        self._totals = self._totals + weight * np.nan_to_num(values.sum(axis=1))
 
     def values_in_it(self, values: np.ndarray) -> np.ndarray:
         return values[self._totals.argmax()]

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from mse.specs.fishery import Composition, Curve, Fleet, Index, LengthComposition, RegionalAverage, Sample
-from mse.specs.parameters import Parameter, find_parameters
+from mse.specs.parameters import Parameter, find_parameters, linked_names
 from mse.specs.settings import Settings, Span
 from mse.specs.stock import Stock
 
@@ -60,10 +60,10 @@ class Data(Settings):
 
 
 class Msy(Settings):
-    """MSY keeps the mean fishing pattern of `fleets` over the last `years`."""
+    """MSY uses the projection's selectivity, or else its mean over the last `years`, of all or some `fleets`."""
 
     fleets: list[str] | None = None
-    years: int = Field(5, ge=1)
+    years: int | None = Field(None, ge=1)
 
 
 class ModelSpec(Settings):
@@ -102,6 +102,14 @@ class ModelSpec(Settings):
     def declared(self) -> dict[str, Parameter]:
         """Every parameter by its dotted key."""
         return {parameter.name: parameter for parameter in find_parameters(self)}
+
+    def estimated_behind(self, parameter: Parameter) -> list[str]:
+        """The names of the estimated parameters that this one depends on: itself, or those that it is linked to."""
+        if parameter.link is None:
+            return [] if parameter.start is None else [parameter.name]
+        return [
+            name for linked in linked_names(parameter.link) for name in self.estimated_behind(self.declared[linked])
+        ]
 
     @property
     def year_list(self) -> np.ndarray:

@@ -23,8 +23,9 @@ _POSITIVE = {
     "right",
     "catchability",
     "beta",
+    "male_factor",
 }
-_NOT_NEGATIVE = {"sigma", "final_sigma", "sd", "initial_rate", "values", "weights", "female_scale"}
+_NOT_NEGATIVE = {"sigma", "final_sigma", "sd", "initial_rate", "values", "weights", "female_scale", "young_scale"}
 _LISTS = {"deviations", "values", "gravity", "residency", "weights"}
 
 
@@ -63,21 +64,34 @@ def _check_parameter(spec: ModelSpec, parameter: Parameter, trail: tuple[str, ..
                 return evaluate_link(parameter.link, follow)
         except (ValueError, ArithmeticError) as error:
             raise ValueError(f"{parameter.name}: {str(error).removeprefix(parameter.name + ': ')}") from None
-    key = parameter.name.rpartition(".")[2]
-    lowest = parameter.bounds[0] if parameter.bounds else parameter.initial.min(initial=np.inf)
-    if not parameter.name.startswith("parameters."):
-        _require(key not in _POSITIVE or lowest > 0, parameter.name, "it must stay above zero")
-        _require(key not in _NOT_NEGATIVE or lowest >= 0, parameter.name, "it cannot be negative")
-        _require(key in _LISTS or parameter.initial.ndim == 0, parameter.name, "give one number, not a list")
+    lowest, highest = parameter.bounds or (parameter.initial.min(initial=np.inf), parameter.initial.max(initial=0))
+    check_range(spec, parameter.name, lowest, highest)
+    may_be_list = parameter.name.startswith("parameters.") or parameter.name.rpartition(".")[2] in _LISTS
+    _require(may_be_list or parameter.initial.ndim == 0, parameter.name, "give one number, not a list")
     return np.float64(1)
+
+
+def check_range(spec: ModelSpec, name: str, lowest: float, highest: float) -> None:
+    """For the values that a parameter can take, or that its link gives."""
+    _require(not np.isnan(lowest) and highest < np.inf and lowest > -np.inf, name, "it must be a finite number")
+    if name.startswith("parameters."):
+        return
+    owner, _, key = name.rpartition(".")
+    _require(key not in _POSITIVE or lowest > 0, name, "it must stay above zero")
+    _require(key not in _NOT_NEGATIVE or lowest >= 0, name, "it cannot be negative")
+    if key == "steepness":
+        is_ricker = spec.stocks[owner.removeprefix("stocks.").removesuffix(".recruitment")].recruitment.form == "ricker"
+        _require(
+            lowest > 0.2 and (highest <= 1 or is_ricker),
+            name,
+            "it must stay above 0.2, and at most 1 for Beverton-Holt",
+        )
+    if key == "gamma" and owner.endswith(".recruitment"):
+        _require(lowest > 0, name, "it must stay above zero")
 
 
 def _check_stock(spec: ModelSpec, key: str, stock: Stock) -> None:
     recruitment = stock.recruitment
-    if recruitment.steepness.link is None:
-        low, high = recruitment.steepness.bounds or (float(recruitment.steepness.initial),) * 2
-        within = low > 0.2 and (high <= 1 or recruitment.form == "ricker")
-        _require(within, f"{key}.recruitment.steepness", "it must stay above 0.2, and at most 1 for Beverton-Holt")
     if recruitment.deviations is not None:
         first, last = recruitment.deviations_from, recruitment.deviations_until or spec.years[1]
         if first is None or not spec.years[0] <= first <= last <= spec.years[1]:

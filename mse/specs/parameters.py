@@ -104,6 +104,18 @@ def evaluate_link(link: str, value_of: Callable[[str], Any]) -> Any:
         raise ValueError(f"'{link}' is not a number, nor arithmetic on parameter names") from None
 
 
+def linked_names(link: str) -> list[str]:
+    names: list[str] = []
+
+    def note(name: str) -> float:
+        names.append(name)
+        return np.float64(1)
+
+    with np.errstate(all="ignore"):
+        evaluate_link(link, note)
+    return names
+
+
 class Values:
     """The value of every parameter, looked up by its declaration. Links are followed."""
 

@@ -28,7 +28,15 @@ def _in_order(span: tuple[int, int]) -> tuple[int, int]:
 
 
 Span = Annotated[tuple[int, int], AfterValidator(_in_order)]
+Unused = Iterator[tuple[str, str]]  # keys that have no effect, each with the reason
 S = TypeVar("S", bound=BaseModel)
+
+
+def written(part: Any, place: str, *keys: str, why: str) -> Unused:
+    """Those of the keys that the user gave, and did not leave to their defaults."""
+    for key in keys:
+        if key in getattr(part, "model_fields_set", ()):
+            yield f"{place}.{key}".lstrip("."), why
 
 
 def validate(kind: type[S], given: Mapping[str, Any], source: object) -> S:

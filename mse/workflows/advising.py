@@ -9,19 +9,21 @@ import numpy as np
 import pandas as pd
 
 from mse.data.models import Model, load_models
-from mse.data.real_data import catch_by_stock, read_real_data
+from mse.data.real_data import catch_by_stock, fault_in_catches, read_real_data
 from mse.errors import InputError, suggest
 from mse.files import cells
+from mse.files.cautions import announce, caution_records
 from mse.files.paths import user_path
 from mse.files.tables import Table
 from mse.management.constrained import Constrained
 from mse.management.consulting import consult
-from mse.management.observations import CATCH_LAG, Observations
+from mse.management.observations import CATCH_LAG
 from mse.management.procedure import Procedure
 from mse.management.record import Record
 from mse.specs.model import ALL_STOCKS
 from mse.specs.scenario import BASE_TRIAL
 from mse.workflows.candidates import Given, from_python
+from mse.workflows.real_data_audit import WatchedObservations, audit_real_catches, audit_real_indices
 
 _UNITS_APART = 50  # a TAC this many times the recent catches, or this many times less, is in other units
 _RECENT_CATCHES, _STILL_OBSERVED = 5, 3  # years
@@ -49,22 +51,17 @@ def advise(
     if not (math.isfinite(tac) and tac >= 0):
         raise InputError(f"the TAC must be a number, zero or more, not {tac}.")
     label, rule, known_model, started = _procedure(procedure, scenario)
-    rule, inner, notes = (
-        rule.with_parameters(parameters or {}),
-        rule.procedure if isinstance(rule, Constrained) else rule,
-        [],
-    )
+    rule = rule.with_parameters(parameters or {})
+    inner = rule.procedure if isinstance(rule, Constrained) else rule
+    notes = []
     if not (indices or catches or model or scenario) and inner.example_model:
         model = inner.example_model
         notes.append(f"No files were given, so this is an example on the data of {model}. Use --indices and --catches.")
     if model:
         known_model = load_models(model)[0]
-        own = {
-            name: file and known_model.source.parent / user_path(file)
-            for name in ("indices", "catches")
-            for file in [getattr(known_model.spec.data, name)]
-        }
-        indices, catches = indices or own["indices"], catches or own["catches"]
+        tables, folder = known_model.spec.data, known_model.source.parent
+        indices = indices or (tables.indices and folder / user_path(tables.indices))
+        catches = catches or (tables.catches and folder / user_path(tables.catches))
     if not (indices and catches):
         raise InputError("give both --indices and --catches, or a --model whose tables hold them.")
     index_table, catch_table, stocks = read_real_data(
@@ -77,10 +74,16 @@ def advise(
         _check_units(tac, caught.sum(axis=1), catch_table.path)
     records, current = _index_records(index_table, year, known_model, lags or {})
     first_year = first_year or started
-    data = Observations(
-        year, np.array([float(tac)]), records, _catch_records(caught, catch_table.path), current, first_year or year
-    )
+    catch_records = _catch_records(caught, catch_table.path)
+    data = WatchedObservations(year, np.array([float(tac)]), records, catch_records, current, first_year or year)
+    data.catch_fault = fault_in_catches(catch_table, year - CATCH_LAG)
     decision = consult(rule, data, f"procedure {label}")
+    declared = list(known_model.spec.series("indices")) if known_model else None
+    cautions = audit_real_indices(index_table, records, data.read, year, declared)
+    cautions += audit_real_catches(catch_table, caught, data)
+    announce(cautions)
+    if known_model is None:
+        notes += _guessed_lags(index_table, data.read, year, lags or {})
     if data.asked_for_first_year and first_year is None:
         notes.append(f"The rule is taken to start in {year}. If it started earlier, give --first-year.")
 
@@ -98,9 +101,31 @@ def advise(
         "limit": limit,
         "review": bool(decision.review.any()),
         "notes": notes + decision.notes,
-        "data_to": {name: year - record.lag for (name, _), record in records.items()} | {"catch": year - CATCH_LAG},
+        "cautions": caution_records(cautions),
+        "data_to": _last_years(records, catch_records[None]),
     }
     return pd.Series(headline | {"working": working}, dtype=object)
+
+
+def _last_years(indices: Mapping[tuple[str, str], Record], catch: Record) -> dict[str, int]:
+    """The last year of each series that the rule could see. Of a series of several stocks, the earliest such."""
+    found: dict[str, int] = {}
+    for name, record in [*((name, record) for (name, _), record in indices.items()), ("catch", catch)]:
+        if record.gears:
+            found[name] = min(max(record.gears), found.get(name, max(record.gears)))
+    return found
+
+
+def _guessed_lags(table: Table, read: Mapping[str, Record], year: int, lags: Mapping[str, int]) -> list[str]:
+    """A note for each series whose newest value is held back by a lag that nobody stated."""
+    stated, notes = set(map(cells.label, lags)), []
+    for series, rows in table.frame.groupby("series", sort=False):
+        is_read = any(name.partition(" of ")[0] == series and record.lag for name, record in read.items())
+        if is_read and series not in stated and rows["year"].max() == year:
+            notes.append(
+                f"{series} is taken to be a year late, so {year} is not used. To use it, give --lag {series}=0."
+            )
+    return notes
 
 
 def _procedure(given: Given, scenario: str | Path | None) -> tuple[str, Procedure, Model | None, int | None]:

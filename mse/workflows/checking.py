@@ -10,16 +10,18 @@ import xarray as xr
 
 from mse.analysis.bounds import BOUNDS_COLUMNS, Published, compare, other_triggers, with_verdicts
 from mse.analysis.indicators import Indicator, default_base_year, indicators
-from mse.data.real_data import catch_by_stock, read_real_data, rows_of
+from mse.data.real_data import catch_by_stock, fault_in_catches, read_real_data, rows_of
 from mse.data.series_tables import STOCK, YEAR
 from mse.errors import InputError, suggest
 from mse.files import cells
+from mse.files.cautions import Caution, announce, caution_records, cautions_in, write_cautions
 from mse.files.paths import user_path
 from mse.files.publishing import publish
 from mse.files.tables import Column, Table, optional, read_table
 from mse.files.writing import write_csv
 from mse.runs.folder import claimed
 from mse.runs.results import Results, as_dataset, recorded, scenario_of
+from mse.workflows.real_data_audit import audit_checked_indices
 
 RealValues = dict[tuple[str, str, str, int], float]
 
@@ -57,7 +59,13 @@ def check(
     index_table, catch_table, stocks = read_real_data(indices, catches, data["stock"].values.tolist())
     assert index_table is not None
     values, notes = _real_indices(data, index_table, base_year)
+    cautions = cautions_in(data.attrs) + audit_checked_indices(
+        index_table, recorded(data, "series"), int(data["year"][0])
+    )
+    announce(cautions)
     if catch_table:
+        if fault := fault_in_catches(catch_table):
+            raise InputError(f"{fault}. Fill it in; write 0 for no catch.")
         caught = catch_by_stock(catch_table, stocks, int(data["year"][-1]))
         values |= {("catch", stock, "", year): catch for (year, stock), catch in caught.stack().items()}
     values |= {("tac", "", "", year): tac for year, tac in (scenario_of(data).tacs | dict(tacs or {})).items()}
@@ -82,10 +90,11 @@ def check(
         "level": level,
         "base_year": base_year,
         "notes": notes,
+        "cautions": caution_records(cautions),
         "published": Path(bounds).name if bounds else None,
     }
     if out is not None:
-        _write(user_path(out), data, table)
+        _write(user_path(out), data, table, cautions)
     return table
 
 
@@ -163,12 +172,13 @@ def _published(path: str | Path, checked: list[Indicator]) -> Published:
     return {(row.stock, row.quantity, row.year): (row.lower, row.upper) for row in table.frame.itertuples()}
 
 
-def _write(folder: Path, data: xr.Dataset, table: pd.DataFrame) -> None:
+def _write(folder: Path, data: xr.Dataset, table: pd.DataFrame, cautions: list[Caution]) -> None:
     from mse.reporting.check_report import FIGURES, write_check_report
 
     with claimed(folder, "check") as work:
         stage = work / "stage"
         write_csv(stage / "bounds.csv", table.loc[table["lower"].notna(), BOUNDS_COLUMNS])
         write_csv(stage / "intervals.csv", table.drop(columns=["kind", "is_simulated"]))
-        write_check_report(stage / "report.html", data, table)
+        write_check_report(stage / "report.html", data, table, cautions)
+        write_cautions(stage, cautions)
         publish(stage, folder, "bounds.csv", [f"{kind}.png" for kind in FIGURES])

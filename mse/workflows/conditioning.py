@@ -10,16 +10,19 @@ import pandas as pd
 
 from mse.conditioning import tables
 from mse.conditioning.conditioned import OperatingModel
-from mse.conditioning.fits import Fit, cache_path, fit_path, write_fit
+from mse.conditioning.fits import Fit, cache_path, current_fit, fit_path, write_fit
 from mse.conditioning.layout import Layout
+from mse.conditioning.soundness import require_sound_history
 from mse.data.models import Model, Only, load_models
 from mse.errors import InputError, suggest
+from mse.files.cautions import announce, caution_records, write_cautions
 from mse.files.paths import user_path
-from mse.files.publishing import publish
+from mse.files.publishing import publish, publishing
 from mse.files.writing import write_csv
 from mse.runs.fitting import fit_set, operating_models, require_converged, with_jax, write_to_cache
-from mse.runs.folder import claimed
+from mse.runs.folder import claimed, discard
 from mse.runs.workers import Workers
+from mse.workflows.audit import audit_fits
 from mse.workflows.running import temporary_folder
 
 log = logging.getLogger("mse")
@@ -63,14 +66,20 @@ def condition(
     models, folder = load_models(model, only=only), temporary_folder() if out is None else user_path(out)
     _check_diagnostics(models, retrospective, profile, between, min(jitter, self_test))
     with claimed(folder, "condition") as work, Workers(workers, scheduler, progress=progress) as pool:
-        fit_all = partial(fit_set, models, partial(fit_path, folder), pool, from_scratch)
+        fitting_in = _folder_for_fitting(models, folder, work)
+        fit_all = partial(fit_set, models, partial(fit_path, fitting_in), pool, from_scratch)
         fits, found = fit_all(), {}
         if jitter:
             found["jitter"], better = _jitter(models, fits, jitter, pool)
             for one, fit in better.items():
-                write_fit(fit_path(folder, one), fit)
+                write_fit(fit_path(fitting_in, one), fit)
             fits = fit_all() if better else fits
-        oms = [OperatingModel(one, fit.parameters) for one, fit in zip(models, fits, strict=True)]
+        oms = [OperatingModel.from_fit(one, fit) for one, fit in zip(models, fits, strict=True)]
+        for om, fit in zip(oms, fits, strict=True):
+            if fit.converged:
+                require_sound_history(om)
+        cautions = audit_fits(oms)
+        announce(cautions)
         with np.errstate(all="ignore"):  # a failed fit is reported, whatever its numbers
             found |= _tables(oms, fits, standard_errors, pool)
         if retrospective:
@@ -81,30 +90,45 @@ def condition(
             tasks = [partial(with_jax, "diagnostics.self_test", om, n) for om in oms for n in range(1, self_test + 1)]
             found["self_test"] = _joined(pool.map(tasks, "Self-tests"))
 
+        write_cautions(work / "stage", cautions)
         for name, table in found.items():
             write_csv(work / "stage" / f"{name}.csv", table)
         if out is not None if report is None else report:
             from mse.reporting.fit_report import write_fit_report
 
             with np.errstate(all="ignore"):
-                write_fit_report(work / "stage" / "report.html", oms, fits, found)
-        _cache(models, fits)
+                write_fit_report(work / "stage" / "report.html", oms, fits, found, cautions)
+        for one, fit in zip(models, fits, strict=True):
+            write_fit(fit_path(work / "stage", one), fit)
+            write_to_cache(cache_path(one), fit)
+        discard(work / "fits")
         publish(work / "stage", folder, "estimates.csv", ["report.html", *(f"{name}.csv" for name in _OPTIONAL)])
     if save:
         _save(models, fits)
     require_converged(fits, f"See the tables in {folder}, and try other starts or bounds, or fix a parameter.")
+    found["estimates"].attrs["cautions"] = caution_records(cautions)
     return found["estimates"]
 
 
-def _cache(models: list[Model], fits: list[Fit]) -> None:
-    for model, fit in zip(models, fits, strict=True):
-        write_to_cache(cache_path(model), fit)
+def _folder_for_fitting(models: list[Model], folder: Path, work: Path) -> Path:
+    """Each fit is stored as it ends. Where there are earlier results, it waits in `work` until all are replaced."""
+    if not (folder / "estimates.csv").exists():
+        return folder
+    for model in models:
+        earlier = current_fit(fit_path(folder, model), model)
+        if earlier and not current_fit(fit_path(work, model), model):
+            write_fit(fit_path(work, model), earlier)
+    return work
 
 
 def _save(models: list[Model], fits: list[Fit]) -> None:
-    for model, fit in zip(models, fits, strict=True):
-        if fit.converged:
-            write_fit(fit_path(model.source.parent, model), fit)
+    saved = {
+        fit_path(model.source.parent, model): fit for model, fit in zip(models, fits, strict=True) if fit.converged
+    }
+    if saved:
+        with publishing(next(iter(saved))) as stage:
+            for path, fit in saved.items():
+                write_fit(stage / path.name, fit)
 
 
 def _check_diagnostics(

@@ -15,6 +15,7 @@ from mse.analysis.performance import differences, performance
 from mse.analysis.statistics import UserStatistic
 from mse.data.models import Only
 from mse.errors import InputError
+from mse.files.cautions import announce, cautions_in, write_cautions
 from mse.files.paths import user_path
 from mse.files.publishing import publish
 from mse.files.writing import write_csv
@@ -22,8 +23,10 @@ from mse.projection.trajectories import BY_STOCK
 from mse.runs.folder import free_space, size_in_words
 from mse.runs.results import RESULTS_FILE, Results, as_dataset, each_trial, open_results
 from mse.runs.simulation import simulated
+from mse.runs.store import rewrite_cautions
 from mse.runs.workers import Workers
 from mse.specs.scenario import BASE_TRIAL
+from mse.workflows.audit import audit_statistics
 from mse.workflows.candidates import Procedures
 from mse.workflows.scenarios import Scenario, load_scenario
 
@@ -69,7 +72,13 @@ def run(
         experiment = loaded.experiment(pool, statistics)
         with simulated(experiment, folder, pool, overwrite=overwrite) as (file, stage):
             with open_results(file) as results:
-                _write_summaries(results, stage, out is not None if report is None else report, pool.count)
+                table = performance(results, workers=pool.count)
+            late_cautions = audit_statistics(table, experiment.statistics, experiment.cautions)
+            if late_cautions:
+                announce(late_cautions)
+                rewrite_cautions(file, experiment.cautions + late_cautions)
+            with open_results(file) as results:
+                _write_summaries(results, table, stage, out is not None if report is None else report, pool.count)
             publish(stage, folder, RESULTS_FILE, _OPTIONAL_FILES, file)
     return open_results(folder)
 
@@ -109,8 +118,9 @@ def refuse_if_too_large(scenario: Scenario, folder: Path) -> None:
         )
 
 
-def _write_summaries(results: xr.Dataset, folder: Path, with_report: bool, workers: int) -> None:
-    bands, table = envelopes(results, workers=workers), performance(results, workers=workers)
+def _write_summaries(results: xr.Dataset, table: pd.DataFrame, folder: Path, with_report: bool, workers: int) -> None:
+    write_cautions(folder, cautions_in(results.attrs))
+    bands = envelopes(results, workers=workers)
     write_csv(folder / "envelopes.csv", bands)
     write_csv(folder / "performance.csv", table.drop(columns=["p25", "p75"]))
     if results.sizes["procedure"] > 1:

@@ -12,6 +12,7 @@ import numpy as np
 from mse.analysis.statistics import UserStatistic, choose_statistics
 from mse.data.models import Model, Only, axes_of, load_models
 from mse.errors import InputError, suggest
+from mse.files.cautions import announce
 from mse.files.library import find, name_of
 from mse.projection.outlook import Outlook
 from mse.runs.experiment import Experiment
@@ -19,6 +20,7 @@ from mse.runs.fitting import operating_models, with_jax
 from mse.runs.workers import Workers
 from mse.specs.future import Future
 from mse.specs.scenario import BASE_TRIAL, MAX_PROJECTION_YEARS, ModelEntry, ScenarioSpec, read_scenario
+from mse.workflows.audit import audit_run, stocks_mostly_on_cap
 from mse.workflows.candidates import Candidate, Procedures, from_entry, from_python
 
 
@@ -43,16 +45,20 @@ class Scenario:
         fitted = {key: operating_models(models, workers) for key, models in sets.items()}
         uncertain = [om for oms in fitted.values() for om in oms if spec.parameter_uncertainty and len(om.position)]
         spreads = workers.map([partial(with_jax, "diagnostics.spread", om) for om in uncertain], "Hessians")
+        first_year, last_year = self.years[0], self.years[-1]
+        outlooks = {
+            trial: [Outlook(om, self.future(trial), first_year, last_year, spec.future) for om in fitted[id(models)]]
+            for trial, models in self.models.items()
+        }
+        statistics.without_msy = stocks_mostly_on_cap(outlooks[BASE_TRIAL], self.weights)
+        cautions = audit_run(spec, outlooks, self.weights)
+        announce(cautions)
         return Experiment(
             name=name_of(self.source),
-            spec=spec.model_copy(
-                update={"first_year": self.years[0], "window": spec.window or (self.years[0], self.years[-1])}
-            ),
+            spec=spec.model_copy(update={"first_year": first_year, "window": spec.window or (first_year, last_year)}),
             managers=[candidate.manager for candidate in self.candidates],
-            outlooks={
-                trial: [Outlook(om, self.future(trial), self.years[0], self.years[-1]) for om in fitted[id(models)]]
-                for trial, models in self.models.items()
-            },
+            outlooks=outlooks,
+            cautions=cautions,
             weights=self.weights,
             measure=statistics,
             statistics={name: one.describe(name, first.units.mass) for name, one in statistics.chosen.items()},
@@ -133,11 +139,11 @@ def _narrowed(entries: list[ModelEntry], only: Only, near: Path) -> list[ModelEn
 def _models(spec: ScenarioSpec, changes: dict[str, Any], near: Path) -> tuple[list[Model], np.ndarray]:
     """Each set has its entry's weight, shared among its models as their own weights are."""
     sets = [load_models(entry.name, only=entry.only, changes=changes, near=near) for entry in spec.models]
-    models = [model for own in sets for model in own]
+    models = [model for of_set in sets for model in of_set]
     weights = [
-        entry.weight * m.weight / sum(o.weight for o in own)
-        for entry, own in zip(spec.models, sets, strict=True)
-        for m in own
+        entry.weight * m.weight / sum(o.weight for o in of_set)
+        for entry, of_set in zip(spec.models, sets, strict=True)
+        for m in of_set
     ]
     first, seen = models[0], set()
     for model in models:
@@ -180,13 +186,15 @@ def _check_names_and_years(scenario: Scenario) -> None:
             raise InputError(f"{key}: {year} is outside {within}.")
         if key == "fixed_tacs" and year in spec.tacs:
             raise InputError(f"the TAC of {year} is under both `tacs` and `fixed_tacs`. Keep one.")
-    for trial, own in scenario.models.items():
+    for trial, of_trial in scenario.models.items():
         place, future = "future" if trial == BASE_TRIAL else f"trials.{trial}", scenario.future(trial)
         choices = {
-            "stocks": list(own[0].spec.stocks),
-            "fleets": list(dict.fromkeys(fleet for model in own for fleet in model.spec.fleets)),
+            "stocks": list(of_trial[0].spec.stocks),
+            "fleets": list(dict.fromkeys(fleet for model in of_trial for fleet in model.spec.fleets)),
             "series": list(
-                dict.fromkeys(key[0] for m in own for key, index in m.spec.series("indices").items() if index.future)
+                dict.fromkeys(
+                    key[0] for m in of_trial for key, index in m.spec.series("indices").items() if index.future
+                )
             ),
         }
         named = [("fleet_shares", "fleets", list(future.fleet_shares or ()))]

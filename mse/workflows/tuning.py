@@ -16,6 +16,7 @@ from mse.analysis.statistics import UserStatistic, statistic_file
 from mse.analysis.tuning import Evaluator, Point, Ranges, grid_points, hit_targets, on_frontier, optimise
 from mse.data.models import Only
 from mse.errors import InputError
+from mse.files.cautions import Caution, announce, caution_records, write_cautions
 from mse.files.library import find, is_built_in, name_of
 from mse.files.paths import user_path
 from mse.files.publishing import NotPublishedError, publish
@@ -28,6 +29,7 @@ from mse.runs.progress import progress_bar
 from mse.runs.statistic_labels import name_and_stock, statistic_label
 from mse.runs.workers import Workers
 from mse.specs.scenario import BASE_TRIAL, read_scenario
+from mse.workflows.audit import audit_stated_risk
 from mse.workflows.candidates import Candidate, Given
 from mse.workflows.running import temporary_folder
 from mse.workflows.scenarios import Scenario, load_scenario
@@ -90,6 +92,11 @@ def tune(
                     evaluate, candidate.manager.label, targets, maximise or minimise, 1 if maximise else -1, constraints
                 )
                 table = _confirmed(evaluate, tunings)
+        risk_cautions = _audit_risks(evaluate, targets or {}, constraints)
+        announce(risk_cautions)
+        cautions = experiment.cautions + risk_cautions
+        table.attrs["cautions"] = caution_records(cautions)
+        write_cautions(stage, cautions)
         write_csv(stage / "evaluations.csv", table if grid else _evaluations(evaluate))
         tuned = {} if grid else {label: evaluate.changes(point) for label, (point, _) in tunings.items()}
 
@@ -110,6 +117,16 @@ def tune(
             write_scenario(error.kept_in, error.kept_in)  # since it names other files by the way from its own folder
             raise
     return table
+
+
+def _audit_risks(evaluate: Evaluator, targets: Mapping[str, Any], constraints: Sequence[str]) -> list[Caution]:
+    limits = [(evaluate.statistic(name), value) for name, values in targets.items() for value in np.atleast_1d(values)]
+    limits += [(constraint.statistic, constraint.limit) for constraint in map(evaluate.constraint, constraints)]
+    experiment, cautions = evaluate.experiment, []
+    for label, limit in limits:
+        if experiment.statistics[name_and_stock(label)[0]]["units"] == "probability":
+            cautions += audit_stated_risk(label, limit, experiment.weights, experiment.spec.replicates)
+    return cautions
 
 
 def _draw_frontier(path: Path, table: pd.DataFrame) -> None:

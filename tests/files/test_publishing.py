@@ -89,6 +89,23 @@ def test_a_tuning_that_is_kept_aside_can_be_run_from_there(study, hold_open):
     assert mse.run("out/new/tuned.toml")["tac"].mean() == pytest.approx(30)
 
 
+@pytest.mark.parametrize("held", ["out/history.csv", "out/fits/toy_b.json", "operating_models/toy/fits/toy_b.json"])
+def test_fits_are_replaced_together_with_their_tables(study, hold_open, held):
+    def condition(mortality):
+        write_model(study, {"axes": {"copy": {"a": {}, "b": {}}}, "stocks": {"cod": {"mortality": mortality}}})
+        mse.condition("toy", "out", save=True, report=False)
+
+    condition(0.3)
+    folder = study / ("out" if held.startswith("out") else "operating_models/toy/fits")
+    before = {path: path.read_bytes() for path in folder.rglob("*.*")}
+    hold_open(study / held)
+    with pytest.raises(mse.MseError, match="cannot be replaced"):
+        condition(0.35)
+    assert all(path.read_bytes() == content for path, content in before.items())
+    assert all((folder / "new" / path.relative_to(folder)).exists() for path in before)
+    assert not (study / "out/.unfinished").exists()
+
+
 def test_an_index_and_the_table_beside_it(study, hold_open):
     mse.index.example("raw", "hake", drags=1000)
     out = fill(study / "out", {"index.csv": b"old", "index_rules.csv": b"old"})

@@ -102,7 +102,7 @@ def test_a_client_for_tuning_and_conditioning_is_never_flooded(processes, study,
 def test_a_users_error_comes_back_plainly(processes, study, local, cli):
     write_rule(study, f"assert data.replicates < 5, 'too many'\n{RULE}")
     status, _, error = cli("run", "trial-run", "--out", "remote", "--scheduler", processes.address)
-    assert status == 2 and "AssertionError: too many" in error and "Traceback" not in error
+    assert status == 2 and "rule.py, line 10: AssertionError: too many" in error and "Traceback" not in error
 
 
 def test_a_worker_with_another_python_is_refused_by_name(processes, study, local, cli, monkeypatch):

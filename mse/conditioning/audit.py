@@ -1,0 +1,167 @@
+"""The cautions about one conditioned model. docs/cautions.md gives each threshold."""
+
+import math
+from collections.abc import Iterator
+
+from mse.conditioning.conditioned import OperatingModel
+from mse.data.arrays import SeriesKey
+from mse.files.cautions import Caution
+from mse.population.harvest import SOFT_KNEE
+from mse.population.history import initial_catches, run_history
+from mse.specs.parameters import Parameter
+from mse.specs.stock import Target
+
+_CATCH_MISSED = 0.01  # of a stock's catch in a year
+_TARGET_MISSED, _TARGET_SDS = 0.02, 2.5  # a miss must be beyond both
+_REPLAY_DIFFERS = 0.1
+_NEARLY_AS_GOOD = 2.0  # in the negative log-likelihood
+_ANOTHER_STATE = 1.2  # a ratio of depletions
+_FEWEST_RESIDUALS = 4  # beyond those that the catchabilities use up
+_SMALLEST_ERROR = 0.05
+_NOISIER = 2.0  # the residuals' SD over the declared one
+_YEARS_UNOBSERVED = 5
+
+
+def audit_model(om: OperatingModel) -> list[Caution]:
+    audits = (_catches, _targets, _replay, _bounds, _rival_optima, _indices, _last_observation)
+    return [caution._replace(om=om.model.label) for audit in audits for caution in audit(om)]
+
+
+def _catches(om: OperatingModel) -> Iterator[Caution]:
+    if not om.spec.data.catches:
+        return
+    recorded = om.model.data.catches @ om.population.unit_stocks
+    for position, stock in enumerate(om.spec.stocks):
+        wanted, taken = recorded[:, position], om.catches[:, position]
+        years = om.spec.year_list[taken < (1 - _CATCH_MISSED) * wanted]
+        if len(years):
+            when = f"{years[0]}" if len(years) == 1 else f"{len(years)} years from {years[0]}"
+            finding = f"the recorded catch of {stock} is not taken in {when}, "
+            finding += f"and {1 - taken.sum() / wanted.sum():.1%} of its whole catch is missed"
+            yield Caution("catch_not_taken", finding, stock=stock)
+
+
+def _is_missed(target: Target, reached: float) -> bool:
+    return abs(math.log(max(reached, 1e-300) / target.value)) > max(_TARGET_MISSED, _TARGET_SDS * target.sd)
+
+
+def _targets(om: OperatingModel) -> Iterator[Caution]:
+    highest_rate = om.population.rule.max_fishing * (1 if om.spec.data.catches else SOFT_KNEE)
+    for position, (name, stock) in enumerate(om.spec.stocks.items()):
+        missed = {}
+        if stock.depletion and _is_missed(stock.depletion, om.depletion[position]):
+            missed["depletion"] = (stock.depletion.value, om.depletion[position])
+        if stock.initial_catch and _is_missed(stock.initial_catch, initial_catches(om.population)[position]):
+            missed["initial_catch"] = (stock.initial_catch.value, initial_catches(om.population)[position])
+        if stock.initial_rate and stock.initial_rate.start is None and om.values[stock.initial_rate] > highest_rate:
+            missed["initial_rate"] = (om.values[stock.initial_rate], highest_rate)
+        for key, (wanted, reached) in missed.items():
+            finding = f"stocks.{name}.{key} asks for {wanted:.5g}, and the model reaches {reached:.5g}"
+            yield Caution("target_missed", finding, stock=name, subject=key)
+
+
+def _replay(om: OperatingModel) -> Iterator[Caution]:
+    if om.model.data.numbers is None:
+        return
+    differences = abs(run_history(om.population, replay=True).ssb / om.history.ssb - 1).max(axis=0)
+    for stock, difference in zip(om.spec.stocks, differences, strict=True):
+        if difference > _REPLAY_DIFFERS:
+            finding = f"our equations miss the assessment's spawning biomass of {stock} by up to {difference:.0%}"
+            yield Caution("replay_differs", finding, stock=stock)
+
+
+def _key_parameters(om: OperatingModel, name: str) -> list[Parameter]:
+    """Those that set a stock's size, productivity and variability."""
+    stock = om.spec.stocks[name]
+    mortality = [stock.mortality.young, stock.mortality.old] if stock.mortality else []
+    found = [stock.ssb0, stock.recruitment.steepness, stock.recruitment.sigma, stock.initial_rate, *mortality]
+    return [parameter for parameter in found if parameter]
+
+
+def _bounds(om: OperatingModel) -> Iterator[Caution]:
+    layout = om.layout
+    values = dict(zip(layout.names, layout.natural(om.position), strict=True))
+    on_bound = {name for name, is_on in zip(layout.names, layout.at_bound(om.position), strict=True) if is_on}
+    for stock in om.spec.stocks:
+        names = [name for parameter in _key_parameters(om, stock) for name in om.spec.estimated_behind(parameter)]
+        for name in dict.fromkeys(names):
+            starts_unfished = name.endswith(".initial_rate") and values[name] < 1e-6
+            if name in on_bound and not starts_unfished:
+                yield Caution("on_bound", f"{name} is on its bound of {values[name]:.4g}", stock=stock, subject=name)
+
+
+def _rival_optima(om: OperatingModel) -> Iterator[Caution]:
+    if om.fit is None:
+        return
+    rivals = [other for other in om.fit.other_optima if other.nll - om.fit.nll < _NEARLY_AS_GOOD]
+    for stock, depletion in om.fit.depletion.items():
+        for rival in rivals:
+            other = rival.depletion[stock]
+            if max(other, depletion) > _ANOTHER_STATE * min(other, depletion):
+                finding = f"{stock} is at {depletion:.2f} of K, but at {other:.2f} in another optimum whose "
+                finding += f"log-likelihood is only {rival.nll - om.fit.nll:.2g} lower"
+                yield Caution("rival_optimum", finding, stock=stock)
+                break
+
+
+def _fitted_values(om: OperatingModel, key: SeriesKey) -> int:
+    return int(om.model.data.indices[key].used.sum()) if om.spec.indices[key[0]][key[1]].weight else 0
+
+
+def _residuals_behind_sd(om: OperatingModel, key: SeriesKey) -> int:
+    """Over all the series that share this one's estimated `sd`. Each estimated catchability uses up a value."""
+    spec, series = om.spec, om.spec.series("indices")
+    estimated = set(spec.estimated_behind(series[key].sd))
+    count = 0
+    for other, index in series.items():
+        if estimated & set(spec.estimated_behind(index.sd)):
+            is_scale_fixed = index.catchability is not None and not spec.estimated_behind(index.catchability)
+            count += max(_fitted_values(om, other) - (not is_scale_fixed), 0)
+    return count
+
+
+def _doubt_about_error(om: OperatingModel, key: SeriesKey) -> str | None:
+    index, fit = om.spec.indices[key[0]][key[1]], om.evaluation.indices[key]
+    if not len(fit.residuals):
+        return None
+    stated, seen = math.sqrt(fit.variance.mean()), math.sqrt((fit.residuals**2).mean())
+    if not om.spec.estimated_behind(index.sd):
+        is_noisier = len(fit.residuals) > _FEWEST_RESIDUALS and seen > _NOISIER * stated
+        return f"is given an error of {stated:.2f}, but its residuals have {seen:.2f}" if is_noisier else None
+    if _residuals_behind_sd(om, key) < _FEWEST_RESIDUALS:
+        return (
+            f"has too few fitted values ({_fitted_values(om, key)}) to estimate its error, which came to {stated:.2g}"
+        )
+    simulated = seen if index.fleet else stated
+    return f"has an estimated error of only {simulated:.2g}" if simulated < _SMALLEST_ERROR else None
+
+
+def _doubt_about_scale(om: OperatingModel, key: SeriesKey) -> str | None:
+    catchability, rows = om.spec.indices[key[0]][key[1]].catchability, len(om.model.data.indices[key].rows)
+    if catchability is not None:
+        is_unfitted = catchability.start is not None and not catchability.prior and not _fitted_values(om, key)
+        return "has no fitted value from which to estimate its catchability" if is_unfitted else None
+    if not rows and len(om.model.observed[key]):
+        last = om.spec.years[1]
+        return f"has values only after {last}, so they are scaled to the stock of {last}"
+    return "is scaled by a single value" if rows == 1 else None
+
+
+def _indices(om: OperatingModel) -> Iterator[Caution]:
+    for (name, stock), index in om.spec.series("indices").items():
+        if not index.future:
+            continue
+        for kind, find_doubt in (("index_error", _doubt_about_error), ("index_scale", _doubt_about_scale)):
+            if doubt := find_doubt(om, (name, stock)):
+                yield Caution(kind, f"{name} of {stock} {doubt}", stock=stock, subject=name)
+
+
+def _last_observation(om: OperatingModel) -> Iterator[Caution]:
+    data = om.model.data
+    if data.numbers is not None or not len(om.position):
+        return
+    sections = (data.indices, data.age_compositions, data.length_compositions, data.age_length_keys)
+    rows = [row for section in sections for series in section.values() for row in series.rows[series.used > 0]]
+    last_observed, last = om.spec.years[0] + max(rows, default=0), om.spec.years[1]
+    if rows and last - last_observed >= _YEARS_UNOBSERVED:
+        yield Caution("stale_data", f"the model runs to {last}, but is fitted to nothing after {last_observed}")

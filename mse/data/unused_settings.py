@@ -1,0 +1,149 @@
+"""Finds the settings of a model that can have no effect, given the others. Each is (its key, why not)."""
+
+from mse.data.arrays import ModelData
+from mse.specs.fishery import BySex, Logistic
+from mse.specs.model import ALL_STOCKS, ModelSpec
+from mse.specs.parameters import linked_names
+from mse.specs.settings import Unused, written
+
+_BY_LENGTH = ("length_compositions", "age_length_keys", "regional_averages")
+
+
+def unused_settings(spec: ModelSpec, data: ModelData) -> Unused:
+    for name in spec.stocks:
+        yield from _biology(spec, name, data)
+        yield from _recruitment(spec, name, data)
+        yield from _space(spec, name)
+    yield from _frame(spec, data)
+    yield from _parameters(spec)
+    yield from _curves(spec)
+    yield from _series(spec, data)
+
+
+def _curves_used(spec: ModelSpec, stock: str, *, by_fleets_only: bool = False) -> set[str]:
+    names = [period.curve for fleet in spec.fleets.values() for period in fleet.selectivity.get(stock, [])]
+    for (_, of_stock), index in spec.series("indices").items():
+        if of_stock in (stock, *ALL_STOCKS) and not by_fleets_only:
+            names += [index.selectivity, *(gear.selectivity for gear in index.gears.values())]
+    curves = [spec.selectivity.get(name or "") for name in names]
+    names += [name for curve in curves if isinstance(curve, BySex) for name in (curve.female, curve.male)]
+    return {name for name in names if name in spec.selectivity}
+
+
+def _selects_by_length(spec: ModelSpec, curves: set[str]) -> bool:
+    return any(getattr(spec.selectivity[name], "by", "age") == "length" for name in curves)
+
+
+def _uses_lengths(spec: ModelSpec, stock: str) -> bool:
+    maturity = spec.stocks[stock].maturity
+    is_sampled = any(of in (stock, *ALL_STOCKS) for section in _BY_LENGTH for _, of in spec.series(section))
+    return is_sampled or bool(maturity and maturity.length) or _selects_by_length(spec, _curves_used(spec, stock))
+
+
+def _frame(spec: ModelSpec, data: ModelData) -> Unused:
+    if len(spec.regions) == 1:
+        yield from written(spec, "", "regions_from", why="there is one region")
+    if not any(_uses_lengths(spec, stock) for stock in spec.stocks):
+        yield from written(spec, "", "lengths", why="no selectivity, maturity or sample is by length")
+    is_by_length = any(_selects_by_length(spec, _curves_used(spec, name, by_fleets_only=True)) for name in spec.stocks)
+    has_only_weights = all(set(table) & {"weight", "catch_weight"} == {"weight"} for table in data.at_age.values())
+    if has_only_weights and not is_by_length:
+        yield from written(spec, "", "catch_weight_timing", why="the at_age table gives one weight for the whole year")
+    if not spec.age_length_keys:
+        yield from written(spec.data, "data", "ageing_error", why="it applies only to age_length_keys")
+    if not any((spec.data.indices, spec.age_compositions, spec.length_compositions, spec.age_length_keys)):
+        yield from written(spec.data, "data", "until", why="there are no observations to leave out")
+
+
+def _biology(spec: ModelSpec, name: str, data: ModelData) -> Unused:
+    stock, key, table = spec.stocks[name], f"stocks.{name}", data.at_age[name]
+    if stock.mortality and stock.mortality.old is None:
+        yield from written(stock.mortality, f"{key}.mortality", "ages", "rise_penalty_sd", why="there is no `old`")
+    if stock.mortality and spec.sexes == 1:
+        yield from written(stock.mortality, f"{key}.mortality", "male_factor", why="there is one sex")
+    if not _uses_lengths(spec, name):
+        why = "nothing of this stock is by length"
+        if "weight" in table:
+            yield from written(stock, key, "growth", "male_growth", why=f"the at_age table gives weights, and {why}")
+        else:
+            for part, growth in (("growth", stock.growth), ("male_growth", stock.male_growth)):
+                yield from written(growth, f"{key}.{part}", "spread", "distribution", "first_age_offset", why=why)
+    if "catch_weight" in table:
+        column = f"the catch_weight of {name} in the at_age table"
+        if spec.catch_weight_timing == 0:
+            yield column, "with catch_weight_timing = 0, the catch has the weights of the start of the year"
+        elif "weight" not in table and _selects_by_length(spec, _curves_used(spec, name, by_fleets_only=True)):
+            yield column, "a fleet that selects by length weighs its catch by length, unless the table has `weight` too"
+
+
+def _recruitment(spec: ModelSpec, name: str, data: ModelData) -> Unused:
+    stock = spec.stocks[name]
+    recruitment, key = stock.recruitment, f"stocks.{name}.recruitment"
+    if recruitment.form != "ricker":
+        yield from written(recruitment, key, "gamma", why="it is part of the Ricker curve")
+    if recruitment.final_sigma is None:
+        yield from written(recruitment, key, "taper_years", why="there is no `final_sigma`")
+    if data.numbers is not None:
+        why = "the table of numbers gives the history"
+        yield from written(recruitment, key, "deviations_from", why=why)
+        yield from written(stock, f"stocks.{name}", "initial_rate", why=why) if spec.data.catches else ()
+    elif recruitment.deviations is None:
+        keys = ("deviations_until", "final_sigma", "sum_to_zero_sd")
+        yield from written(recruitment, key, *keys, why="there is no `deviations_from`")
+
+
+def _space(spec: ModelSpec, name: str) -> Unused:
+    stock, key = spec.stocks[name], f"stocks.{name}"
+    if len(spec.regions) == 1:
+        yield from written(stock, key, "movement", "settlement", why="there is one region")
+        return
+    for label, group in stock.movement.items():
+        place = f"{key}.movement.{label}"
+        if group.ages[0] > spec.ages[1] or group.ages[1] < spec.ages[0]:
+            yield place, "the model has no such ages"
+        elif group.gravity is None:
+            yield from written(group, place, "residency", "regions", "forbidden", why="there is no `gravity`")
+
+
+def _parameters(spec: ModelSpec) -> Unused:
+    linked = {name for parameter in spec.declared.values() if parameter.link for name in linked_names(parameter.link)}
+    for name, parameter in spec.declared.items():
+        if name.startswith("parameters.") and name not in linked:
+            yield name, "nothing is linked to it"
+        if parameter.start is None:
+            yield from written(parameter, name, "log", "phase", why="the parameter is not estimated")
+
+
+def _curves(spec: ModelSpec) -> Unused:
+    used = {name for stock in spec.stocks for name in _curves_used(spec, stock)}
+    links = " ".join(parameter.link or "" for parameter in spec.declared.values())
+    males = {curve.male for curve in spec.selectivity.values() if isinstance(curve, BySex)}
+    females = {curve.female for curve in spec.selectivity.values() if isinstance(curve, BySex)}
+    for name, curve in spec.selectivity.items():
+        key = f"selectivity.{name}"
+        if name not in used and f"{key}." not in links:
+            yield key, "no fleet or index uses it"
+        if spec.sexes == 1 or name in males - females:
+            yield from written(curve, key, "female_scale", why="the curve is not used for females alone")
+        if isinstance(curve, Logistic) and "young_until" not in curve.model_fields_set:
+            yield from written(curve, key, "young_scale", why="there is no `young_until`")
+        if isinstance(curve, Logistic) and "young_scale" not in curve.model_fields_set:
+            yield from written(curve, key, "young_until", why="there is no `young_scale`")
+
+
+def _series(spec: ModelSpec, data: ModelData) -> Unused:
+    for (name, _), index in spec.series("indices").items():
+        if not index.future:
+            yield from written(index, f"indices.{name}", "future_gear", why="the series has future = false")
+    for section in ("age_compositions", "length_compositions", "age_length_keys"):
+        for (name, _), sample in spec.series(section).items():
+            yield from _sample(f"{section}.{name}", sample)
+
+
+def _sample(key: str, sample: object) -> Unused:
+    if getattr(sample, "survey", None):
+        yield from written(sample, key, "fleets", why="the sample is from its `survey`")
+    if getattr(sample, "likelihood", None) == "multinomial":
+        yield from written(sample, key, "min_sd", why="the likelihood is multinomial")
+    else:
+        yield from written(sample, key, "sample_size", why='it needs likelihood = "multinomial"')

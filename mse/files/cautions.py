@@ -1,0 +1,101 @@
+"""Doubts about a result, and the forms in which they travel with it: lines of text, cautions.csv and JSON."""
+
+import json
+import logging
+from collections import defaultdict
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from mse.files.writing import write_csv
+
+log = logging.getLogger("mse")
+CAUTIONS_FILE = "cautions.csv"
+_FINDINGS_IN_A_LINE = 4
+
+# Each kind, with what it means for the numbers and what to do. The gravest come first.
+KINDS = {
+    "not_converged": "Its numbers mean little, and it will not be projected. Try other starts, or fix a parameter.",
+    "catch_not_taken": "The stock is too small for its catches. Check the units, or raise or estimate ssb0.",
+    "target_missed": "The model is not in the state that you asked for. Check the target, the bounds and selectivity.",
+    "no_msy": "Its MSY, BMSY and FMSY are missing, and so is every statistic that uses them. Check M and steepness.",
+    "fmsy_on_cap": (
+        "FMSY is then that cap, and not a peak. Statistics against BMSY or FMSY are only bounds, and are missing if "
+        "this is so in half of the set or more. Measure against K instead."
+    ),
+    "missing_statistic": "It is left blank, since the other replicates would be a biased sample.",
+    "replay_differs": "The projection will not behave as the assessment did. Check selectivity, weights and M.",
+    "on_bound": "The bound sets the value, and the data do not. Try fixed values as the levels of an axis.",
+    "rival_optimum": "The data cannot tell the two apart. Test the procedure on both.",
+    "recruitment_shift": "The projection returns to the curve. Test a trial in which it does not, with `recruitment`.",
+    "index_scale": "Its simulated values may not join its real ones. Add data, or fix its `catchability`.",
+    "index_error": "A rule that follows it may look better or worse than it is. Fix its `sd` at a realistic value.",
+    "assumed_split": "It is taken to fish its stocks at equal rates. Use future.stock_share to change that.",
+    "stale_data": "Add the newer rows, if there are any.",
+    "doubtful_data": "Check the table.",
+    "unused_input": "Remove it, or add what it needs.",
+    "few_replicates": "Use more replicates.",
+}
+
+
+class Caution(NamedTuple):
+    """`om` and `stock` are blank where it is not about one. Findings with the same `subject` are said once."""
+
+    kind: str
+    finding: str
+    om: str = ""
+    stock: str = ""
+    subject: str = ""
+
+    @property
+    def message(self) -> str:
+        return f"{self.finding}. {KINDS[self.kind]}"
+
+
+def caution_lines(cautions: Iterable[Caution]) -> list[str]:
+    """One line for each kind, however many models it is found in."""
+    by_kind: dict[str, dict[tuple[str, str], list[Caution]]] = defaultdict(lambda: defaultdict(list))
+    for caution in cautions:
+        by_kind[caution.kind][caution.stock, caution.subject].append(caution)
+    lines = []
+    for kind in sorted(by_kind, key=list(KINDS).index):
+        findings = [_said_once(alike) for alike in by_kind[kind].values()]
+        shown, others = findings[:_FINDINGS_IN_A_LINE], len(findings) - _FINDINGS_IN_A_LINE
+        if others > 0:
+            shown.append(f"and {others} more of this kind")
+        lines.append(f"{'; '.join(shown)}. {KINDS[kind]}")
+    return lines
+
+
+def _said_once(alike: list[Caution]) -> str:
+    first, others = alike[0], len({caution.om for caution in alike}) - 1
+    if not first.om:
+        return first.finding
+    return f"{first.finding} ({first.om}{f', and likewise {others} more' if others else ''})"
+
+
+def announce(cautions: Iterable[Caution]) -> None:
+    for line in caution_lines(cautions):
+        log.warning("Caution: %s", line)
+
+
+def caution_records(cautions: Iterable[Caution]) -> list[dict[str, str]]:
+    """The rows of cautions.csv."""
+    return [{"om": one.om, "stock": one.stock, "kind": one.kind, "message": one.message} for one in cautions]
+
+
+def write_cautions(folder: Path, cautions: Iterable[Caution]) -> None:
+    import pandas as pd
+
+    table = pd.DataFrame(caution_records(cautions), columns=["om", "stock", "kind", "message"])
+    write_csv(folder / CAUTIONS_FILE, table)
+
+
+def cautions_as_json(cautions: Iterable[Caution]) -> str:
+    return json.dumps([caution._asdict() | {"message": caution.message} for caution in cautions])
+
+
+def cautions_in(attributes: dict[Any, Any]) -> list[Caution]:
+    """Those of stored results. Results from before there were cautions have none."""
+    stored = json.loads(attributes.get("cautions", "[]"))
+    return [Caution(*(entry[field] for field in Caution._fields)) for entry in stored]

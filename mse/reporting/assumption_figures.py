@@ -1,0 +1,116 @@
+"""The errors that a projection assumes, beside the real ones that they stand for."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullLocator, StrMethodFormatter
+
+from mse.analysis.envelopes import pick
+from mse.analysis.quantiles import quantiles
+from mse.errors import InputError
+from mse.projection.noise import Noise
+from mse.projection.streams import Streams
+from mse.projection.surveys import lag_one_autocorrelation
+from mse.reporting.style import BLACK, BLUE, GREY, fitted_title, joined, legend, panels, styled, whole_numbers
+from mse.runs.results import Results, as_dataset, recorded
+
+_Z_90 = 1.645
+_FEWEST_FOR_AN_SD, _FEWEST_PAIRS = 3, 3
+
+
+class _Errors(NamedTuple):
+    """One stock's recruitment, or one index. Each number is the median of the models."""
+
+    title: str
+    ratio: str
+    years: np.ndarray
+    past: np.ndarray  # logs
+    sd: float
+    autocorrelation: float
+    log_median: float
+
+
+def _each(data: xr.Dataset) -> Iterator[_Errors]:
+    def median(values: np.ndarray) -> float:
+        return float(quantiles(values[:, None], data["weight"].values, [0.5])[0])
+
+    def past(variable: str, **labels: str) -> tuple[np.ndarray, np.ndarray]:
+        by_model = pick(data, variable, **labels)
+        is_known = ~np.isnan(by_model).all(axis=0)
+        return data["history_year"].values[is_known], np.array([median(year) for year in by_model.T[is_known]])
+
+    stocks = data["stock"].values.tolist()
+    for stock in stocks:
+        names = ("recruitment_sigma", "recruitment_autocorrelation", "recruitment_log_median")
+        sd, autocorrelation, log_median = (median(pick(data, name, stock=stock)) for name in names)
+        years, errors = past("history_recruitment_error", stock=stock)
+        title = joined("Recruitment", stock * (len(stocks) > 1))
+        yield _Errors(title, "recruits / curve", years, errors, sd, autocorrelation, log_median)
+    for entry in recorded(data, "series"):
+        labels = {"stock": entry["stock"], "series": entry["series"]}
+        if entry["stock"] in stocks and entry["series"] in data["series"]:
+            sd, autocorrelation = (median(pick(data, name, **labels)) for name in ("index_sd", "index_autocorrelation"))
+            years, errors = past("history_index_error", **labels)
+            title = joined(entry["series"], entry["stock"] * (len(stocks) > 1))
+            yield _Errors(title, "index / model", years, errors, sd, autocorrelation, 0.0)
+
+
+def error_table(data: xr.Dataset) -> pd.DataFrame:
+    rows = []
+    for errors in _each(data):
+        has_pairs = (np.diff(errors.years) == 1).sum() >= _FEWEST_PAIRS
+        departures = errors.past - errors.log_median
+        rows.append(
+            {
+                "Of": errors.title,
+                "Past years": len(errors.years),
+                "Past SD": math.sqrt((departures**2).mean()) if len(departures) >= _FEWEST_FOR_AN_SD else np.nan,
+                "Simulated SD": errors.sd,
+                "Past autocorrelation": lag_one_autocorrelation(errors.years, departures) if has_pairs else np.nan,
+                "Simulated autocorrelation": errors.autocorrelation,
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def _draw(axes: Axes, errors: _Errors, future: np.ndarray, seed: int) -> None:
+    noise = Noise(Streams(seed, "", range(1)), errors.title, errors.autocorrelation, None)
+    example = np.exp([errors.log_median + errors.sd * noise.draw(year)[0] for year in future.tolist()])
+    low, high = np.exp(errors.log_median + np.array([-_Z_90, _Z_90]) * errors.sd)
+    axes.axhline(1, color=GREY, linewidth=0.6)
+    axes.fill_between(future, low, high, color=BLUE, alpha=0.2, linewidth=0, label="Simulated: 90% of years")
+    axes.plot(future, example, "o-", color=BLUE, markersize=2, linewidth=0.7, label="Simulated: an example")
+    if len(errors.years):
+        every_year = np.arange(errors.years[0], errors.years[-1] + 1)
+        past = pd.Series(np.exp(errors.past), errors.years).reindex(every_year)  # so that a gap breaks the line
+        axes.plot(every_year, past, "o-", color=BLACK, markersize=2.5, linewidth=0.7, label="Past")
+    reach = max(np.abs(np.log([low, high, *example, *np.exp(errors.past)])).max() * 1.15, math.log(1.6))
+    axes.set(title=fitted_title(axes, errors.title), ylabel=errors.ratio, yscale="log")
+    axes.set_ylim(math.exp(-reach), math.exp(reach))
+    if reach < math.log(2.2):
+        axes.set_yticks([0.7, 1, 1.4])
+    else:
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if reach < math.log(30) else (1,)))
+    axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axes.yaxis.set_minor_locator(NullLocator())
+    whole_numbers(axes.xaxis)
+
+
+@styled
+def assumptions(results: Results) -> Figure:
+    """Past recruitment about its curve and each real index about the model, with the simulated errors after them."""
+    data = as_dataset(results)
+    if "recruitment_sigma" not in data:
+        raise InputError("these results are from a release that did not store its assumptions. Run them again.")
+    chosen = list(_each(data))
+    figure, grid = panels(len(chosen), 4 if len(chosen) > 6 else 2 if len(chosen) == 4 else 3, 2.1)
+    for axes, errors in zip(grid, chosen, strict=True):
+        _draw(axes, errors, data["year"].values, int(data.attrs["seed"]))
+    legend(figure)
+    return figure

@@ -1,0 +1,110 @@
+"""Gathers the cautions of a conditioned set of models, or of a run."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from mse.analysis.quantiles import effective_replicates
+from mse.conditioning.audit import audit_model
+from mse.conditioning.conditioned import OperatingModel
+from mse.data.models import Model
+from mse.files.cautions import Caution
+from mse.projection.audit import audit_fleets, audit_outlook
+from mse.projection.outlook import Outlook
+from mse.runs.statistic_labels import statistic_label
+from mse.specs.future import Future
+from mse.specs.scenario import BASE_TRIAL, ScenarioSpec
+from mse.specs.unused_in_scenario import unused_in_scenario
+
+_FEWEST_FOR_A_RISK = 60  # with fewer, a risk of 5% may well show in none of them
+_FEWEST_EVENTS = 10  # expected at a stated limit
+
+
+def _unused_inputs(models: Sequence[Model]) -> Iterator[Caution]:
+    """A setting that acts in any model of a set is not unused."""
+    sizes = Counter(model.source for model in models)
+    counts = Counter((model.source, finding) for model in models for finding in dict.fromkeys(model.unused))
+    for (source, finding), count in counts.items():
+        if count == sizes[source]:
+            yield Caution("unused_input", f"in {source.parent.name}/{source.name}, {finding}", subject=finding)
+
+
+def audit_fits(oms: Sequence[OperatingModel]) -> list[Caution]:
+    """With those that a projection on the default settings would have."""
+    cautions = list(_unused_inputs([om.model for om in oms]))
+    for om in oms:
+        if om.fit and not om.fit.converged:
+            finding = f"the fit stopped with a gradient of {om.fit.max_gradient:.2g}"
+            cautions.append(Caution("not_converged", finding, om.model.label))
+            continue
+        next_year = om.spec.years[1] + 1
+        cautions += audit_model(om) + audit_outlook(Outlook(om, Future(), next_year, next_year))
+    return cautions
+
+
+def audit_run(spec: ScenarioSpec, outlooks: Mapping[str, Sequence[Outlook]], weights: np.ndarray) -> list[Caution]:
+    """Of the base case, and whatever is new in a trial that changes the past."""
+    base = outlooks[BASE_TRIAL]
+    cautions = _audit_outlooks(base)
+    known = {(caution.kind, caution.om, caution.stock, caution.subject) for caution in cautions}
+    for trial, of_trial in outlooks.items():
+        if of_trial[0].om is base[0].om:
+            continue
+        for caution in _audit_outlooks(of_trial):
+            if (caution.kind, caution.om, caution.stock, caution.subject) not in known:
+                finding = f"in the trial {trial}, {caution.finding}"
+                cautions.append(caution._replace(finding=finding, subject=f"{trial} {caution.subject}"))
+
+    for key, why in unused_in_scenario(spec, [outlook.om.spec for outlook in base]):
+        cautions.append(Caution("unused_input", f"in the scenario, {key} has no effect: {why}", subject=key))
+    states_a_risk = any((entry.measure or name).startswith("risk") for name, entry in spec.statistics.items())
+    count = effective_replicates(weights, spec.replicates)
+    if states_a_risk and count < _FEWEST_FOR_A_RISK - 0.5:
+        finding = f"{count:.0f} replicates cannot tell a risk of 5% from none, which takes {_FEWEST_FOR_A_RISK} or more"
+        cautions.append(Caution("few_replicates", finding))
+    return cautions
+
+
+def _audit_outlooks(outlooks: Sequence[Outlook]) -> list[Caution]:
+    cautions = list(_unused_inputs([outlook.om.model for outlook in outlooks]))
+    for outlook in outlooks:
+        cautions += [*audit_model(outlook.om), *audit_outlook(outlook), *audit_fleets(outlook)]
+    return cautions
+
+
+def stocks_mostly_on_cap(outlooks: Sequence[Outlook], weights: np.ndarray) -> list[str]:
+    """Those whose FMSY is only the cap, in models with half of the weight or more."""
+    on_cap: dict[str, float] = dict.fromkeys(outlooks[0].om.spec.stocks, 0.0)
+    for outlook, weight in zip(outlooks, weights, strict=True):
+        is_on_cap = outlook.reference_points.is_on_cap(outlook.msy_rule)
+        for stock, is_on in zip(outlook.om.spec.stocks, is_on_cap, strict=True):
+            on_cap[stock] += weight * is_on
+    return [stock for stock, weight in on_cap.items() if weight > 0.5 - 1e-9]
+
+
+def audit_stated_risk(label: str, limit: float, weights: np.ndarray, replicates: int) -> list[Caution]:
+    """For a probability that a tuning aims at or keeps under."""
+    count, rarer = effective_replicates(weights, replicates), min(limit, 1 - limit)
+    if rarer <= 0 or count * rarer >= _FEWEST_EVENTS - 1e-9:
+        return []
+    finding = f"a limit of {limit:g} on {label} rests on about {count * rarer:.2g} of {count:.0f} replicates, "
+    finding += f"and needs {np.ceil(_FEWEST_EVENTS / rarer * replicates / count - 1e-9):,.0f} of each model"
+    return [Caution("few_replicates", finding, subject=label)]
+
+
+def audit_statistics(
+    table: pd.DataFrame, about: Mapping[str, Mapping[str, object]], known: Sequence[Caution]
+) -> list[Caution]:
+    """For the blanks in performance.csv that no other caution explains."""
+    explained = {caution.stock for caution in known if caution.kind in ("no_msy", "fmsy_on_cap")}
+    blank = table[table["value"].isna()]
+    cautions = []
+    for (name, stock), rows in blank.groupby(["statistic", "stock"], sort=False):
+        if stock in explained and about[name]["measure"] != "relative_index":
+            continue
+        label, trials = statistic_label(name, stock), ", ".join(rows["trial"].unique())
+        finding = f"{label} has no value in some replicates of {trials}, which lack the MSY or the index that it needs"
+        cautions.append(Caution("missing_statistic", finding, stock=stock, subject=name))
+    return cautions
