@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint benchmark validate lowest
+.PHONY: run test lint benchmark validate verify lowest
 
 run: .venv/ready
 	$(BIN)/mse run omp-2010 --out results/omp-2010 --overwrite
@@ -19,6 +19,9 @@ benchmark: .venv/dev-ready
 
 validate: .venv/dev-ready
 	$(BIN)/python -m validation
+
+verify: .venv/dev-ready
+	MSE_STUDIES=1000 $(BIN)/pytest -n auto --maxprocesses 4 tests/test_any_study.py
 
 # Installs the lowest version of each library that pyproject.toml allows, then runs the main job and fits a model.
 lowest:

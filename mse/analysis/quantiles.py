@@ -97,7 +97,7 @@ def summarise_pieces(pieces: Pieces, weights: np.ndarray, summary: str) -> Summa
     spread = _Distribution(pieces, weights)
     median, *percentiles = spread.quantiles([0.5, 0.05, 0.25, 0.75, 0.95]).tolist()
     count = pieces.size // len(weights)
-    shares = weights / weights.sum()
+    shares = weights / math.fsum(weights)
     with np.errstate(invalid="ignore"):
         if summary == "mean":
             means = pieces.totals(lambda piece, _: piece) / count

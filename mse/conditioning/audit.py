@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from mse.conditioning.conditioned import OperatingModel
 from mse.data.arrays import SeriesKey
 from mse.files.cautions import Caution
@@ -11,11 +13,11 @@ from mse.population.history import initial_catches, run_history
 from mse.specs.parameters import Parameter
 from mse.specs.stock import Target
 
-_CATCH_MISSED = 0.01  # of a stock's catch in a year
+_CATCH_MISSED_IN_A_YEAR, _CATCH_MISSED_IN_ALL = 0.1, 0.005  # of a fleet's, and of a stock's
 _TARGET_MISSED, _TARGET_SDS = 0.02, 2.5  # a miss must be beyond both
 _REPLAY_DIFFERS = 0.1
 _NEARLY_AS_GOOD = 2.0  # in the negative log-likelihood
-_ANOTHER_STATE = 1.2  # a ratio of depletions
+_ANOTHER_RATIO, _ANOTHER_GAP = 1.2, 0.03  # two depletions must differ by both
 _FEWEST_RESIDUALS = 4  # beyond those that the catchabilities use up
 _SMALLEST_ERROR = 0.05
 _NOISIER = 2.0  # the residuals' SD over the declared one
@@ -30,14 +32,15 @@ def audit_model(om: OperatingModel) -> list[Caution]:
 def _catches(om: OperatingModel) -> Iterator[Caution]:
     if not om.spec.data.catches:
         return
-    recorded = om.model.data.catches @ om.population.unit_stocks
-    for position, stock in enumerate(om.spec.stocks):
-        wanted, taken = recorded[:, position], om.catches[:, position]
-        years = om.spec.year_list[taken < (1 - _CATCH_MISSED) * wanted]
-        if len(years):
-            when = f"{years[0]}" if len(years) == 1 else f"{len(years)} years from {years[0]}"
-            finding = f"the recorded catch of {stock} is not taken in {when}, "
-            finding += f"and {1 - taken.sum() / wanted.sum():.1%} of its whole catch is missed"
+    recorded, missed = om.model.data.catches, om.model.data.catches - om.history.landed
+    share_missed = missed / np.maximum(recorded, 1e-300)
+    for stock, is_of_stock in zip(om.spec.stocks, om.population.unit_stocks.T, strict=True):
+        of_whole = (missed @ is_of_stock).sum() / max((recorded @ is_of_stock).sum(), 1e-300)
+        row, unit = np.unravel_index((share_missed * is_of_stock).argmax(), recorded.shape)
+        worst = (share_missed * is_of_stock)[row, unit]
+        if worst > _CATCH_MISSED_IN_A_YEAR or of_whole > _CATCH_MISSED_IN_ALL:
+            finding = f"{of_whole:.1%} of the recorded catch of {stock} is not taken, and {worst:.0%} of that by "
+            finding += f"{om.model.units[unit].fleet} in {om.spec.year_list[row]}"
             yield Caution("catch_not_taken", finding, stock=stock)
 
 
@@ -97,7 +100,7 @@ def _rival_optima(om: OperatingModel) -> Iterator[Caution]:
     for stock, depletion in om.fit.depletion.items():
         for rival in rivals:
             other = rival.depletion[stock]
-            if max(other, depletion) > _ANOTHER_STATE * min(other, depletion):
+            if max(other, depletion) > _ANOTHER_RATIO * min(other, depletion) and abs(other - depletion) > _ANOTHER_GAP:
                 finding = f"{stock} is at {depletion:.2f} of K, but at {other:.2f} in another optimum whose "
                 finding += f"log-likelihood is only {rival.nll - om.fit.nll:.2g} lower"
                 yield Caution("rival_optimum", finding, stock=stock)

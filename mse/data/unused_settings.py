@@ -1,7 +1,7 @@
 """Finds the settings of a model that can have no effect, given the others. Each is (its key, why not)."""
 
 from mse.data.arrays import ModelData
-from mse.specs.fishery import BySex, Logistic
+from mse.specs.fishery import BySex, Logistic, Tabulated
 from mse.specs.model import ALL_STOCKS, ModelSpec
 from mse.specs.parameters import linked_names
 from mse.specs.settings import Unused, written
@@ -18,6 +18,23 @@ def unused_settings(spec: ModelSpec, data: ModelData) -> Unused:
     yield from _parameters(spec)
     yield from _curves(spec)
     yield from _series(spec, data)
+
+
+def spare_lengths(spec: ModelSpec, data: ModelData) -> Unused:
+    """A description of lengths that nothing asks for. This is harmless, and casts no doubt on any result."""
+    why = "no selectivity, maturity or sample is by length"
+    if not any(_uses_lengths(spec, name) for name in spec.stocks):
+        yield from written(spec, "", "lengths", why=why)
+    for name, stock in spec.stocks.items():
+        if _uses_lengths(spec, name):
+            continue
+        if "weight" in data.at_age[name]:
+            yield from written(
+                stock, f"stocks.{name}", "growth", "male_growth", why=f"weights are tabulated, and {why}"
+            )
+            continue
+        for part, growth in (("growth", stock.growth), ("male_growth", stock.male_growth)):
+            yield from written(growth, f"stocks.{name}.{part}", "spread", "distribution", "first_age_offset", why=why)
 
 
 def _curves_used(spec: ModelSpec, stock: str, *, by_fleets_only: bool = False) -> set[str]:
@@ -43,8 +60,12 @@ def _uses_lengths(spec: ModelSpec, stock: str) -> bool:
 def _frame(spec: ModelSpec, data: ModelData) -> Unused:
     if len(spec.regions) == 1:
         yield from written(spec, "", "regions_from", why="there is one region")
-    if not any(_uses_lengths(spec, stock) for stock in spec.stocks):
-        yield from written(spec, "", "lengths", why="no selectivity, maturity or sample is by length")
+    if set(spec.msy.fleets or ()) == set(spec.fleets):
+        yield "msy.fleets", "it names every fleet"
+    schedules = [periods for fleet in spec.fleets.values() for periods in fleet.selectivity.values()]
+    is_tabulated = any(isinstance(curve, Tabulated) for curve in spec.selectivity.values())
+    if len(spec.fleets) == 1 and max(map(len, schedules)) == 1 and not (is_tabulated or spec.data.male_shares):
+        yield from written(spec.msy, "msy", "years", why="there is one fleet, whose selectivity never changes")
     is_by_length = any(_selects_by_length(spec, _curves_used(spec, name, by_fleets_only=True)) for name in spec.stocks)
     has_only_weights = all(set(table) & {"weight", "catch_weight"} == {"weight"} for table in data.at_age.values())
     if has_only_weights and not is_by_length:
@@ -61,13 +82,6 @@ def _biology(spec: ModelSpec, name: str, data: ModelData) -> Unused:
         yield from written(stock.mortality, f"{key}.mortality", "ages", "rise_penalty_sd", why="there is no `old`")
     if stock.mortality and spec.sexes == 1:
         yield from written(stock.mortality, f"{key}.mortality", "male_factor", why="there is one sex")
-    if not _uses_lengths(spec, name):
-        why = "nothing of this stock is by length"
-        if "weight" in table:
-            yield from written(stock, key, "growth", "male_growth", why=f"the at_age table gives weights, and {why}")
-        else:
-            for part, growth in (("growth", stock.growth), ("male_growth", stock.male_growth)):
-                yield from written(growth, f"{key}.{part}", "spread", "distribution", "first_age_offset", why=why)
     if "catch_weight" in table:
         column = f"the catch_weight of {name} in the at_age table"
         if spec.catch_weight_timing == 0:
@@ -117,14 +131,12 @@ def _parameters(spec: ModelSpec) -> Unused:
 def _curves(spec: ModelSpec) -> Unused:
     used = {name for stock in spec.stocks for name in _curves_used(spec, stock)}
     links = " ".join(parameter.link or "" for parameter in spec.declared.values())
-    males = {curve.male for curve in spec.selectivity.values() if isinstance(curve, BySex)}
-    females = {curve.female for curve in spec.selectivity.values() if isinstance(curve, BySex)}
     for name, curve in spec.selectivity.items():
         key = f"selectivity.{name}"
         if name not in used and f"{key}." not in links:
             yield key, "no fleet or index uses it"
-        if spec.sexes == 1 or name in males - females:
-            yield from written(curve, key, "female_scale", why="the curve is not used for females alone")
+        if spec.sexes == 1:
+            yield from written(curve, key, "female_scale", why="there is one sex")
         if isinstance(curve, Logistic) and "young_until" not in curve.model_fields_set:
             yield from written(curve, key, "young_scale", why="there is no `young_until`")
         if isinstance(curve, Logistic) and "young_scale" not in curve.model_fields_set:

@@ -72,7 +72,8 @@ class Table:
         repeated = self.frame.duplicated(list(keys)).to_numpy()
         if repeated.any():
             entry = self.frame[repeated].head(1)[list(keys)].to_dict("records")[0]
-            same = (self.frame[list(keys)].fillna("") == pd.Series(entry).fillna("")).all(axis=1)
+            groups = self.frame.groupby(list(keys), dropna=False).ngroup().to_numpy()
+            same = groups == groups[repeated][0]
             described = ", ".join(f"{key} {value}" for key, value in entry.items() if value == value != "")
             self.fail(
                 self.frame.index[repeated][0],

@@ -17,7 +17,7 @@ from mse.errors import InputError
 from mse.projection.noise import Noise
 from mse.projection.streams import Streams
 from mse.projection.surveys import lag_one_autocorrelation
-from mse.reporting.style import BLACK, BLUE, GREY, fitted_title, joined, legend, panels, styled, whole_numbers
+from mse.reporting.style import BLACK, BLUE, GREY, joined, legend, panels, styled, whole_numbers
 from mse.runs.results import Results, as_dataset, recorded
 
 _Z_90 = 1.645
@@ -28,12 +28,13 @@ class _Errors(NamedTuple):
     """One stock's recruitment, or one index. Each number is the median of the models."""
 
     title: str
-    ratio: str
+    units: str
     years: np.ndarray
     past: np.ndarray  # logs
     sd: float
     autocorrelation: float
     log_median: float
+    real: np.ndarray | None = None  # an index's values in those years
 
 
 def _each(data: xr.Dataset) -> Iterator[_Errors]:
@@ -58,7 +59,12 @@ def _each(data: xr.Dataset) -> Iterator[_Errors]:
             sd, autocorrelation = (median(pick(data, name, **labels)) for name in ("index_sd", "index_autocorrelation"))
             years, errors = past("history_index_error", **labels)
             title = joined(entry["series"], entry["stock"] * (len(stocks) > 1))
-            yield _Errors(title, "index / model", years, errors, sd, autocorrelation, 0.0)
+            real_years, real = past("history_index", **labels)
+            is_fitted = np.isin(real_years, years)
+            if is_fitted.sum() == len(years) > 1:
+                yield _Errors(title, entry["units"], years, errors, sd, autocorrelation, 0.0, real[is_fitted])
+            else:
+                yield _Errors(title, "index / model", years, errors, sd, autocorrelation, 0.0)
 
 
 def error_table(data: xr.Dataset) -> pd.DataFrame:
@@ -79,19 +85,36 @@ def error_table(data: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _draw(axes: Axes, errors: _Errors, future: np.ndarray, seed: int) -> None:
+def _draw_simulated(axes: Axes, errors: _Errors, years: np.ndarray, expected: np.ndarray, seed: int) -> np.ndarray:
+    """The simulated errors about what is `expected`. Returns all the values drawn."""
     noise = Noise(Streams(seed, "", range(1)), errors.title, errors.autocorrelation, None)
-    example = np.exp([errors.log_median + errors.sd * noise.draw(year)[0] for year in future.tolist()])
-    low, high = np.exp(errors.log_median + np.array([-_Z_90, _Z_90]) * errors.sd)
-    axes.axhline(1, color=GREY, linewidth=0.6)
-    axes.fill_between(future, low, high, color=BLUE, alpha=0.2, linewidth=0, label="Simulated: 90% of years")
-    axes.plot(future, example, "o-", color=BLUE, markersize=2, linewidth=0.7, label="Simulated: an example")
-    if len(errors.years):
-        every_year = np.arange(errors.years[0], errors.years[-1] + 1)
-        past = pd.Series(np.exp(errors.past), errors.years).reindex(every_year)  # so that a gap breaks the line
-        axes.plot(every_year, past, "o-", color=BLACK, markersize=2.5, linewidth=0.7, label="Past")
-    reach = max(np.abs(np.log([low, high, *example, *np.exp(errors.past)])).max() * 1.15, math.log(1.6))
-    axes.set(title=fitted_title(axes, errors.title), ylabel=errors.ratio, yscale="log")
+    example = expected * np.exp([errors.log_median + errors.sd * noise.draw(year)[0] for year in years.tolist()])
+    low, high = (expected * math.exp(errors.log_median + z * errors.sd) for z in (-_Z_90, _Z_90))
+    axes.fill_between(years, low, high, color=BLUE, alpha=0.2, linewidth=0, label="Simulated: 90% of years")
+    axes.plot(years, example, "o-", color=BLUE, markersize=2, linewidth=0.7, label="Simulated: an example")
+    return np.concatenate([low, high, example])
+
+
+def _draw_real(axes: Axes, years: np.ndarray, values: np.ndarray) -> None:
+    if len(years):
+        every_year = pd.Series(values, years).reindex(range(years[0], years[-1] + 1))  # so that a gap breaks the line
+        axes.plot(every_year.index, every_year, "o-", color=BLACK, markersize=2.5, linewidth=0.7, label="Real")
+
+
+def _draw_index(axes: Axes, errors: _Errors, real: np.ndarray, seed: int) -> None:
+    expected = real / np.exp(errors.past)
+    _draw_simulated(axes, errors, errors.years, expected, seed)
+    axes.plot(errors.years, expected, color=GREY, linewidth=0.8, label="Model")
+    _draw_real(axes, errors.years, real)
+    axes.set_ylim(bottom=0)
+
+
+def _draw_ratios(axes: Axes, errors: _Errors, future: np.ndarray, seed: int) -> None:
+    axes.axhline(1, color=GREY, linewidth=0.8)
+    simulated = _draw_simulated(axes, errors, future, np.ones(len(future)), seed)
+    _draw_real(axes, errors.years, np.exp(errors.past))
+    reach = max(np.abs([*np.log(simulated), *errors.past]).max() * 1.15, math.log(1.6))
+    axes.set_yscale("log")
     axes.set_ylim(math.exp(-reach), math.exp(reach))
     if reach < math.log(2.2):
         axes.set_yticks([0.7, 1, 1.4])
@@ -99,18 +122,23 @@ def _draw(axes: Axes, errors: _Errors, future: np.ndarray, seed: int) -> None:
         axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if reach < math.log(30) else (1,)))
     axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     axes.yaxis.set_minor_locator(NullLocator())
-    whole_numbers(axes.xaxis)
 
 
 @styled
 def assumptions(results: Results) -> Figure:
-    """Past recruitment about its curve and each real index about the model, with the simulated errors after them."""
+    """Past recruitment beside the future's, and each real index with the error that is simulated for it."""
     data = as_dataset(results)
     if "recruitment_sigma" not in data:
         raise InputError("these results are from a release that did not store its assumptions. Run them again.")
     chosen = list(_each(data))
-    figure, grid = panels(len(chosen), 4 if len(chosen) > 6 else 2 if len(chosen) == 4 else 3, 2.1)
+    figure, grid = panels(len(chosen), 4 if len(chosen) > 6 else 2 if len(chosen) == 4 else 3, 2.3)
     for axes, errors in zip(grid, chosen, strict=True):
-        _draw(axes, errors, data["year"].values, int(data.attrs["seed"]))
+        if errors.real is None:
+            _draw_ratios(axes, errors, data["year"].values, int(data.attrs["seed"]))
+        else:
+            _draw_index(axes, errors, errors.real, int(data.attrs["seed"]))
+        title = f"{errors.title}\nSD {errors.sd:.2f}, autocorrelation {errors.autocorrelation:.2f}"
+        axes.set(title=title, ylabel=errors.units)
+        whole_numbers(axes.xaxis)
     legend(figure)
     return figure

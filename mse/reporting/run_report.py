@@ -64,8 +64,8 @@ def _assumptions(page: Page, data: xr.Dataset) -> None:
     page.section("What is assumed")
     page.figure(
         assumed.assumptions(data),
-        "The future's errors beside the past's. Each dot is a real index over the model's value, or a year's "
-        "recruitment over its curve, as the median of the models. The future should look like the past.",
+        "Past recruitment about its curve, beside the future's. Then each real index, with the error that is "
+        "simulated for it laid about the model's fit. The blue should scatter as the black does.",
     )
     page.table(
         assumed.error_table(data),

@@ -1,5 +1,6 @@
 """Gathers the cautions of a conditioned set of models, or of a run."""
 
+import logging
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -10,6 +11,7 @@ from mse.analysis.quantiles import effective_replicates
 from mse.conditioning.audit import audit_model
 from mse.conditioning.conditioned import OperatingModel
 from mse.data.models import Model
+from mse.data.unused_settings import spare_lengths
 from mse.files.cautions import Caution
 from mse.projection.audit import audit_fleets, audit_outlook
 from mse.projection.outlook import Outlook
@@ -18,6 +20,7 @@ from mse.specs.future import Future
 from mse.specs.scenario import BASE_TRIAL, ScenarioSpec
 from mse.specs.unused_in_scenario import unused_in_scenario
 
+log = logging.getLogger("mse")
 _FEWEST_FOR_A_RISK = 60  # with fewer, a risk of 5% may well show in none of them
 _FEWEST_EVENTS = 10  # expected at a stated limit
 
@@ -29,6 +32,16 @@ def _unused_inputs(models: Sequence[Model]) -> Iterator[Caution]:
     for (source, finding), count in counts.items():
         if count == sizes[source]:
             yield Caution("unused_input", f"in {source.parent.name}/{source.name}, {finding}", subject=finding)
+    spare = Counter((model.source, *pair) for model in models for pair in spare_lengths(model.spec, model.data))
+    for source, size in sizes.items():
+        reasons = {key: why for (of_source, key, why), count in spare.items() if of_source == source and count == size}
+        if reasons:
+            log.warning(
+                "%s: %s not used, since %s.",
+                source,
+                ", ".join(reasons) + (" are" if len(reasons) > 1 else " is"),
+                max(reasons.values(), key=len),
+            )
 
 
 def audit_fits(oms: Sequence[OperatingModel]) -> list[Caution]:

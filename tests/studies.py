@@ -1,0 +1,276 @@
+"""A hypothesis strategy for whole valid studies, and what must hold in every one of them.
+
+Every parameter is fixed, so nothing is fitted. `make verify` tries 1,000 of these, and the quick tests a few.
+Extend `studies` with each new feature of the model or the scenario.
+"""
+
+import math
+import tempfile
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import tomli_w
+from hypothesis import strategies as st
+
+import mse
+from mse.population.backend import NUMPY
+from mse.population.dynamics import State
+from mse.population.equilibrium import equilibrium_numbers
+from mse.projection.kernel import KernelPopulation
+from mse.projection.loop import Manager, project
+from mse.projection.twin import ArrayPopulation
+from mse.runs.workers import Workers
+from mse.workflows.scenarios import load_scenario
+
+LAST_YEAR = 2020
+
+
+@dataclass(frozen=True)
+class Study:
+    model: dict
+    tables: dict  # each a list of rows
+    scenario: dict
+
+    def write(self, folder):
+        path = Path(folder) / "operating_models" / "drawn"
+        path.mkdir(parents=True)
+        data = {name: f"{name}.csv" for name, rows in self.tables.items() if rows}
+        (path / "model.toml").write_text(tomli_w.dumps(self.model | {"data": data}))
+        for name, file in data.items():
+            pd.DataFrame(self.tables[name]).to_csv(path / file, index=False)
+        scenario = Path(folder) / "scenarios" / "drawn.toml"
+        scenario.parent.mkdir()
+        scenario.write_text(tomli_w.dumps(self.scenario))
+        return scenario
+
+
+def between(rng, low, high):
+    """Even on a log scale."""
+    return float(math.exp(rng.uniform(math.log(low), math.log(high))))
+
+
+def draw_stock(draw, rng, name, model, tables):
+    first_age, last_age = model["ages"]
+    mortality = min(between(rng, 1.5, 6) / last_age, 1.5)
+    form = draw(st.sampled_from(["beverton_holt", "beverton_holt", "ricker"]))
+    steepness = draw(st.sampled_from([0.22, 0.35, 0.6, 0.85, 1.0]))
+    recruitment = {"form": form, "steepness": steepness, "sigma": draw(st.sampled_from([0.3, 0.0, 0.9]))}
+    recruitment |= {"autocorrelation": draw(st.sampled_from([0.0, 0.6])), "bias_correction": draw(st.booleans())}
+    stock = {"ssb0": between(rng, 1e-2, 1e8), "recruitment": recruitment}
+    growth = {"linf": between(rng, 15, 300), "kappa": between(rng, 0.5, 3) * mortality, "t0": -0.3, "weight_a": 1e-5}
+    maturing = float(rng.uniform(max(first_age, 1), last_age))
+    if draw(st.booleans()):
+        stock |= {"mortality": mortality, "growth": growth, "maturity": {"age": maturing}}
+    else:  # from a table, whose weights and mortality change, and may go on past the last year
+        for year in [None, *rng.choice(range(model["years"][0], LAST_YEAR + 4), 2, replace=False).tolist()]:
+            heavier, deadlier = between(rng, 0.6, 1.5), between(rng, 0.7, 2.5)
+            tables["at_age"] += [
+                {"stock": name, "year": year, "age": age, "natural_mortality": mortality * (deadlier if year else 1)}
+                | {"weight": heavier * (1 - math.exp(-growth["kappa"] * (age + 0.5))) ** 3}
+                | {"maturity": float(age >= maturing)}
+                for age in range(first_age, last_age + 1)
+            ]
+    if "regions" in model:
+        stock["settlement"] = {"regions": model["regions"], "weights": [1.0, between(rng, 0.1, 10)]}
+        stock["movement"] = {"all": {"ages": model["ages"], "gravity": [0, rng.normal()], "residency": 2}}
+    if draw(st.booleans()):
+        stock["initial_rate"] = mortality * (steepness - 0.2) * 0.02
+    return stock, mortality
+
+
+def draw_curve(draw, rng, ages):
+    half, width = float(rng.uniform(*ages)), between(rng, 0.03, 0.2) * ages[1]
+    if draw(st.booleans()):
+        return {"form": "logistic", "half": half, "width": width}
+    return {"form": "double_normal", "peak": half, "left": width + 0.5, "right": 2 * width + 0.5}
+
+
+@st.composite
+def studies(draw):
+    """hypothesis chooses the structure, and a seed for the numbers within it."""
+    rng = np.random.default_rng(draw(st.integers(0, 2**32)))
+    first_age = draw(st.sampled_from([0, 1, 4]))
+    ages = [first_age, first_age + draw(st.sampled_from([8, 1, 3, 25, 80]))]
+    years = list(range(LAST_YEAR + 1 - draw(st.sampled_from([12, 1, 2, 5, 30])), LAST_YEAR + 1))
+    model = {"years": [years[0], LAST_YEAR], "ages": ages, "sexes": draw(st.sampled_from([1, 1, 2]))}
+    model |= {"catch_equation": draw(st.sampled_from(["baranov", "pope"])), "stocks": {}, "fleets": {}, "indices": {}}
+    if draw(st.integers(0, 3)) == 3:
+        model["regions"] = ["inshore", "offshore"]
+    tables = {"catches": [], "indices": [], "at_age": []}
+    yields = {}
+    for name in ["sole", "dab"][: draw(st.integers(1, 2))]:
+        model["stocks"][name], mortality = draw_stock(draw, rng, name, model, tables)
+        yields[name] = 0.1 * mortality * model["stocks"][name]["ssb0"] * draw(st.sampled_from([0.3, 0.02, 3]))
+
+    model["selectivity"] = {"survey": draw_curve(draw, rng, ages)}
+    closed_years = draw(st.sampled_from([0, 0, 2, 6]))
+    for number, fleet in enumerate(["trawl", "net", "line"][: draw(st.integers(1, 3))]):
+        model["selectivity"][fleet] = draw_curve(draw, rng, ages)
+        schedule = fleet
+        if len(years) > 2 and draw(st.booleans()):
+            model["selectivity"][f"{fleet}_new"] = draw_curve(draw, rng, ages)
+            change = int(rng.choice(years[1:]))
+            schedule = [{"last": change - 1, "curve": fleet}, {"first": change, "curve": f"{fleet}_new"}]
+        caught = list(yields)[-1:] if number == 2 else list(yields)
+        model["fleets"][fleet] = {"selectivity": dict.fromkeys(caught, schedule)}
+        if "regions" in model and number:
+            model["fleets"][fleet]["regions"] = [model["regions"][number - 1]]
+        for stock in caught:
+            tables["catches"] += [
+                {"year": year, "stock": stock, "fleet": fleet}
+                | {"catch": yields[stock] * between(rng, 0.2, 1) * (year <= LAST_YEAR - closed_years)}
+                for year in years
+            ]
+
+    for series, source in (("survey", {"selectivity": "survey"}), ("cpue", {"fleet": "trawl"})):
+        model["indices"][series] = source | {"sd": between(rng, 0.05, 0.6), "lag": draw(st.integers(0, 3))}
+        seen = draw(st.sampled_from([years, years[::2], years[-1:], years[:1], [], [LAST_YEAR + 1]]))
+        tables["indices"] += [
+            {"series": series, "stock": stock, "year": year, "value": between(rng, 40, 60)}
+            for stock in yields
+            for year in seen
+        ]
+
+    first_year = LAST_YEAR + 1 - min(draw(st.sampled_from([0, 0, 1, 4])), len(years) - 1)
+    future = {"max_exploitation": draw(st.sampled_from([0.9, 0.5, 0.99]))}
+    if closed_years or draw(st.booleans()):
+        shares = rng.dirichlet(np.ones(len(model["fleets"])))
+        future["fleet_shares"] = dict(zip(model["fleets"], shares.tolist(), strict=True))
+    usual_tac = sum(yields.values())
+    procedures = [
+        {"name": "constant-catch", "label": label, "parameters": {"tac": usual_tac * factor}}
+        for label, factor in (("usual", 1), ("greedy", 1000))
+    ]
+    scenario = {"models": "drawn", "procedures": [*procedures, "index-slope", "fmsy", "no-fishing"], "future": future}
+    scenario |= {
+        "first_year": first_year,
+        "last_year": first_year + 7,
+        "replicates": 3,
+        "seed": draw(st.integers(0, 9)),
+    }
+    return Study(model, tables, scenario)
+
+
+@dataclass(frozen=True)
+class Spy(mse.Procedure):
+    """Fails if it can see a year that it should not."""
+
+    lags: dict
+
+    def advise(self, data):
+        for series, stock in data.series:
+            index = data.index(series, stock)
+            assert index.latest == data.year - self.lags[series] and max(index.years, default=0) <= index.latest
+            assert np.isfinite(index.values).all() and (index.values > 0).all()
+        assert data.catch().years[-1:] in ([], [data.year - 1])
+        return mse.Advice(data.tac)
+
+
+def check_study(study):
+    with tempfile.TemporaryDirectory() as folder:
+        path = study.write(folder)
+        results = mse.run(path, Path(folder) / "out", workers=1, report=False).isel(om=0)
+        table = pd.read_csv(Path(folder) / "out/performance.csv")
+        kinds = set(pd.read_csv(Path(folder) / "out/cautions.csv")["kind"])
+        experiment = load_scenario(path).experiment(Workers(1))
+    outlook, plan = experiment.base[0], experiment.plan("base", 0)
+    check_catches(results, outlook)
+    check_statistics(results, table, kinds)
+    check_the_join(outlook, plan)
+    check_reference_points(outlook, experiment.plan("base", 0, at_fmsy=True))
+    check_the_twins(plan, experiment.managers[:2])
+    check_streams(plan, experiment, results)
+    lags = {series: index["lag"] for series, index in study.model["indices"].items()}
+    project(plan, Manager("spy", Spy(lags)), 1, range(2))
+
+
+def check_catches(results, outlook):
+    for name in ("tac", "catch", "ssb", "recruitment", "fishing"):
+        assert np.isfinite(results[name]).all() and (results[name] >= 0).all(), name
+    caught, tac, is_short = (
+        results["catch"].sum("stock").values,
+        results["tac"].values,
+        results["shortfall"].values == 1,
+    )
+    np.testing.assert_allclose(caught[~is_short], tac[~is_short], rtol=1e-8)
+    assert (caught[is_short] < tac[is_short]).all()
+    cap = outlook.msy_rule.max_fishing
+    heaviest = results["fishing"].max("stock").values
+    assert heaviest.max() <= cap * (1 + 1e-12)
+    is_there = (results["ssb"] > 1e-40 * results["ssb0"]).all("stock").values
+    np.testing.assert_allclose(heaviest[is_short & is_there], cap, rtol=1e-9)  # nothing else may stop a fleet
+    assert not results["catch"].sel(procedure="no-fishing").any()
+
+
+def check_statistics(results, table, kinds):
+    """A statistic is missing only with a caution, and never has a value where its reference point has none."""
+    blank = table[table["value"].isna()]
+    assert set(blank["statistic"]) <= {"final_ssb_msy", "min_ssb_msy", "recovery_year", "p_green"}
+    assert blank.empty or kinds & {"no_msy", "fmsy_on_cap"}
+    without_msy = table["stock"].isin(results["stock"].values[np.isnan(results["msy"].values)])
+    assert table.loc[without_msy & (table["statistic"] == "p_green"), "value"].isna().all()
+    risks = table[table["statistic"].str.startswith("risk")]
+    assert risks["value"].between(0, 1).all() and (risks["mc_error"] >= 0).all()
+    assert (risks.loc[risks["value"].isin([0, 1]), "mc_error"] > 0).all()
+
+
+def calm(plan):
+    recruitment = [one._replace(sigma=0.0) for one in plan.recruitment]
+    return replace(plan, recruitment=recruitment)
+
+
+def check_the_join(outlook, plan):
+    """Recruits come from the spawners of the right year, on either side of the join. The curve is written out here."""
+    om, lag = outlook.om, outlook.om.spec.ages[0]
+    run = project(calm(plan), Manager("none", mse.load_procedure("constant-catch")), 1, range(1)).trajectories
+    for position, (name, stock) in enumerate(om.spec.stocks.items()):
+        ssb = dict(zip(om.spec.year_list.tolist(), om.history.ssb[:, position], strict=True))
+        ssb |= dict(zip(run.years, run.ssb[name][:, 0], strict=True))
+        parents = np.array([ssb.get(year - lag, om.history.ssb[0, position]) for year in run.years])
+        depletion, steepness = parents / stock.ssb0.value, stock.recruitment.steepness.value
+        if stock.recruitment.form == "ricker":
+            relative = depletion * (5 * steepness) ** (1.25 * (1 - depletion))
+        else:
+            relative = 4 * steepness * depletion / (1 - steepness + (5 * steepness - 1) * depletion)
+        np.testing.assert_allclose(run.recruitment[name][:, 0], om.population.curve.r0[position] * relative, rtol=1e-9)
+
+
+def check_reference_points(outlook, plan):
+    """Each equilibrium is shown to be one by a year of the kernel. None yields more than MSY, and FMSY yields that."""
+    points, step, om = outlook.reference_points, plan.steps[-1], outlook.om
+    step = replace(step, shares=np.ones(len(om.spec.stocks)))
+    year, cap = step.conditions, step.rule.max_fishing
+    rates = [*np.geomspace(1e-4, 1, 25) * cap]
+    for f_msy in points.f_msy[~np.isnan(points.f_msy)]:
+        rates += [f_msy, f_msy * 0.99, min(f_msy * 1.01, cap)]
+    for rate in rates:
+        fishing = (rate * year.pattern.selectivity.sum(axis=0)).reshape(year.mortality.shape)
+        numbers = equilibrium_numbers(NUMPY, step.rule, year, fishing)
+        ssb = (numbers * year.fecundity).sum(axis=(1, 2, 3))
+        is_alive = ssb > 1e-9 * year.curve.ssb0
+        start = State(numbers * (np.arange(numbers.shape[-1]) > 0), np.tile(ssb[:, None], om.spec.ages[0]))
+        engine = KernelPopulation(start, 1)
+        for _ in range(2):
+            outcome = engine.advance(step, np.ones((len(ssb), 1)), np.array([rate]))
+        np.testing.assert_allclose(outcome.ssb[is_alive, 0], ssb[is_alive], rtol=1e-8)
+        assert (outcome.catch[is_alive, 0] <= points.msy[is_alive] * (1 + 1e-8)).all()
+        at_fmsy = points.f_msy == rate
+        np.testing.assert_allclose(outcome.catch[at_fmsy, 0], points.msy[at_fmsy], rtol=1e-8)
+        np.testing.assert_allclose(outcome.ssb[at_fmsy, 0], points.ssb_msy[at_fmsy], rtol=1e-8)
+
+
+def check_the_twins(plan, managers):
+    for manager in managers:
+        fast = project(plan, manager, 3, range(3)).trajectories
+        plain = project(plan, manager, 3, range(3), engine=ArrayPopulation).trajectories
+        for name in ("catch", "ssb", "recruitment", "fishing", "index"):
+            for key, values in getattr(fast, name).items():
+                np.testing.assert_allclose(values, getattr(plain, name)[key], rtol=1e-10, atol=1e-80, err_msg=name)
+
+
+def check_streams(plan, experiment, results):
+    """A replicate run alone is the same as in the whole run, with its other procedures."""
+    alone = project(plan, experiment.managers[2], experiment.spec.seed, range(2, 3)).trajectories
+    np.testing.assert_array_equal(alone.tac[:, 0], results["tac"].sel(procedure="index-slope", replicate=2))
