@@ -178,6 +178,7 @@ def check_study(study):
     outlook, plan = experiment.base[0], experiment.plan("base", 0)
     check_catches(results, outlook)
     check_statistics(results, table, kinds)
+    assert ("low_bmsy" in kinds) == (results["ssb_msy"] < 0.05 * results["ssb0"]).any()
     check_the_join(outlook, plan)
     check_reference_points(outlook, experiment.plan("base", 0, at_fmsy=True))
     check_the_twins(plan, experiment.managers[:2])
@@ -256,7 +257,9 @@ def check_reference_points(outlook, plan):
             outcome = engine.advance(step, np.ones((len(ssb), 1)), np.array([rate]))
         np.testing.assert_allclose(outcome.ssb[is_alive, 0], ssb[is_alive], rtol=1e-8)
         assert (outcome.catch[is_alive, 0] <= points.msy[is_alive] * (1 + 1e-8)).all()
-        at_fmsy = points.f_msy == rate
+        at_fmsy = (
+            points.f_msy == rate
+        ) & is_alive  # `equilibrium_numbers` has a floor, which a steepness of 1 can reach
         np.testing.assert_allclose(outcome.catch[at_fmsy, 0], points.msy[at_fmsy], rtol=1e-8)
         np.testing.assert_allclose(outcome.ssb[at_fmsy, 0], points.ssb_msy[at_fmsy], rtol=1e-8)
 

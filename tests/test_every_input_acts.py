@@ -239,7 +239,7 @@ def test_a_setting_added_to_a_scenario_that_cannot_use_it(study, caplog):
 def test_the_words_for_the_reports_are_shown(study):
     model, tables = every_key.parametric()
     write(study, model, tables)
-    figure = mse.figures.selectivities(OperatingModel(load_models("model")[0], {}))
+    figure = mse.figures.composition_fits(OperatingModel(load_models("model")[0], {}), "length")
     assert any("inches" in axes.get_xlabel() for axes in figure.axes)
     assert "Every equation" in set(mse.catalogue()["description"])
     trials = {"poor": {"description": "Few recruits", "recruitment": 0.5}}

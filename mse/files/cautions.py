@@ -23,6 +23,7 @@ KINDS = {
         "FMSY is then that cap, and not a peak. Statistics against BMSY or FMSY are only bounds, and are missing if "
         "this is so in half of the set or more. Measure against K instead."
     ),
+    "low_bmsy": "Even a collapsed stock is then above BMSY. Check steepness, and measure against K instead.",
     "missing_statistic": "It is left blank, since the other replicates would be a biased sample.",
     "replay_differs": "The projection will not behave as the assessment did. Check selectivity, weights and M.",
     "on_bound": "The bound sets the value, and the data do not. Try fixed values as the levels of an axis.",

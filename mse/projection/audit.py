@@ -18,6 +18,7 @@ from mse.projection.surveys import real_series
 _RECENT_YEARS = (10, 5)
 _UNLIKELY, _MATERIAL = 2.5, 1.25  # a shift must be this many standard errors, and this ratio
 _SURVEYS_MISSED = 3
+_LOW_BMSY = 0.05  # of K
 
 
 def audit_outlook(outlook: Outlook) -> list[Caution]:
@@ -35,6 +36,10 @@ def _reference_points(outlook: Outlook) -> Iterator[Caution]:
         elif is_on_cap:
             finding = f"the yield of {stock} still rises at the cap of {rule.max_exploitation:.0%} exploitation"
             yield Caution("fmsy_on_cap", finding, stock=stock)
+    levels = points.ssb_msy / outlook.om.population.curve.ssb0
+    for stock, level in zip(outlook.om.spec.stocks, levels, strict=True):
+        if level < _LOW_BMSY:
+            yield Caution("low_bmsy", f"BMSY of {stock} is only {level:.2g} of K", stock=stock)
 
 
 def _recruitment(outlook: Outlook) -> Iterator[Caution]:

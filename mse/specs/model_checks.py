@@ -104,12 +104,12 @@ def _check_stock(spec: ModelSpec, key: str, stock: Stock) -> None:
         _require(recruitment.sigma.value != 0, f"{key}.recruitment.sigma", "deviations need a sigma above zero")
     _require(stock.male_growth is None or spec.sexes == 2, f"{key}.male_growth", "this needs sexes = 2")
     _require(
-        stock.depletion is None or stock.ssb0.start or (stock.initial_rate and stock.initial_rate.start),
+        stock.depletion is None or stock.ssb0.start or (stock.initial_rate and stock.initial_rate.start is not None),
         f"{key}.depletion",
         "to reach it, estimate ssb0 (with catches) or initial_rate (without)",
     )
     _require(
-        stock.initial_catch is None or (stock.initial_rate and stock.initial_rate.start),
+        stock.initial_catch is None or (stock.initial_rate and stock.initial_rate.start is not None),
         f"{key}.initial_catch",
         "to reach it, estimate initial_rate",
     )

@@ -19,7 +19,7 @@ def logistic(ages, half, width):
     return 1 / (1 + np.exp((half - ages) / width))
 
 
-def by_hand(selectivity, mortality=0.3, steepness=0.8, maturity=3, lighter=1.0, highest=np.log(10)):
+def by_hand(selectivity, mortality=0.3, steepness=0.8, maturity=3, lighter=1.0, highest=2.302585):
     """MSY, BMSY and FMSY under Baranov's equation, for K = 1,000 at the full weights."""
     ages, best = np.arange(len(selectivity)), (0, np.nan, np.nan)
     unfished = None
