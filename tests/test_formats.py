@@ -10,6 +10,7 @@ from toy import ROOT
 import mse
 from mse.conditioning.fits import FIT_FORMAT
 from mse.indices.recipe import RECIPE_FORMAT
+from mse.projection import surveys
 from mse.runs.results import RESULTS_FORMAT
 from mse.specs.model import MODEL_FORMAT
 from mse.specs.scenario import SCENARIO_FORMAT
@@ -29,11 +30,23 @@ def test_each_version_has_a_sample():
 
 def test_stored_results_open_whole(sample):
     stored = pd.read_csv("stored/performance.csv").fillna({"stock": ""})
+    # Release 0.1 gave a probability of 0 or 1 no error. From 3 replicates it has that of Beta(0.5, 3.5).
+    is_probability = stored["statistic"].isin(["shortfall", "p_green", "risk1", "risk2", "risk3"])
+    stored.loc[is_probability & stored["value"].isin([0, 1]), "mc_error"] = (0.5 * 3.5 / (4**2 * 5)) ** 0.5
     pd.testing.assert_frame_equal(mse.performance("stored")[list(stored)], stored, check_dtype=False)
+    assert mse.report("stored").exists()
     assert mse.open_results("stored", "poor").sizes["replicate"] == 3
 
 
-def test_a_stored_model_fit_and_scenario_give_the_stored_numbers(sample, caplog):
+def test_a_stored_model_fit_and_scenario_give_the_stored_numbers(sample, caplog, monkeypatch):
+    """But for one correction, which is undone here: release 0.1 set a fixed CPUE `sd` aside for the residuals'."""
+    error_model = surveys._error_model
+
+    def as_released(outlook, key, fit):
+        sd, autocorrelation = error_model(outlook, key, fit)
+        return (fit.residuals.std() if key[0] == "cpue" else sd), autocorrelation
+
+    monkeypatch.setattr(surveys, "_error_model", as_released)
     again, stored = mse.run("sample"), mse.open_results("stored")
     assert "stale" not in caplog.text and "Conditioning" not in caplog.text
     for name in ("tac", "ssb", "index"):

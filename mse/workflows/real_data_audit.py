@@ -4,6 +4,8 @@ A fault in what the rule reads is refused. The same fault in what it does not re
 """
 
 import difflib
+import itertools
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -19,7 +21,7 @@ from mse.management.observations import Observations
 from mse.management.record import Record
 from mse.management.series import Series
 
-_ALIKE = 0.75  # difflib's ratio for two spellings of one name
+_ALIKE = 0.75  # difflib's ratio for two spellings of one word
 _STRAY_ROWS = 2
 _TOO_STALE = 3  # values missed
 _JUMP, _RECENT = 6, 5  # a value this many times beyond the range of so many before it
@@ -75,7 +77,18 @@ def _strays(table: Table) -> Iterator[tuple[int, tuple[str, str], tuple[str, str
 
 
 def _are_alike(one: str, other: str) -> bool:
-    return sorted(one) == sorted(other) or difflib.SequenceMatcher(None, one, other).ratio() >= _ALIKE
+    """A slip in one word. Names that differ by a number or a short code, as in cpue_n and cpue_s, are meant to."""
+    if one.replace("_", "") == other.replace("_", ""):
+        return True
+    words = [
+        pair for pair in itertools.zip_longest(one.split("_"), other.split("_"), fillvalue="") if pair[0] != pair[1]
+    ]
+    if len(words) != 1:
+        return False
+    word, other_word = (re.sub(r"\d", "", word) for word in words[0])
+    if word == other_word or max(len(word), len(other_word)) < 3:
+        return False
+    return sorted(word) == sorted(other_word) or difflib.SequenceMatcher(None, word, other_word).ratio() >= _ALIKE
 
 
 def audit_real_indices(

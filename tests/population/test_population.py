@@ -56,8 +56,9 @@ def test_fleets_take_their_catches_together_or_meet_the_cap(seed, is_pope, press
     taken = harvest_at(
         NUMPY, rule, numbers, mortality, pattern, fishing_rates(NUMPY, rule, numbers, mortality, pattern, catches)
     )
-    assert (taken.fishing >= 0).all() and (taken.fishing <= rule.max_fishing).all()
-    if taken.fishing.max() < rule.max_fishing:
+    assert (taken.fishing >= 0).all() and (taken.fishing <= rule.max_fishing + 1e-14).all()
+    np.testing.assert_allclose(taken.fishing, taken.rates @ selectivity)  # no age is capped alone
+    if taken.fishing.max() < rule.max_fishing - 1e-14:
         np.testing.assert_allclose(taken.landed, catches, rtol=1e-9, atol=1e-12)
     else:
         assert taken.landed.sum() <= catches.sum()

@@ -137,7 +137,8 @@ def test_a_tac_that_cannot_be_caught(study, equation):
     caught, short = results["catch"].sum("stock").values, results["shortfall"].values == 1
     assert short.any() and not short.all() and (results["tac"] == 330).all()
     np.testing.assert_allclose(caught[~short], 330, rtol=1e-8)
-    assert (caught[short] < 330).all() and results["ssb"][:, -1].max() < 1e-6
+    assert (caught[short] < 330).all()
+    assert 1 < results["ssb"][:, -1].max() < 200  # the young are barely selected, so some live to spawn
     assert results["fishing"].max() == pytest.approx(0.9 if equation == "pope" else -np.log(0.1))
     for name in ("catch", "ssb", "recruitment", "index"):
         assert (results[name] >= 0).all()
@@ -169,7 +170,7 @@ def test_the_noise_has_the_declared_size_and_bias(study):
     survey, cpue = (errors.sel(series=name).values for name in ("survey", "cpue"))
     residuals = om.evaluation.indices["cpue", "cod"].residuals
     rho = residuals[1:] @ residuals[:-1] / (residuals[:-1] @ residuals[:-1])
-    assert (survey.mean(), survey.std(), cpue[:, 3:].std()) == pytest.approx((0, 0.3, residuals.std()), abs=0.005)
+    assert (survey.mean(), survey.std(), cpue[:, 3:].std()) == pytest.approx((0, 0.3, 0.2), abs=0.005)
     assert np.corrcoef(cpue[:, 3:-1].ravel(), cpue[:, 4:].ravel())[0, 1] == pytest.approx(rho, abs=0.02)
     persistent = run_toy(study, replicates=4000, future={"cpue_autocorrelation": 0.9})
     first = np.log(persistent["index"] / calm["index"]).sel(series="cpue", year=2021)

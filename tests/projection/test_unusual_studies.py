@@ -6,6 +6,9 @@ import pytest
 from toy import NO_NOISE, TWO_STOCKS, append, run_toy, toy_om, write_model
 
 import mse
+from mse.projection.outlook import Outlook
+from mse.projection.plan import make_plan
+from mse.specs.future import Future
 
 GREEDY = mse.load_procedure("constant-catch", {"tac": 1e5})
 
@@ -83,6 +86,12 @@ def test_cpue_keeps_a_fixed_sd(study):
     calm = run_toy(study, {"indices": {"cpue": {"sd": 0.6}}}, replicates=3000, future={"index_noise": 0})
     errors = np.log(run_toy(study, replicates=3000)["index"] / calm["index"]).sel(series="cpue")
     assert errors.values[:, 3:].std() == pytest.approx(0.6, rel=0.02)
+
+
+def test_cpue_whose_sd_is_estimated_has_that_of_its_residuals(study):
+    om = toy_om(study, {"indices": {"cpue": {"sd": {"start": 0.5, "bounds": [0.5, 1]}}}})
+    series = make_plan(Outlook(om, Future(), 2021, 2022), {}).series["cpue", "cod"]
+    assert series.sd[2022] == pytest.approx(om.evaluation.indices["cpue", "cod"].residuals.std())
 
 
 def test_a_series_that_starts_after_the_history_keeps_its_scale(study, caplog):

@@ -112,6 +112,12 @@ def test_a_mistyped_series(study, advise, model):
     assert ("'acoustic" in messages(advise(rows + "survey,2025,130\nacoustic,2025,7\n", model=model))) == bool(model)
 
 
+@pytest.mark.parametrize("other", ["survey_2", "survey2", "survey_nansen", "recruit_survey"])
+def test_a_short_series_with_a_name_of_its_own(advise, other):
+    rows = f"series,year,value\n{other},2020,5\nsurvey,2023,110\nsurvey,2024,120\nsurvey,2025,130\n"
+    assert advise(rows)["cautions"] == []
+
+
 def workbook(path, rows, merged=(), edit=None):
     book = openpyxl.Workbook()
     for row in rows:
