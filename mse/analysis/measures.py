@@ -90,6 +90,15 @@ def _green(run: Trajectories, stock: str, _: StatisticEntry) -> np.ndarray:
     return _unless_missing(run.benchmarks.f_msy[stock], (is_stocked & is_fished_lightly).mean(axis=0))
 
 
+def _spans_the_years(is_observed: np.ndarray) -> bool:
+    """True for a biennial series. One that stops would speak only for the years before."""
+    rows = np.flatnonzero(is_observed)
+    if not len(rows):
+        return False
+    unseen_at_an_end = max(rows[0], len(is_observed) - 1 - rows[-1])
+    return bool(unseen_at_an_end <= np.diff(rows).max(initial=2))
+
+
 def _relative_index(run: Trajectories, entry: StatisticEntry) -> ByStock:
     keys = [key for key in run.index if key[0] == entry.series and key[1] in (entry.stocks or run.ssb)]
     if not keys:
@@ -102,8 +111,11 @@ def _relative_index(run: Trajectories, entry: StatisticEntry) -> ByStock:
         if not (isinstance(entry.relative_to, int) or (known and entry.relative_to is None)):
             raise InputError("`relative_to` must be the year that the index is compared with.")
         base = run.index_in(key, entry.relative_to if isinstance(entry.relative_to, int) else known[-1])
-        observed = run.index[key][~np.isnan(run.index[key][:, 0])]
-        found[key[1]] = mean_over_years(observed) / base if len(observed) else np.full(run.tac.shape[1], np.nan)
+        is_observed = ~np.isnan(run.index[key][:, 0])
+        if _spans_the_years(is_observed):
+            found[key[1]] = mean_over_years(run.index[key][is_observed]) / base
+        else:
+            found[key[1]] = np.full(run.tac.shape[1], np.nan)
     return found
 
 

@@ -35,11 +35,9 @@ class Statistic(NamedTuple):
     @property
     def measure(self) -> Measure:
         function = self.function
-        return (
-            MEASURES[self.entry.measure or ""]
-            if function is None
-            else Measure(lambda run, _: function(run), "", "", None)
-        )
+        if function is None:
+            return MEASURES[self.entry.measure or ""]
+        return Measure(lambda run, _: _call_users_function(function, run), "", "", None)
 
     def describe(self, name: str, mass: str) -> dict[str, Any]:
         entry, measure = self.entry, self.measure
@@ -72,11 +70,38 @@ class Statistics:
             try:
                 values = statistic.measure.compute(windows[statistic.years], statistic.entry)
                 by_stock = values if isinstance(values, dict) else {"": values}
-                for stock, values in by_stock.items():
-                    found[name, str(stock)] = _checked(values, run) if statistic.function else np.asarray(values)
+                found |= {(name, stock): np.asarray(values) for stock, values in by_stock.items()}
             except Exception as error:
                 raise InputError(f"{self.source}: statistics.{name}: {describe(error)}") from None
         return found
+
+
+class _WatchedPoints(dict[str, float]):
+    """Reference points by stock, which note each stock whose point is asked for and does not exist."""
+
+    def __init__(self, points: Mapping[str, float], lacking: set[str]) -> None:
+        super().__init__(points)
+        self._lacking = lacking
+
+    def __getitem__(self, stock: str) -> float:
+        point = super().__getitem__(stock)
+        if np.isnan(point):
+            self._lacking.add(stock)
+        return point
+
+
+def _call_users_function(function: UserStatistic, run: Trajectories) -> dict[str, np.ndarray]:
+    """A comparison with NaN is just false. So if the function reads a point that is NaN, its result is missing."""
+    lacking: set[str] = set()
+    watched: Any = {
+        name: _WatchedPoints(getattr(run.benchmarks, name), lacking) for name in ("msy", "ssb_msy", "f_msy")
+    }
+    given = function(replace(run, benchmarks=run.benchmarks._replace(**watched)))
+    found = {}
+    for stock, values in (given if isinstance(given, dict) else {"": given}).items():
+        is_missing = stock in lacking if stock in run.ssb else bool(lacking)
+        found[str(stock)] = np.full(run.tac.shape[1], np.nan) if is_missing else _checked(values, run)
+    return found
 
 
 def _checked(values: Any, run: Trajectories) -> np.ndarray:
@@ -86,7 +111,7 @@ def _checked(values: Any, run: Trajectories) -> np.ndarray:
             f"it gave the shape {numbers.shape}. Give one value for each replicate, or a dict of them by stock."
         )
     if np.isnan(numbers).any():
-        raise InputError("it gave NaN. Give a number for every replicate, or test first for a benchmark that is NaN.")
+        raise InputError("it gave NaN. Give a number for every replicate.")
     return numbers
 
 

@@ -75,7 +75,7 @@ def check(
     base_year: Annotated[int | None, option("The year that CPUE and recruitment are relative to.", "Y")] = None,
 ) -> None:
     """Check real data against a run's projected bounds."""
-    from mse.cli.printing import print_frame
+    from mse.cli.printing import print_cautions, print_frame
     from mse.reporting.check_text import breach_table, verdict
     from mse.workflows import checking
 
@@ -101,4 +101,5 @@ def check(
         print_frame(breach_table(checks), 2, 3)
     for note in checks.attrs["notes"]:
         print(f"Note: {note}")
+    print_cautions(checks.attrs["cautions"])
     print(f"Exceptional circumstances are for the working group to declare. Open {folder / 'report.html'}")

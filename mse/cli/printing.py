@@ -1,5 +1,6 @@
 """Results as plain text for the terminal."""
 
+import sys
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -54,6 +55,8 @@ def print_advice(advice: Mapping[str, Any]) -> None:
         by_year.setdefault(year, []).append(name)
     for year, names in sorted(by_year.items()):
         print(f"Known up to {year}: {', '.join(names)}")
+    if advice["fleets"][1:]:
+        print(f"The catch is the sum of: {', '.join(advice['fleets'])}")
     nested = {tuple(name.split(".", 1)): value for name, value in advice["working"].items() if "." in name}
     columns, entries = (list(dict.fromkeys(key[part] for key in nested)) for part in (0, 1))
     if nested:
@@ -71,5 +74,11 @@ def print_advice(advice: Mapping[str, Any]) -> None:
     print(f"\nTAC for {advice['year']}: {number(advice['tac'], 6)}{change}")
     for note in advice["notes"]:
         print(f"Note: {note}")
-    for caution in advice["cautions"]:  # beside the TAC too, since what is printed here is what gets passed on
-        print(f"Caution: {caution['message']}")
+    print_cautions(advice["cautions"])
+
+
+def print_cautions(cautions: Sequence[Mapping[str, str]]) -> None:
+    """The terminal has had them already. Output that is saved and passed on must hold them too."""
+    if not sys.stdout.isatty():
+        for message in dict.fromkeys(caution["message"] for caution in cautions):
+            print(f"Caution: {message}")

@@ -10,6 +10,7 @@ from mse.data.arrays import SeriesKey
 from mse.files.cautions import Caution
 from mse.population.harvest import SOFT_KNEE
 from mse.population.history import initial_catches, run_history
+from mse.specs.model import ALL_STOCKS
 from mse.specs.parameters import Parameter
 from mse.specs.stock import Target
 
@@ -22,10 +23,21 @@ _FEWEST_RESIDUALS = 4  # beyond those that the catchabilities use up
 _SMALLEST_ERROR = 0.05
 _NOISIER = 2.0  # the residuals' SD over the declared one
 _YEARS_UNOBSERVED = 5
+_AGE_0_LEFT_OUT = 0.02  # of K
 
 
 def audit_model(om: OperatingModel) -> list[Caution]:
-    audits = (_catches, _targets, _replay, _bounds, _rival_optima, _indices, _last_observation)
+    audits = (
+        _catches,
+        _targets,
+        _undetermined,
+        _mature_recruits,
+        _replay,
+        _bounds,
+        _rival_optima,
+        _indices,
+        _last_observation,
+    )
     return [caution._replace(om=om.model.label) for audit in audits for caution in audit(om)]
 
 
@@ -79,6 +91,35 @@ def _key_parameters(om: OperatingModel, name: str) -> list[Parameter]:
     mortality = [stock.mortality.young, stock.mortality.old] if stock.mortality else []
     found = [stock.ssb0, stock.recruitment.steepness, stock.recruitment.sigma, stock.initial_rate, *mortality]
     return [parameter for parameter in found if parameter]
+
+
+def _undetermined(om: OperatingModel) -> Iterator[Caution]:
+    """Counts what could inform the key parameters. An index's first value only sets its own catchability."""
+    spec, data = om.spec, om.model.data
+    if data.numbers is not None or data.age_compositions or data.length_compositions or data.regional_averages:
+        return
+    for name, stock in spec.stocks.items():
+        facts = bool(stock.depletion) + bool(stock.initial_catch)
+        for key, index in spec.series("indices").items():
+            if key[1] in (name, *ALL_STOCKS):
+                facts += max(_fitted_values(om, key) - (index.catchability is None), 0)
+        behind = [one for parameter in _key_parameters(om, name) for one in spec.estimated_behind(parameter)]
+        free = [one for one in dict.fromkeys(behind) if not spec.declared[one].prior]
+        if len(free) > facts:
+            basis = f"only {facts} value{'s' * (facts > 1)}" if facts else "no data"
+            yield Caution("undetermined", f"there is {basis} from which to estimate {' and '.join(free)}", stock=name)
+
+
+def _mature_recruits(om: OperatingModel) -> Iterator[Caution]:
+    if om.spec.ages[0] > 0:
+        return
+    for position, (name, biology) in enumerate(om.population.biology.items()):
+        left_out = biology.maturity[0, 0, 0] * biology.weight(0)[0, 0, 0] * biology.stock.spawning_share / om.spec.sexes
+        share = left_out * om.population.curve.r0[position] / om.population.curve.ssb0[position]
+        if share > _AGE_0_LEFT_OUT:
+            finding = f"the maturity of {name} at age 0 has no effect, since those fish are born of the year's "
+            finding += f"spawners: it would add {share:.0%} to K"
+            yield Caution("unused_input", finding, stock=name, subject="maturity")
 
 
 def _bounds(om: OperatingModel) -> Iterator[Caution]:

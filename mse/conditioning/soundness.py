@@ -42,6 +42,17 @@ def _require_spawners(om: OperatingModel) -> None:
             f"there can be no spawning biomass in {om.spec.year_list[spawns.argmin()]}, since weight or maturity is "
             "zero at every age above 0. Check them, and that blanks were not saved as zeros.",
         )
+        is_fitted = len(om.position) and om.spec.stocks[stock].recruitment.sigma.value != 0
+        if om.model.data.numbers is not None and is_fitted:
+            has_recruits = om.model.data.numbers[:, position, ..., 0].sum(axis=(1, 2)) > 0
+            has_recruits[: om.spec.ages[0]] = True  # their parents are from before the history, so they are not fitted
+            _require(
+                has_recruits.all(),
+                om,
+                "data.numbers",
+                f"{stock} has 0 at age {om.spec.ages[0]} in {om.spec.year_list[has_recruits.argmin()]}, and no curve can "
+                "be fitted to that. Give that year's recruits, or end the model before it.",
+            )
 
 
 def _require_catchable_fish(om: OperatingModel) -> None:

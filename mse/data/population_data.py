@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from mse.data.arrays import AtAge, CatchUnit, SeriesKey
+from mse.data.catch_totals import without_totals
 from mse.data.model_tables import ModelTables
-from mse.data.series_tables import STOCK, VARIANT, YEAR, read_catches, require_no_gaps, without_totals
+from mse.data.series_tables import STOCK, VARIANT, YEAR, read_catches, require_no_gaps
 from mse.errors import InputError
 from mse.files import cells
 from mse.files.tables import Column, Table, Wide, optional, read_table
@@ -41,7 +42,7 @@ def load_catches(tables: ModelTables) -> tuple[list[CatchUnit], np.ndarray, pd.D
         for sex in ((0, 1) if (stock, name) in shares else (None,))
     ]
     catches = np.zeros((len(spec.year_list), len(units)))
-    table = tables.open("catches", lambda path: without_totals(read_catches(path), [*spec.fleets, *spec.stocks]))
+    table = tables.open("catches", lambda path: without_totals(read_catches(path, spec.fleets), spec.fleets))
     if table is None:
         return units, catches, None
     table = with_fleets(table, spec)

@@ -1,6 +1,6 @@
 """The catch and index tables, which conditioning, advice and bound checks all read."""
 
-import logging
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,54 +9,37 @@ import numpy as np
 
 from mse.errors import InputError
 from mse.files import cells
-from mse.files.layout import is_total
 from mse.files.tables import Column, Table, Wide, optional, read_table
 
-log = logging.getLogger("mse")
 YEAR = Column("year", "integer")
 STOCK = optional("stock", "label")
 SERIES = Column("series", "label")
 VARIANT = optional("variant", "label")
 FITTED = optional("fitted", "integer")
-_NOT_FLEETS = ("tac", "quota", "effort")
-_ROUNDING = 0.01  # how far a printed total may be from the sum of its parts
+_NOT_A_FLEET = re.compile(r"(.*_)?(tacs?|advice|abc)([_(].*)?|(quota|effort|change)(_?\(.*)?")
 
 
-def read_catches(path: str | Path, *, keep_blanks: bool = False) -> Table:
-    """A blank cell of a wide table gives no row, unless you `keep_blanks`."""
+def read_catches(path: str | Path, fleets: Collection[str] = (), *, keep_blanks: bool = False) -> Table:
+    """A blank cell of a wide table gives no row, unless you `keep_blanks`. `fleets` are those that a model declares."""
+    declared = set(map(cells.label, fleets))
+
+    def is_no_fleet(header: str) -> bool:
+        return bool(_NOT_A_FLEET.fullmatch(header)) and not any(fleet in header for fleet in declared)
+
     columns = [YEAR, STOCK, optional("fleet", "label"), Column("catch", blanks=True), VARIANT]
-    table = read_table(path, columns, wide=Wide("fleet", "catch", never=_NOT_FLEETS, keeps_blanks=keep_blanks))
+    wide = Wide("fleet", "catch", is_no_key=is_no_fleet, keeps_blanks=keep_blanks)
+    table = read_table(path, columns, wide=wide, in_one_unit=True)
     table.refuse(table.frame["catch"] < 0, "the catch {catch} is negative. Write 0 for no catch.")
     table.require_unique(["variant", "stock", "fleet", "year"])
     return table
 
 
-def without_totals(catches: Table, declared: Collection[str] = ()) -> Table:
-    """A fleet or stock named as a total would count each catch twice. It is checked against its parts, and left out."""
-    names = set(map(cells.label, declared))
-    for column, keys in (("fleet", ["variant", "stock", "year"]), ("stock", ["variant", "fleet", "year"])):
-        frame = catches.frame
-        is_sum = frame[column].map({name: is_total(name) and name not in names for name in frame[column].unique()})
-        is_sum = is_sum.to_numpy(dtype=bool)
-        if not is_sum.any() or is_sum.all():
-            continue
-        parts = frame["catch"].where(~is_sum).groupby([frame[key] for key in keys]).transform("sum").to_numpy()
-        if column == "fleet":  # a total with no stock is over the stocks too
-            whole = frame["catch"].where(~is_sum).groupby([frame["variant"], frame["year"]]).transform("sum").to_numpy()
-            parts = np.where(frame["stock"] == "", whole, parts)
-        catches = replace(catches, frame=frame.assign(parts=parts))
-        catches.refuse(
-            is_sum & (abs(frame["catch"].to_numpy() - parts) > _ROUNDING * parts),
-            "the total for {year} is {catch:g}, but its parts sum to {parts:g}. Mend them, or remove the total.",
-        )
-        log.warning("%s: '%s' is a total of the others, and is left out.", catches.path, frame[column][is_sum].iloc[0])
-        catches = replace(catches, frame=frame[~is_sum])
-    return catches
-
-
 def read_indices(path: str | Path) -> Table:
     columns = [SERIES, STOCK, YEAR, Column("value", blanks=True), optional("se"), optional("gear", "label")]
-    table = read_table(path, [*columns, VARIANT, FITTED], wide=Wide("series", "value", ("se", "gear")))
+    wide = Wide("series", "value", ("se", "gear"), keeps_blanks=True)
+    table = read_table(path, [*columns, VARIANT, FITTED], wide=wide)
+    counts = table.frame.groupby(["series", "stock"])["value"].count()
+    table = replace(table, blank_series=tuple(" of ".join(filter(None, key)) for key in counts.index[counts == 0]))
     table = table.where(table.frame["value"].notna())
     table.refuse(
         table.frame["value"] <= 0,

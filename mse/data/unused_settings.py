@@ -144,7 +144,10 @@ def _curves(spec: ModelSpec) -> Unused:
 
 
 def _series(spec: ModelSpec, data: ModelData) -> Unused:
-    for (name, _), index in spec.series("indices").items():
+    for (name, stock), index in spec.series("indices").items():
+        if not len(data.indices[name, stock].rows):
+            why = f"the series has no values of {stock} to fit"
+            yield from written(index, f"indices.{name}", "weight", "max_catchability", why=why)
         if not index.future:
             yield from written(index, f"indices.{name}", "future_gear", why="the series has future = false")
     for section in ("age_compositions", "length_compositions", "age_length_keys"):

@@ -18,6 +18,7 @@ KINDS = {
     "not_converged": "Its numbers mean little, and it will not be projected. Try other starts, or fix a parameter.",
     "catch_not_taken": "The stock is too small for its catches. Check the units, or raise or estimate ssb0.",
     "target_missed": "The model is not in the state that you asked for. Check the target, the bounds and selectivity.",
+    "undetermined": "Its estimate is little more than its start. Add data, a `depletion` or a prior, or fix it.",
     "no_msy": "Its MSY, BMSY and FMSY are missing, and so is every statistic that uses them. Check M and steepness.",
     "fmsy_on_cap": (
         "FMSY is then that cap, and not a peak. Statistics against BMSY or FMSY are only bounds, and are missing if "
@@ -29,9 +30,10 @@ KINDS = {
     "on_bound": "The bound sets the value, and the data do not. Try fixed values as the levels of an axis.",
     "rival_optimum": "The data cannot tell the two apart. Test the procedure on both.",
     "recruitment_shift": "The projection returns to the curve. Test a trial in which it does not, with `recruitment`.",
+    "recruitment_error": "Risks will be too low. Estimate `sigma`, or set future.recruitment_sigma.",
     "index_scale": "Its simulated values may not join its real ones. Add data, or fix its `catchability`.",
-    "index_error": "A rule that follows it may look better or worse than it is. Fix its `sd` at a realistic value.",
-    "assumed_split": "It is taken to fish its stocks at equal rates. Use future.stock_share to change that.",
+    "index_error": "A rule that follows it may look better or worse than it is. Check the fit, and its `sd`.",
+    "assumed_split": "See future.share_years, fleet_shares and stock_share.",
     "stale_data": "Add the newer rows, if there are any.",
     "doubtful_data": "Check the table.",
     "unused_input": "Remove it, or add what it needs.",

@@ -36,6 +36,10 @@ def label(text: str) -> str:
     return re.sub(r"[\s_-]+", "_", tidy(text).casefold())
 
 
+def words(text: str) -> list[str]:
+    return re.findall(r"[^\W_]+", tidy(text).casefold())
+
+
 def is_missing(text: str) -> bool:
     return tidy(text).casefold() in MISSING
 

@@ -109,9 +109,10 @@ def _gather(path: Path, header: list[str], body: Iterator[Row], separator: str |
             if not "".join(row).strip() or row == header or _is_comment(row):
                 continue
             if "".join(row[width:]).strip():
+                mend = "put quotes round a value that holds the separator" if separator else "use one row of headers"
                 raise InputError(
-                    f"{path}, row {number}: there are {len(row)} cells under {width} headers. Remove the "
-                    "extra cell, or put quotes round a value that holds the separator."
+                    f"{path}, row {number}: there are {len(row)} cells under {width} headers. Give the extra column "
+                    f"a header, such as Remarks, or {mend}."
                 )
             kept.append(row[:width] + [""] * (width - len(row)))
             numbers.append(number)

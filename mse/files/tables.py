@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal, NoReturn
@@ -13,7 +13,7 @@ import pandas as pd
 from mse.errors import InputError, suggest
 from mse.files import cells
 from mse.files.grids import Grid, TextColumn, read_grid
-from mse.files.layout import holds_remarks, is_total, without_units_and_totals
+from mse.files.layout import holds_remarks, is_total, mass_unit, refuse_spilt_numbers, without_units_and_totals
 from mse.files.paths import user_path
 from mse.files.workbooks import ExactNumber
 
@@ -47,7 +47,7 @@ class Wide:
     key: str
     value: str
     companions: tuple[str, ...] = ()
-    never: tuple[str, ...] = ()  # headers that are not keys, though their columns hold numbers
+    is_no_key: Callable[[str], bool] | None = None  # for a header that is not a key, though its column holds numbers
     keeps_blanks: bool = False
 
 
@@ -57,6 +57,13 @@ class Table:
 
     path: Path
     frame: pd.DataFrame
+    notes: tuple[str, ...] = ()  # on what was left out
+    unused_columns: tuple[str, ...] = ()
+    blank_series: tuple[str, ...] = ()  # of an index table
+
+    def noting(self, note: str) -> "Table":
+        log.warning("%s: %s", self.path, note)
+        return replace(self, notes=(*self.notes, f"In {self.path}, {note}"))
 
     def fail(self, row: object, problem: str) -> NoReturn:
         raise InputError(f"{self.path}, row {row}: {problem}")
@@ -75,9 +82,12 @@ class Table:
             groups = self.frame.groupby(list(keys), dropna=False).ngroup().to_numpy()
             same = groups == groups[repeated][0]
             described = ", ".join(f"{key} {value}" for key, value in entry.items() if value == value != "")
+            mend = "Keep one of them."
+            if self.unused_columns:
+                mend = f"If '{self.unused_columns[0]}' tells them apart, give that column one of the names: "
+                mend += f"{', '.join(keys)}. If not, keep one of them."
             self.fail(
-                self.frame.index[repeated][0],
-                f"duplicate of row {self.frame.index[same][0]} ({described}). Keep one of them.",
+                self.frame.index[repeated][0], f"duplicate of row {self.frame.index[same][0]} ({described}). {mend}"
             )
 
     def where(self, keep: Any) -> "Table":
@@ -91,17 +101,26 @@ class Table:
             spelling[""] = blank
         for text in self.frame[column].unique():
             if text not in spelling:
-                problem = f"unknown {column} '{text}'." if text else f"the {column} is not given."
-                self.fail(self.frame.index[self.frame[column] == text][0], f"{problem} {suggest(text, known)}")
+                row = self.frame[self.frame[column] == text].head(1)
+                owners = [f" for '{row[key].iloc[0]}'" for key in ("series", "fleet") if key in row and key != column]
+                owner = next((owner for owner in owners if owner != " for ''"), "")
+                problem = f"unknown {column} '{text}'." if text else f"the {column} is not given{owner}."
+                self.fail(row.index[0], f"{problem} {suggest(text, known)}")
         return replace(self, frame=self.frame.assign(**{column: self.frame[column].map(spelling)}))
 
 
 def read_table(
-    path: str | Path, columns: Sequence[Column], *, wide: Wide | None = None, ignored: Collection[str] = ()
+    path: str | Path,
+    columns: Sequence[Column],
+    *,
+    wide: Wide | None = None,
+    ignored: Collection[str] = (),
+    in_one_unit: bool = False,
 ) -> Table:
     """Read a CSV or xlsx table. An absent optional column comes back blank.
 
-    A column that was not asked for is reported, unless it is among the `ignored`.
+    A column that was not asked for is reported, unless it is among the `ignored`. With `in_one_unit`, a table that
+    states two units of mass is refused.
     """
     path = user_path(path)
     expected = ", ".join(column.name for column in columns if column.required)
@@ -113,6 +132,7 @@ def read_table(
 
     found, others = _match_headers(path, grid, columns)
     keys = [found[c.name] for c in columns if c.name in found and c.kind != "label" and not c.blanks]
+    whole_grid = grid
     grid = without_units_and_totals(
         path, grid, keys, [found[c.name] for c in columns if c.name in found and c.kind != "label"]
     )
@@ -122,6 +142,8 @@ def read_table(
     if wide and wide.key not in found and wide.value not in found:
         spread_out = {name: text for name, text in others.items() if _is_spread_out(name, text, others, wide, columns)}
     is_wide = bool(spread_out)
+    if in_one_unit:
+        _require_one_unit(path, whole_grid, spread_out)
     spread = (wide.key, wide.value) if wide and is_wide else ()
     for column in columns:
         if column.required and column.name not in (*found, *spread):
@@ -135,11 +157,27 @@ def read_table(
     )
     if wide and is_wide:
         frame = _lengthen(frame, spread_out, wide, {column.name: column for column in columns}, parser)
-    for name, text in others.items():
-        if name not in spread_out:
-            hint = suggest(name, [column.name for column in columns if column.name not in (*found, *spread)])
-            log.warning("%s: the column '%s' is not used. %s", path, text.header, hint * hint.startswith("Did"))
-    return Table(path, frame)
+    unused = {name: text for name, text in others.items() if name not in spread_out}
+    table = Table(path, frame, unused_columns=tuple(text.header for text in unused.values()))
+    for name, text in unused.items():
+        if holds_remarks(text):
+            refuse_spilt_numbers(path, grid, text)
+        hint = suggest(name, [column.name for column in columns if column.name not in (*found, *spread)])
+        table = table.noting(f"the column '{text.header}' is not used. {hint * hint.startswith('Did')}".strip())
+    return table
+
+
+def _require_one_unit(path: Path, grid: Grid, value_headers: Collection[str]) -> None:
+    """Units may be stated in the headers of the values, in the row under them, or in a column of their own."""
+    stated = []
+    for column in grid.columns:
+        if cells.label(column.header) in value_headers:
+            stated += [column.header, column.texts[column.codes[0]]]
+        elif cells.label(column.header) in ("unit", "units"):
+            stated += column.texts
+    units = sorted({unit for unit in map(mass_unit, stated) if unit})
+    if len(units) > 1:
+        raise InputError(f"{path}: the table is in both {' and '.join(units)}. Put every value in the same unit.")
 
 
 def _is_spread_out(name: str, text: TextColumn, others: Collection[str], wide: Wide, columns: Sequence[Column]) -> bool:
@@ -147,7 +185,7 @@ def _is_spread_out(name: str, text: TextColumn, others: Collection[str], wide: W
     if any(name == f"{other}_{suffix}" for other in others for suffix in wide.companions):
         return True
     is_by_number = next(column.kind != "label" for column in columns if column.name == wide.key)
-    return not (holds_remarks(text) or name in wide.never or (is_by_number and is_total(name)))
+    return not (holds_remarks(text) or (wide.is_no_key and wide.is_no_key(name)) or (is_by_number and is_total(name)))
 
 
 def _header_score(row: list[str], columns: Sequence[Column]) -> int:
@@ -173,6 +211,10 @@ def _match_headers(
     return found, others
 
 
+def _is_large_whole(text: str) -> bool:
+    return text.isdigit() and len(text) == 3
+
+
 class _Parser:
     """Turns columns of text into values, with one decimal mark for the whole file."""
 
@@ -180,7 +222,11 @@ class _Parser:
         self.path, self.rows = path, grid.rows
         typed = (text for column in numeric for text in column.texts if not isinstance(text, ExactNumber))
         mark, ambiguous = cells.decimal_evidence(typed)
-        if ambiguous is not None and ("," in ambiguous or grid.separator == ";"):
+        # In a workbook, 1.614 as text among true whole numbers was most likely typed with a thousands point.
+        is_odd_text = grid.separator is None and any(
+            _is_large_whole(text) for column in numeric for text in column.texts
+        )
+        if ambiguous is not None and ("," in ambiguous or grid.separator == ";" or is_odd_text):
             column = next(column for column in numeric if ambiguous in column.texts)
             self._fail(
                 column,
@@ -200,7 +246,7 @@ class _Parser:
             return f"This file's decimal mark is '{self.mark}'."
         if re.fullmatch(r"\d{4}\s*[-/–]\s*\d{2,4}", cells.tidy(cell)):
             return "Name a season by one of its years."
-        return "Give the number alone, and put any remark in a column of its own."
+        return "Give the number alone. A column of remarks is left out if it is headed Remarks."
 
     def parse(self, column: Column, text: TextColumn | None) -> np.ndarray:
         is_label = column.kind == "label"
@@ -223,7 +269,9 @@ class _Parser:
         cell = text.texts[code]
         if cells.is_missing(cell):
             if not column.blanks:
-                self._fail(text, code, "is missing, and this column needs a value in every row.")
+                is_last_row = np.argmax(text.codes == code) == len(self.rows) - 1
+                hint = " If this is a row of totals, write Total here." if is_last_row else ""
+                self._fail(text, code, f"is missing, and this column needs a value in every row.{hint}")
             return "" if column.kind == "label" else np.nan
         if cell.startswith("=") and cells.tidy(cell).startswith("="):
             self._fail(text, code, "is a formula with no stored value. Open the file in a spreadsheet, and save it.")

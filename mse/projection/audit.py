@@ -8,21 +8,22 @@ import numpy as np
 from mse.data.series_tables import usual_interval
 from mse.files.cautions import Caution
 from mse.population.lognormal import lognormal_bias
-from mse.population.recent_fishery import fleet_units
+from mse.population.recent_fishery import fleet_units, rate_splits
 from mse.population.recruitment import sigma_by_year
 from mse.projection.outlook import Outlook
 from mse.projection.recruitment import known_deviations, plan_recruitment
 from mse.projection.schedule import fleet_shares
-from mse.projection.surveys import real_series
+from mse.projection.surveys import lag_one_autocorrelation, real_series
 
 _RECENT_YEARS = (10, 5)
 _UNLIKELY, _MATERIAL = 2.5, 1.25  # a shift must be this many standard errors, and this ratio
+_ENOUGH_YEARS, _MORE_VARIABLE, _RUNS_OF_RESIDUALS = 10, 1.5, 0.7
 _SURVEYS_MISSED = 3
 _LOW_BMSY = 0.05  # of K
 
 
 def audit_outlook(outlook: Outlook) -> list[Caution]:
-    audits = (_reference_points, _recruitment, _stale_series)
+    audits = (_reference_points, _recruitment, _recruitment_spread, _survey_runs, _stale_series)
     return [caution._replace(om=outlook.om.model.label) for audit in audits for caution in audit(outlook)]
 
 
@@ -71,6 +72,31 @@ def _recruitment(outlook: Outlook) -> Iterator[Caution]:
                 break
 
 
+def _recruitment_spread(outlook: Outlook) -> Iterator[Caution]:
+    for stock in outlook.om.spec.stocks if outlook.future.recruitment_sigma is None else ():
+        sigma, deviations = plan_recruitment(outlook, stock).sigma, list(known_deviations(outlook, stock).values())
+        if len(deviations) >= _ENOUGH_YEARS and np.std(deviations) > _MORE_VARIABLE * sigma:
+            finding = (
+                f"past recruitment of {stock} has a log SD of {np.std(deviations):.2f}, and the future's {sigma:.2f}"
+            )
+            yield Caution("recruitment_error", finding, stock=stock)
+
+
+def _survey_runs(outlook: Outlook) -> Iterator[Caution]:
+    om = outlook.om
+    for (name, stock), index in om.spec.series("indices").items():
+        years, fit = om.spec.year_list[om.model.data.indices[name, stock].rows], om.evaluation.indices[name, stock]
+        if index.fleet or not index.future or len(years) < _ENOUGH_YEARS:
+            continue
+        autocorrelation = lag_one_autocorrelation(years, fit.residuals)
+        is_material = (fit.residuals**2).mean() > fit.variance.mean() / 4
+        if is_material and autocorrelation > _RUNS_OF_RESIDUALS:
+            finding = f"{name} of {stock} is simulated with independent errors, but its residuals have an "
+            yield Caution(
+                "index_error", f"{finding}autocorrelation of {autocorrelation:.2f}", stock=stock, subject=name
+            )
+
+
 def _stale_series(outlook: Outlook) -> Iterator[Caution]:
     for (name, stock), real in real_series(outlook).items():
         years = list(real.observations)
@@ -84,13 +110,19 @@ def _stale_series(outlook: Outlook) -> Iterator[Caution]:
 
 
 def audit_fleets(outlook: Outlook) -> Iterator[Caution]:
-    om = outlook.om
+    om, shares = outlook.om, fleet_shares(outlook)
     if not om.spec.data.catches:
         return
-    for (name, fleet), share, units in zip(
-        om.spec.fleets.items(), fleet_shares(outlook), fleet_units(om.population), strict=True
-    ):
-        has_fished = (om.history.rates[: outlook.row + 1] * units).any()
-        if share > 0 and len(fleet.selectivity) > 1 and not has_fished:
-            finding = f"the fleet {name} has no catch in its history to show how it splits its fishing"
+    rates = om.history.rates[: outlook.row + 1]
+    for (name, fleet), share, units in zip(om.spec.fleets.items(), shares, fleet_units(om.population), strict=True):
+        if share > 0 and len(fleet.selectivity) > 1 and not (rates * units).any():
+            finding = f"the fleet {name} has no catch in its history, so it fishes its stocks at equal rates"
             yield Caution("assumed_split", finding, om.model.label, subject=name)
+    splits = rate_splits(om.population, om.history, outlook.row, outlook.future.share_years)
+    for stock, effort in zip(om.spec.stocks, shares @ splits @ om.population.unit_stocks, strict=True):
+        if effort == 0:
+            finding = f"no part of any TAC is taken from {stock}, since no fleet with a share has caught it lately"
+            yield Caution("assumed_split", finding, om.model.label, stock)
+    if outlook.last_year in outlook.real_catches:
+        finding = "the procedures have no effect, since the model's table has real catches for every projected year"
+        yield Caution("unused_input", finding, om.model.label, subject="procedures")

@@ -59,7 +59,10 @@ def _selected(
     mean_weight = population.biology[stock].weight(population.spec.catch_weight_timing if timing is None else timing)
     weight = np.where(at_age > 1e-12, by_weight / np.maximum(at_age, 1e-12), mean_weight[row])
     positions = np.arange(at_age.shape[-1])
-    moved = np.array([np.interp(positions - ages, positions, curve) for curve in at_age])
+    if abs(ages) >= len(positions):
+        raise InputError(f"selectivity_shift: {ages:g} ages is more than the model has.")
+    # Nothing is selected a year below the first age. Above the last, the plus group's selectivity goes on.
+    moved = np.array([np.interp(positions - ages, [-1, *positions], [0, *curve]) for curve in at_age])
     return np.array([moved, moved * weight])
 
 

@@ -131,7 +131,7 @@ def assumptions(results: Results) -> Figure:
     if "recruitment_sigma" not in data:
         raise InputError("these results are from a release that did not store its assumptions. Run them again.")
     chosen = list(_each(data))
-    figure, grid = panels(len(chosen), 4 if len(chosen) > 6 else 2 if len(chosen) == 4 else 3, 2.3)
+    figure, grid = panels(len(chosen), 2 if len(chosen) == 4 else 3, 2.2)
     for axes, errors in zip(grid, chosen, strict=True):
         if errors.real is None:
             _draw_ratios(axes, errors, data["year"].values, int(data.attrs["seed"]))

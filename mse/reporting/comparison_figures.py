@@ -14,6 +14,7 @@ from mse.analysis.envelopes import pick, unread
 from mse.analysis.performance import measures_of, performance, performance_of
 from mse.analysis.quantiles import Summary, quantiles, summarise
 from mse.errors import InputError, suggest
+from mse.files.cautions import cautions_in
 from mse.reporting.numbers import number
 from mse.reporting.style import BLACK, BLUE, GREEN, GREY, ORANGE, RED, colour, joined, legend, mark, panels, styled
 from mse.runs.results import Results, as_dataset, recorded
@@ -208,7 +209,9 @@ def kobe(results: Results) -> Figure:
             ((0.02, 0.98), ("left", "top"), "red"),
         ):
             axes.text(*corner, text, transform=axes.transAxes, ha=side[0], va=side[1], color=GREY)
-        axes.set(title=stock, xlabel="SSB / BMSY", ylabel="F / FMSY", xlim=(0, limits[0]), ylim=(0, limits[1]))
+        is_capped = any((one.kind, one.stock) == ("fmsy_on_cap", stock) for one in cautions_in(data.attrs))
+        title = stock + "\nIn some or all models, FMSY is only a cap" * is_capped
+        axes.set(title=title, xlabel="SSB / BMSY", ylabel="F / FMSY", xlim=(0, limits[0]), ylim=(0, limits[1]))
     legend(figure, entries)
     return figure
 

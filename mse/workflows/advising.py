@@ -10,7 +10,7 @@ import pandas as pd
 
 from mse.data.models import Model, load_models
 from mse.data.real_data import catch_by_stock, fault_in_catches, read_real_data
-from mse.errors import InputError, suggest
+from mse.errors import InputError, ProcedureError, suggest
 from mse.files import cells
 from mse.files.cautions import announce, caution_records
 from mse.files.paths import user_path
@@ -23,7 +23,7 @@ from mse.management.record import Record
 from mse.specs.model import ALL_STOCKS
 from mse.specs.scenario import BASE_TRIAL
 from mse.workflows.candidates import Given, from_python
-from mse.workflows.real_data_audit import WatchedObservations, audit_real_catches, audit_real_indices
+from mse.workflows.real_data_audit import WatchedObservations, audit_real_catches, audit_real_indices, is_about_an_index
 
 _UNITS_APART = 50  # a TAC this many times the recent catches, or this many times less, is in other units
 _RECENT_CATCHES, _STILL_OBSERVED = 5, 3  # years
@@ -65,7 +65,7 @@ def advise(
     if not (indices and catches):
         raise InputError("give both --indices and --catches, or a --model whose tables hold them.")
     index_table, catch_table, stocks = read_real_data(
-        indices, catches, known_model.spec.stocks if known_model else inner.stocks
+        indices, catches, known_model.spec.stocks if known_model else inner.stocks, known_model
     )
     assert index_table and catch_table
 
@@ -76,12 +76,16 @@ def advise(
     first_year = first_year or started
     catch_records = _catch_records(caught, catch_table.path)
     data = WatchedObservations(year, np.array([float(tac)]), records, catch_records, current, first_year or year)
-    data.catch_fault = fault_in_catches(catch_table, year - CATCH_LAG)
-    decision = consult(rule, data, f"procedure {label}")
-    declared = list(known_model.spec.series("indices")) if known_model else None
-    cautions = audit_real_indices(index_table, records, data.read, year, declared)
-    cautions += audit_real_catches(catch_table, caught, data)
+    data.catch_fault = fault_in_catches(catch_table, stocks, year - CATCH_LAG, known_model)
+    try:
+        decision = consult(rule, data, f"procedure {label}")
+    except ProcedureError:
+        announce(audit_real_indices(index_table, data, known_model))  # a mislabelled series may be the cause
+        raise
+    cautions = audit_real_indices(index_table, data, known_model)
+    cautions += audit_real_catches(catch_table, caught, data, has_model=known_model is not None)
     announce(cautions)
+    notes += [*index_table.notes, *catch_table.notes]
     if known_model is None:
         notes += _guessed_lags(index_table, data.read, year, lags or {})
     if data.asked_for_first_year and first_year is None:
@@ -102,6 +106,7 @@ def advise(
         "review": bool(decision.review.any()),
         "notes": notes + decision.notes,
         "cautions": caution_records(cautions),
+        "fleets": sorted(set(catch_table.frame["fleet"]) - {""}) if data.has_read_catches else [],
         "data_to": _last_years(records, catch_records[None]),
     }
     return pd.Series(headline | {"working": working}, dtype=object)
@@ -191,6 +196,12 @@ def _index_records(
         for row, seen in rows[rows["year"] <= year - lag].iterrows():
             record.add(int(seen["year"]), float(seen["value"]), seen["gear"], f"{table.path}, row {row}")
         is_recent = max(record.gears, default=-math.inf) > year - lag - _STILL_OBSERVED
-        if index.future if index else model is None and is_recent and stock not in ALL_STOCKS:
+        is_index = stock not in ALL_STOCKS and not is_about_an_index(series)
+        if index.future if index else model is None and is_recent and is_index:
+            current.append((name, stock))
+    # The rule would have had these in the simulations. If it asks for one, the audit says that it is absent.
+    for (_, stock), (name, index) in declared.items():
+        if index.future and (name, stock) not in records:
+            records[name, stock] = Record(f"{name} of {stock}", 1, index.years_late, str(table.path))
             current.append((name, stock))
     return records, current

@@ -121,3 +121,15 @@ def audit_statistics(
         finding = f"{label} has no value in some replicates of {trials}, which lack the MSY or the index that it needs"
         cautions.append(Caution("missing_statistic", finding, stock=stock, subject=name))
     return cautions
+
+
+def audit_trials(table: pd.DataFrame, known: Sequence[Caution]) -> list[Caution]:
+    """For a trial that changed nothing in performance.csv, such as one of the indices under a constant catch."""
+    by_trial = {trial: rows[["value", "p5", "p95"]].to_numpy() for trial, rows in table.groupby("trial", sort=False)}
+    base, cautions = by_trial.pop(BASE_TRIAL), []
+    for trial, values in by_trial.items():
+        is_explained = any(caution.subject.startswith(f"trials.{trial}") for caution in known)
+        if np.array_equal(values, base, equal_nan=True) and not is_explained:
+            finding = f"the trial {trial} changes no statistic of these procedures"
+            cautions.append(Caution("unused_input", finding, subject=f"trials.{trial}"))
+    return cautions

@@ -64,8 +64,9 @@ def check(
     )
     announce(cautions)
     if catch_table:
-        if fault := fault_in_catches(catch_table):
-            raise InputError(f"{fault}. Fill it in; write 0 for no catch.")
+        if fault := fault_in_catches(catch_table, stocks):
+            raise InputError(f"{fault}. Mend the table; write 0 for no catch.")
+        notes += catch_table.notes
         caught = catch_by_stock(catch_table, stocks, int(data["year"][-1]))
         values |= {("catch", stock, "", year): catch for (year, stock), catch in caught.stack().items()}
     values |= {("tac", "", "", year): tac for year, tac in (scenario_of(data).tacs | dict(tacs or {})).items()}

@@ -11,9 +11,11 @@ from typing import Any
 
 import pandas as pd
 
+from mse.data.catch_totals import by_series, is_sum_of
+from mse.data.models import Model
 from mse.data.real_data import late_starts, rows_of
 from mse.data.series_tables import usual_interval
-from mse.errors import InputError, suggest
+from mse.errors import InputError
 from mse.files import cells
 from mse.files.cautions import Caution
 from mse.files.tables import Table
@@ -22,8 +24,11 @@ from mse.management.record import Record
 from mse.management.series import Series
 
 _ALIKE = 0.75  # difflib's ratio for two spellings of one word
+_ABOUT_AN_INDEX = {"cv", "sd", "se", "lower", "upper", "lcl", "ucl", "hauls", "tows", "stations", "effort"}
 _STRAY_ROWS = 2
+_LATELY = 10  # years
 _TOO_STALE = 3  # values missed
+_FLEET_JUMP = 200  # one fleet's catch may well swing more than the whole
 _JUMP, _RECENT = 6, 5  # a value this many times beyond the range of so many before it
 
 
@@ -35,6 +40,20 @@ class WatchedObservations(Observations):
         self.read: dict[str, Record] = {}  # indices, by name
         self.has_read_catches = False
         self.catch_fault: str | None = None
+        self.takes_any_series = False
+
+    @property
+    def series(self) -> tuple[tuple[str, str], ...]:
+        self.takes_any_series = True
+        return self._series
+
+    @series.setter
+    def series(self, keys: tuple[tuple[str, str], ...]) -> None:
+        self._series = keys
+
+    @property
+    def records(self) -> Mapping[tuple[str, str], Record]:
+        return self._indices
 
     def index(self, series: str, stock: str | None = None) -> Series:
         found = super().index(series, stock)
@@ -44,20 +63,25 @@ class WatchedObservations(Observations):
     def catch(self, stock: str | None = None) -> Series:
         self.has_read_catches = True
         if self.catch_fault:
-            raise InputError(f"{self.catch_fault}. Add them; write 0 for no catch.")
+            raise InputError(f"{self.catch_fault}. Mend the table; write 0 for no catch.")
         return super().catch(stock)
+
+
+def is_about_an_index(series: str) -> bool:
+    """True for a name such as survey_cv or hauls, which a rule gets only if it asks for it."""
+    return bool(_ABOUT_AN_INDEX.intersection(cells.words(series.partition("(")[0])[-1:]))
 
 
 def _name(series: str, stock: str) -> str:
     return " of ".join(filter(None, (series, stock)))
 
 
-def _jump(name: str, values: pd.Series) -> Iterator[Caution]:
+def _jump(name: str, values: pd.Series, factor: float = _JUMP) -> Iterator[Caution]:
     """Such as a slip of units or of the decimal mark. `values` is by year."""
     earlier = values[values > 0].drop(values.index[-1:], errors="ignore").tail(_RECENT)
     if len(earlier) < 2 or values.iloc[-1] == 0:
         return
-    if not earlier.min() / _JUMP < values.iloc[-1] < earlier.max() * _JUMP:
+    if not earlier.min() / factor < values.iloc[-1] < earlier.max() * factor:
         finding = (
             f"{name} is {values.iloc[-1]:g} in {values.index[-1]}, after {earlier.iloc[-1]:g}, as if in other units"
         )
@@ -91,16 +115,12 @@ def _are_alike(one: str, other: str) -> bool:
     return sorted(word) == sorted(other_word) or difflib.SequenceMatcher(None, word, other_word).ratio() >= _ALIKE
 
 
-def audit_real_indices(
-    table: Table,
-    records: Mapping[tuple[str, str], Record],
-    read: Mapping[str, Record],
-    year: int,
-    declared: Sequence[tuple[str, str]] | None,
-) -> list[Caution]:
-    """`declared` is the model's series, if there is a model."""
+def audit_real_indices(table: Table, data: WatchedObservations, model: Model | None) -> list[Caution]:
+    records, read, year = data.records, data.read, data.year
     read_keys = {(cells.label(name), stock) for (name, stock), record in records.items() if record.name in read}
+    declared = list(model.spec.series("indices")) if model else None
     known = {(cells.label(name), stock) for name, stock in declared or ()}
+    _refuse_absent_series(table, data, model)
     cautions, strays = [], set()
     for row, key, other in _strays(table):
         if key in known:
@@ -111,16 +131,34 @@ def audit_real_indices(
         cautions.append(Caution("doubtful_data", f"in {table.path}, row {row}, {finding}", subject=_name(*key)))
         strays.add(key)
     for key, rows in table.frame.groupby(["series", "stock"], sort=False):
-        if declared is not None and key not in known | strays | read_keys and (rows["fitted"] != 0).any():
-            hint = suggest(key[0], dict.fromkeys(name for name, _ in declared)).rstrip(".?").lower()
-            finding = f"in {table.path}, '{_name(*key)}' is not a series of the model, and is not used ({hint})"
-            cautions.append(Caution("doubtful_data", finding, subject=_name(*key)))
+        if key in known | strays | read_keys or is_about_an_index(key[0]):
+            continue
+        name, last = _name(*key), rows["year"].max()
+        if declared is not None and (rows["fitted"] != 0).any():
+            finding = f"in {table.path}, '{name}' is not used, since the model has no such series"
+            cautions.append(Caution("doubtful_data", finding, subject=name))
+        elif declared is None and data.takes_any_series and year - _LATELY < last < year - _TOO_STALE + 1:
+            cautions.append(Caution("stale_data", f"{name} ends in {last}, and so is not used", subject=name))
+    if data.takes_any_series and declared is None:
+        for name in table.blank_series:
+            cautions.append(Caution("doubtful_data", f"in {table.path}, {name} is blank in every year", subject=name))
 
     for key in sorted(read_keys):
         rows = rows_of(table, *key).frame
         lag = next(record.lag for (name, stock), record in records.items() if (cells.label(name), stock) == key)
         cautions += _jump(_name(*key), rows[rows["year"] <= year - lag].set_index("year")["value"])
     return cautions + _stale_indices(table, read, year)
+
+
+def _refuse_absent_series(table: Table, data: WatchedObservations, model: Model | None) -> None:
+    """The rule reads it, and the model has real values of it, but the table has none."""
+    for (name, stock), record in data.records.items():
+        has_real_values = model is not None and len(model.observed.get((name, stock), ())) > 0
+        if record.name in data.read and has_real_values and rows_of(table, name, stock).frame.empty:
+            raise InputError(
+                f"{table.path} has no values of {record.name}, which the rule reads: its column is blank, absent or "
+                f"named otherwise. The table has: {', '.join(table.frame['series'].unique()) or 'nothing'}."
+            )
 
 
 def _stale_indices(table: Table, read: Mapping[str, Record], year: int) -> list[Caution]:
@@ -141,13 +179,21 @@ def _stale_indices(table: Table, read: Mapping[str, Record], year: int) -> list[
     return cautions
 
 
-def audit_real_catches(table: Table, caught: pd.DataFrame, data: WatchedObservations) -> list[Caution]:
+def audit_real_catches(table: Table, caught: pd.DataFrame, data: WatchedObservations, has_model: bool) -> list[Caution]:
     if data.catch_fault:
-        kind = "doubtful_data" if "blank" in data.catch_fault else "stale_data"
+        kind = "stale_data" if "are needed up to" in data.catch_fault else "doubtful_data"
         return [Caution(kind, f"{data.catch_fault}, though this rule does not read catches", subject="catch")]
     if not data.has_read_catches:
         return []
     cautions = list(_jump("the catch", caught.sum(axis=1)))
+    values = by_series(table.where(table.frame["year"] < data.year)).droplevel("variant").sort_index()
+    for series in values.columns if values.shape[1] > 1 else ():
+        name = " ".join(filter(None, series))
+        cautions += _jump(f"the catch of {name}", values[series].dropna(), _FLEET_JUMP)
+        others = values.drop(columns=[series])
+        if not has_model and others.shape[1] > 1 and is_sum_of(values[series], others).all():
+            finding = f"'{name}' equals the sum of the other fleets, and is added to them unless you head it Total"
+            cautions.append(Caution("doubtful_data", finding, subject=name))
     for name, first in late_starts(table):
         finding = f"the catch of {name} is blank before {first}, and is taken as 0 (write 0 to say so)"
         cautions.append(Caution("doubtful_data", finding, subject=name))
@@ -166,6 +212,6 @@ def audit_checked_indices(table: Table, projected: Sequence[Mapping[str, Any]], 
     cautions = []
     for key, found in years.items():
         if found and now - lags[key] - found[-1] >= 2 * usual_interval(found):
-            finding = f"{_name(*key)} ends in {found[-1]}, though other series are known as of {now}"
+            finding = f"{_name(*key)} ends in {found[-1]}, and is two or more values behind the other series"
             cautions.append(Caution("stale_data", finding, stock=key[1], subject=key[0]))
     return cautions

@@ -26,7 +26,7 @@ from mse.runs.simulation import simulated
 from mse.runs.store import rewrite_cautions
 from mse.runs.workers import Workers
 from mse.specs.scenario import BASE_TRIAL
-from mse.workflows.audit import audit_statistics
+from mse.workflows.audit import audit_statistics, audit_trials
 from mse.workflows.candidates import Procedures
 from mse.workflows.scenarios import Scenario, load_scenario
 
@@ -74,6 +74,7 @@ def run(
             with open_results(file) as results:
                 table = performance(results, workers=pool.count)
             late_cautions = audit_statistics(table, experiment.statistics, experiment.cautions)
+            late_cautions += audit_trials(table, experiment.cautions)
             if late_cautions:
                 announce(late_cautions)
                 rewrite_cautions(file, experiment.cautions + late_cautions)

@@ -110,11 +110,19 @@ def statistics(results):
 
 def test_a_stock_with_no_sustainable_yield(study, caplog):
     tabulated(study, {2020: {"natural_mortality": 5}})
+    mine = {"mine": lambda run: (run.ssb["cod"] < run.benchmarks.ssb_msy["cod"]).mean(axis=0)}
     relative = {"low": {"measure": "risk3", "relative_to": "ssb_msy"}}
-    results = mse.run(write_scenario(study, procedures=["fmsy"], statistics=relative), "out")
+    results = mse.run(write_scenario(study, procedures=["fmsy"], statistics=relative), "out", statistics=mine)
     assert np.isnan(points(results)).all() and "no sustainable yield" in caplog.text
     values = statistics(results)
-    assert set(values.index[values.isna()]) == {"final_ssb_msy", "min_ssb_msy", "recovery_year", "p_green", "low"}
+    assert set(values.index[values.isna()]) == {
+        "final_ssb_msy",
+        "min_ssb_msy",
+        "recovery_year",
+        "p_green",
+        "low",
+        "mine",
+    }
     assert values["risk2"] == 1 and not results["catch"].any()
 
 

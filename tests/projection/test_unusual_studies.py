@@ -50,6 +50,13 @@ def test_the_scale_of_a_tabulated_selectivity_does_not_matter(study):
         np.testing.assert_allclose(small[name], usual[name], rtol=1e-6)
 
 
+def test_selectivity_that_moves_to_older_fish_leaves_the_young(study):
+    om = toy_om(study, {"selectivity": {"young": {"half": -1}}})
+    future = Future(selectivity_shift={"ages": 2, "fleets": "trawl"})
+    trawl = make_plan(Outlook(om, future, 2021, 2021), {}).steps[0].conditions.pattern.selectivity[0]
+    np.testing.assert_allclose(trawl, [0, 0, *(1 / (1 + np.exp((-1 - np.arange(7)) / 0.5)))])
+
+
 def test_a_reopened_fishery_splits_its_fishing_as_it_last_did(study):
     folder = write_model(study, TWO_STOCKS, {"catch_equation": "pope"})
     catches = pd.read_csv(folder / "catches.csv")

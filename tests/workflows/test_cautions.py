@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from toy import TWO_STOCKS, YEARS, write_model, write_scenario
+from toy import TWO_STOCKS, YEARS, append, write_model, write_scenario
 
 import mse
 from mse.conditioning.audit import audit_model
@@ -102,6 +102,39 @@ def test_recent_recruitment_far_from_the_futures(study, caplog):
     assert "recruitment_shift" not in kinds(mse.run(write_scenario(study, future={"recruitment": 0.55})))
 
 
+def test_recruitment_more_variable_than_the_futures(study):
+    recruitment = {"deviations_from": 2001, "deviations": [0.6, -0.6] * 10}
+    write_model(study, {"stocks": {"cod": {"recruitment": recruitment}}})
+    assert kinds(mse.run(write_scenario(study))) == {"recruitment_error"}
+    assert not kinds(mse.run(write_scenario(study, future={"recruitment_sigma": 0.6})))
+
+
+def test_a_survey_whose_residuals_come_in_runs(study, caplog):
+    folder = write_model(study)
+    indices = pd.read_csv(folder / "indices.csv")
+    indices.assign(value=np.exp(0.04 * (indices["year"] - 2000))).to_csv(folder / "indices.csv", index=False)
+    assert kinds(mse.run(write_scenario(study))) == {"index_error"} and "survey of cod is simulated" in caplog.text
+
+
+def test_a_parameter_with_nothing_to_estimate_it_from(study):
+    unobserved = {"data": {"indices": None}, "stocks": {"cod": {"ssb0": {"start": 1000, "bounds": [100, 5000]}}}}
+    assert audited(study, [unobserved]) == {"undetermined": "there is no data from which to estimate stocks.cod.ssb0"}
+    assert "undetermined" not in audited(study, [unobserved, {"stocks": {"cod": {"depletion": 0.6}}}])
+
+
+def test_maturity_at_age_0(study):
+    sardine = {"mortality": 1.2, "maturity": {"age": 0}, "growth": {"t0": -2}}
+    assert "at age 0 has no effect" in audited(study, [{"stocks": {"cod": sardine}}])["unused_input"]
+
+
+def test_a_trial_or_procedure_that_can_change_nothing(study, caplog):
+    folder = write_model(study)
+    assert kinds(mse.run(write_scenario(study, trials={"noisy": {"index_noise": 2}}))) == {"unused_input"}
+    append(folder / "catches.csv", "2021,cod,trawl,20\n2021,cod,line,10\n")
+    assert kinds(mse.run(write_scenario(study, last_year=2021))) == {"unused_input"}
+    assert "the trial noisy changes no statistic" in caplog.text and "the procedures have no effect" in caplog.text
+
+
 def test_a_series_that_stopped_long_ago(study):
     folder = write_model(study)
     indices = pd.read_csv(folder / "indices.csv")
@@ -131,7 +164,7 @@ def test_too_few_replicates_for_a_stated_risk(study):
 def test_a_statistic_with_nothing_to_measure(study):
     write_model(study)
     statistics = {"level": {"measure": "relative_index", "series": "survey"}}
-    trials = {"blind": {"missing": {"series": "survey"}}}
+    trials = {"blind": {"missing": {"series": "survey", "first": 2024}}}
     results = mse.run(write_scenario(study, statistics=statistics, trials=trials), "out", report=False)
     assert kinds(results) == {"missing_statistic"} == set(pd.read_csv("out/cautions.csv")["kind"])
 

@@ -41,7 +41,7 @@ def advise(study):
     [
         CATCHES,
         CATCHES.replace("line\n", "line\n,t,t\n"),
-        CATCHES.replace("line\n", "line\n(Jan-Dec),(tonnes),'000 kg\n"),
+        CATCHES.replace("line\n", "line\n(Jan-Dec),(tonnes),t\n"),
         CATCHES + "Total,72,36\nMean,24,12\n",
         CATCHES + "Total 2022-24,72,36\n\nSource: the logbooks\n",
         "year,trawl,line,Total\n2022,20,10,30\n2023,24,12,36\n2024,28,14,42\n",
@@ -51,6 +51,12 @@ def advise(study):
         "year,Total\n2022,30\n2023,36\n2024,42\n",
         "year,fleet,catch\n2023,a,24\n2023,b,12\n2023,Total,36\n2024,a,28\n2024,b,14\n2024,Total,42\n,Grand total,78\n",
         CATCHES + "2025,,\n",
+        CATCHES.replace("line\n", "line\n,-,-\n"),
+        "year,trawl,line,Agreed TAC,Flag\n2023,24,12,35,\n2024,28,14,40,\n",
+        "year,trawl,line,Landings\n2023,24,12,36\n2024,28,14,42\n",
+        "year,trawl,Line total,Updated,Basis\n2023,24,12,2024-03-01,\n2024,28,14,2025-03-01,2 boats missing\n",
+        "year,trawl_a,trawl_b,trawl,line\n2023,20,4,24,12\n2024,20,8,28,14\n",
+        "year,fleet,catch\n2023,a,24\n2023,b,12\n2023,,36\n2024,a,28\n2024,b,14\n2024,,42\n",
     ],
 )
 def test_ordinary_tables(advise, catches):
@@ -70,6 +76,13 @@ def test_ordinary_tables(advise, catches):
         (CATCHES.replace("14", "#DIV/0!"), "'#DIV/0!' in column 'line' is a spreadsheet's error. Mend the formula"),
         ("year,trawl,line\n2023,24,#REF!\n2024,28,#REF!\n", "is a spreadsheet's error"),
         ("year,trawl,line\n2023,24,12 t\n2024,28,14 t\n", "'12 t' in column 'line' is not a number. Give the number"),
+        ("year,trawl,line\n2023,24,ca. 12\n2024,28,ca. 14\n", "'ca. 12' in column 'line' is not a number"),
+        ("year,trawl,line\n2023,24,\n2024,28,pending\n", "'pending' in column 'line' is not a number"),
+        (CATCHES.replace("line\n", "line\n,t,kg\n"), "in both kg and tonnes"),
+        (CATCHES.replace("trawl,line", "trawl (kg),line ('000 t)"), "in both kg and thousand tonnes"),
+        ("year,fleet,catch,unit\n2024,a,28,t\n2024,b,14,kg\n", "in both kg and tonnes"),
+        ("year,trawl,line,Remarks\n2023,900,12,\n2024,1,614,14\n", "row 3: there is a bare number under 'Remarks'"),
+        (CATCHES + "2052,1,1\n", "2052 follows 2024"),
         (CATCHES.replace("2024", "2024/25"), "Name a season by one of its years"),
         (CATCHES + "2O25,1,1\n", "row 5: '2O25' in column 'year' is not a number"),
         (CATCHES.replace("2023", ""), "row 3: the value in column 'year' is missing"),
@@ -91,6 +104,43 @@ def test_what_is_only_doubtful_is_a_caution(advise):
     assert "survey ends in 2024, and the rule could use 2025" in messages(advise(INDICES.replace("130", "")))
     assert "as if in other units" in messages(advise(INDICES.replace("130", "130000")))
     assert "line is blank before 2023" in messages(advise(catches=CATCHES.replace("10", "")))
+
+
+def test_a_fleet_that_is_the_sum_of_the_others_is_questioned(advise):
+    advice = advise(catches="year,trawl,line,everything\n2023,24,12,36\n2024,28,14,42\n")
+    assert "'everything' equals the sum" in messages(advice) and advice["fleets"] == ["everything", "line", "trawl"]
+
+
+@pytest.mark.parametrize(
+    ("tables", "message"),
+    [
+        ({"catches": "year,trawl\n2023,24\n2024,28\n"}, "has no catches of cod by line"),
+        ({"catches": "year,trawl,line,boats\n2023,24,12,5\n2024,28,14,5\n"}, "'boats' would be added to the catch"),
+        ({"indices": "year,survey,cpue\n2023,,11\n2024,,12\n", "rule": "index-slope"}, "no values of survey of cod"),
+        ({"indices": INDICES.replace("survey", "survye"), "rule": "index-slope"}, "The table has: survye, cpue"),
+    ],
+)
+def test_a_model_says_what_the_tables_must_hold(study, advise, tables, message):
+    write_model(study)
+    with pytest.raises(mse.InputError, match=message):
+        advise(model="toy", **tables)
+
+
+def test_a_rule_that_takes_every_index_gets_only_indices(advise):
+    usual = advise(rule="index-slope")["tac"]
+    with_cv = "\n".join(
+        f"{row},{cell}" for row, cell in zip(INDICES.split(), ["survey CV", 1, 2, 3, 4, 5], strict=True)
+    )
+    assert advise(with_cv, rule="index-slope")["tac"] == usual
+    assert "survey is blank" in messages(advise("year,survey,cpue\n2023,,11\n2024,,12\n", rule="index-slope"))
+    assert "survey ends in 2021" in messages(
+        advise("year,survey,cpue\n2021,5,\n2023,,9\n2024,,8\n", rule="index-slope")
+    )
+
+
+def test_a_value_that_is_not_fitted_is_not_advised_on(advise):
+    advice = advise("series,year,value,fitted\nsurvey,2023,110,1\nsurvey,2024,999,0\nsurvey,2025,130,1\n")
+    assert advice["tac"] == RIGHT and "fitted = 0" in advice["notes"][0]
 
 
 def test_indices_that_are_all_stale(advise):
@@ -132,6 +182,11 @@ def workbook(path, rows, merged=(), edit=None):
             for name, text in parts.items():
                 archive.writestr(name, edit(text))
     return path
+
+
+def test_a_thousands_point_typed_in_a_workbook(study, advise):
+    with pytest.raises(mse.InputError, match="'1.614' in column 'trawl' is ambiguous"):
+        advise(catches=workbook(study / "a.xlsx", [["year", "trawl", "line"], [2023, 980, 12], [2024, "1.614", 14]]))
 
 
 def test_merged_cells(study, advise):
