@@ -64,7 +64,7 @@ class Statistics:
         missing = dict.fromkeys(self.without_msy, np.nan)
         points = run.benchmarks
         run = replace(run, benchmarks=points._replace(ssb_msy=points.ssb_msy | missing, f_msy=points.f_msy | missing))
-        found = {}
+        found: dict[tuple[str, str], np.ndarray] = {}
         windows = {years: run.between(*years) for years in {statistic.years for statistic in self.chosen.values()}}
         for name, statistic in self.chosen.items():
             try:

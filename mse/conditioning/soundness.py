@@ -50,8 +50,8 @@ def _require_spawners(om: OperatingModel) -> None:
                 has_recruits.all(),
                 om,
                 "data.numbers",
-                f"{stock} has 0 at age {om.spec.ages[0]} in {om.spec.year_list[has_recruits.argmin()]}, and no curve can "
-                "be fitted to that. Give that year's recruits, or end the model before it.",
+                f"{stock} has 0 at age {om.spec.ages[0]} in {om.spec.year_list[has_recruits.argmin()]}, and no "
+                "curve can be fitted to that. Give that year's recruits, or end the model before it.",
             )
 
 
