@@ -13,7 +13,7 @@ from mse.files import cells
 from mse.files.tables import Table
 from mse.specs.model import ALL_STOCKS
 
-_YEARS_APART = 10  # a year this far beyond all the others is a slip
+_YEARS_APART = 10
 
 
 def _in_force(table: Table, model: Model | None) -> Table:
@@ -29,10 +29,14 @@ def _in_force(table: Table, model: Model | None) -> Table:
         is_odd = ~is_fitted & is_fitted.groupby([table.frame["series"], table.frame["stock"]]).transform("any")
         if is_odd.any():
             table = table.where(~is_odd).noting(f"{is_odd.sum()} values with fitted = 0 are left out.")
-    years = sorted(set(table.frame["year"]))
-    if len(years) > 2 and years[-1] - years[-2] > _YEARS_APART:
-        table.refuse(table.frame["year"] == years[-1], f"{years[-1]} follows {years[-2]}. Is the year mistyped?")
     return table
+
+
+def refuse_far_year(table: Table, year: int) -> None:
+    """Later rows are ordinary, as when past advice is worked out again. One far beyond all the others is a slip."""
+    years = sorted(set(table.frame["year"]))
+    if len(years) > 1 and years[-1] > year and years[-1] - years[-2] > _YEARS_APART:
+        table.refuse(table.frame["year"] == years[-1], f"{years[-1]} follows {years[-2]}. Is the year mistyped?")
 
 
 def _with_stocks(table: Table, header: str, stocks: list[str]) -> Table:
@@ -111,7 +115,8 @@ def _fault_in_fleets(catches: Table, model: Model) -> str | None:
         return None
     for _, fleet in sorted(given):
         if fleet not in declared:
-            return f"in {catches.path}, '{fleet}' would be added to the catch, and is not a fleet of the model"
+            mend = "remove it, or if it is a real fleet, add its catch to another's"
+            return f"in {catches.path}, '{fleet}' would be added to the catch, but the model has no such fleet ({mend})"
     for unit, last_catch in zip(model.units, model.data.catches[-1], strict=True):
         if last_catch > 0 and (unit.stock, cells.label(unit.fleet)) not in given:
             return f"{catches.path} has no catches of {unit.stock} by {unit.fleet}, which is a fleet of the model"

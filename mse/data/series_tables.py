@@ -16,7 +16,7 @@ STOCK = optional("stock", "label")
 SERIES = Column("series", "label")
 VARIANT = optional("variant", "label")
 FITTED = optional("fitted", "integer")
-_NOT_A_FLEET = re.compile(r"(.*_)?(tacs?|advice|abc)([_(].*)?|(quota|effort|change)(_?\(.*)?")
+_NOT_A_FLEET = re.compile(r"(.*_)?(tacs?|advice|abc)([_(].*)?|(quota|effort|change)(_?\(.*)?|.*%.*")
 
 
 def read_catches(path: str | Path, fleets: Collection[str] = (), *, keep_blanks: bool = False) -> Table:

@@ -27,7 +27,9 @@ TOTAL_WORDS = {
     "計",
 }
 _AVERAGE_WORDS = {"mean", "average", "avg", "median"}
-_REMARKS = re.compile(r"(.*_)?(remarks?|notes?|comments?)|sources?|references?|flags?|status|provisional|unnamed:.*")
+_REMARKS = re.compile(
+    r"(.*_)?(remarks?|(foot)?notes?|comments?)|sources?|references?|flags?|status|provisional|unnamed:.*"
+)
 _LIKE_A_NUMBER = re.compile(r"[-+<>~≈(*]*\s*[.,]?\d|[=#]")
 _WITHHELD = re.compile(r"c|conf\.?|confidential|n\.?[ad]\.?|pending|tb[acd]|unknown|missing|no_data|\?+|x+|\*+")
 _DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}([ T].*)?")
@@ -85,9 +87,15 @@ def _where(column: TextColumn, test: Callable[[str], bool]) -> np.ndarray:
 
 def refuse_spilt_numbers(path: Path, grid: Grid, remarks: TextColumn) -> None:
     """A number such as 1,614 takes two cells, and pushes the last value of its row into the remarks."""
+    place = [column.header for column in grid.columns].index(remarks.header)
+    before = [cells.parse_number(text, ".") for text in grid.columns[place - 1].texts]
+    usual = np.median([number for number in before if number is not None] or [np.nan])
     for position in np.flatnonzero(_where(remarks, _is_number)) if grid.separator == "," else ():
-        row = ",".join(column.texts[column.codes[position]] for column in grid.columns)
-        if re.search(r"(^|,)[1-9]\d{0,2},\d{3}(\.\d+)?(,|$)", row):
+        row = [column.texts[column.codes[position]] for column in grid.columns]
+        fits_the_column_before = (
+            usual / 5 < (cells.parse_number(row[place], ".") or 0) < usual * 5
+        )  # no footnote's mark
+        if fits_the_column_before and re.search(r"(^|,)[1-9]\d{0,2},\d{3}(\.\d+)?(,|$)", ",".join(row)):
             raise InputError(
                 f"{path}, row {grid.rows[position]}: there is a bare number under '{remarks.header}', as if a comma in "
                 "a number had moved the cells along. Remove the thousands separator, or add a word to the remark."

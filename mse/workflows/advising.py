@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mse.data.models import Model, load_models
-from mse.data.real_data import catch_by_stock, fault_in_catches, read_real_data
+from mse.data.real_data import catch_by_stock, fault_in_catches, read_real_data, refuse_far_year
 from mse.errors import InputError, ProcedureError, suggest
 from mse.files import cells
 from mse.files.cautions import announce, caution_records
@@ -68,6 +68,8 @@ def advise(
         indices, catches, known_model.spec.stocks if known_model else inner.stocks, known_model
     )
     assert index_table and catch_table
+    refuse_far_year(index_table, year)
+    refuse_far_year(catch_table, year)
 
     caught = catch_by_stock(catch_table, stocks, year - CATCH_LAG)
     if not trust_units:

@@ -51,6 +51,7 @@ def advise(study):
         "year,Total\n2022,30\n2023,36\n2024,42\n",
         "year,fleet,catch\n2023,a,24\n2023,b,12\n2023,Total,36\n2024,a,28\n2024,b,14\n2024,Total,42\n,Grand total,78\n",
         CATCHES + "2025,,\n",
+        "year,trawl,line,Footnote\n2022,20,100,1\n2023,24,12,\n2024,28,14,\n",
         CATCHES.replace("line\n", "line\n,-,-\n"),
         "year,trawl,line,Agreed TAC,Flag\n2023,24,12,35,\n2024,28,14,40,\n",
         "year,trawl,line,Landings\n2023,24,12,36\n2024,28,14,42\n",
