@@ -51,17 +51,17 @@ def between(rng, low, high):
     return float(math.exp(rng.uniform(math.log(low), math.log(high))))
 
 
-def draw_stock(draw, rng, name, model, tables):
+def draw_stock(choose, rng, name, model, tables):
     first_age, last_age = model["ages"]
     mortality = min(between(rng, 1.5, 6) / last_age, 1.5)
-    form = draw(st.sampled_from(["beverton_holt", "beverton_holt", "ricker"]))
-    steepness = draw(st.sampled_from([0.22, 0.35, 0.6, 0.85, 1.0]))
-    recruitment = {"form": form, "steepness": steepness, "sigma": draw(st.sampled_from([0.3, 0.0, 0.9]))}
-    recruitment |= {"autocorrelation": draw(st.sampled_from([0.0, 0.6])), "bias_correction": draw(st.booleans())}
+    form = choose("beverton_holt", "beverton_holt", "ricker")
+    steepness = choose(0.22, 0.35, 0.6, 0.85, 1.0)
+    recruitment = {"form": form, "steepness": steepness, "sigma": choose(0.3, 0.0, 0.9)}
+    recruitment |= {"autocorrelation": choose(0.0, 0.6), "bias_correction": choose(False, True)}
     stock = {"ssb0": between(rng, 1e-2, 1e8), "recruitment": recruitment}
     growth = {"linf": between(rng, 15, 300), "kappa": between(rng, 0.5, 3) * mortality, "t0": -0.3, "weight_a": 1e-5}
     maturing = float(rng.uniform(max(first_age, 1), last_age))
-    if draw(st.booleans()):
+    if choose(False, True):
         stock |= {"mortality": mortality, "growth": growth, "maturity": {"age": maturing}}
     else:  # from a table, whose weights and mortality change, and may go on past the last year
         for year in [None, *rng.choice(range(model["years"][0], LAST_YEAR + 4), 2, replace=False).tolist()]:
@@ -75,14 +75,14 @@ def draw_stock(draw, rng, name, model, tables):
     if "regions" in model:
         stock["settlement"] = {"regions": model["regions"], "weights": [1.0, between(rng, 0.1, 10)]}
         stock["movement"] = {"all": {"ages": model["ages"], "gravity": [0, rng.normal()], "residency": 2}}
-    if draw(st.booleans()):
+    if choose(False, True):
         stock["initial_rate"] = mortality * (steepness - 0.2) * 0.02
     return stock, mortality
 
 
-def draw_curve(draw, rng, ages):
+def draw_curve(choose, rng, ages):
     half, width = float(rng.uniform(*ages)), between(rng, 0.03, 0.2) * ages[1]
-    if draw(st.booleans()):
+    if choose(False, True):
         return {"form": "logistic", "half": half, "width": width}
     return {"form": "double_normal", "peak": half, "left": width + 0.5, "right": 2 * width + 0.5}
 
@@ -91,26 +91,33 @@ def draw_curve(draw, rng, ages):
 def studies(draw):
     """hypothesis chooses the structure, and a seed for the numbers within it."""
     rng = np.random.default_rng(draw(st.integers(0, 2**32)))
-    first_age = draw(st.sampled_from([0, 1, 4]))
-    ages = [first_age, first_age + draw(st.sampled_from([8, 1, 3, 25, 80]))]
-    years = list(range(LAST_YEAR + 1 - draw(st.sampled_from([12, 1, 2, 5, 30])), LAST_YEAR + 1))
-    model = {"years": [years[0], LAST_YEAR], "ages": ages, "sexes": draw(st.sampled_from([1, 1, 2]))}
-    model |= {"catch_equation": draw(st.sampled_from(["baranov", "pope"])), "stocks": {}, "fleets": {}, "indices": {}}
-    if draw(st.integers(0, 3)) == 3:
+
+    def choose(*options):
+        position = draw(st.integers(0, len(options) - 1))
+        # hypothesis tries each seed with many structures, which would otherwise share their numbers.
+        rng.bit_generator.advance(1000 * position)
+        return options[position]
+
+    first_age = choose(0, 1, 4)
+    ages = [first_age, first_age + choose(8, 1, 3, 25, 80)]
+    years = list(range(LAST_YEAR + 1 - choose(12, 1, 2, 5, 30), LAST_YEAR + 1))
+    model = {"years": [years[0], LAST_YEAR], "ages": ages, "sexes": choose(1, 1, 2)}
+    model |= {"catch_equation": choose("baranov", "pope"), "stocks": {}, "fleets": {}, "indices": {}}
+    if choose(False, False, False, True):
         model["regions"] = ["inshore", "offshore"]
     tables = {"catches": [], "indices": [], "at_age": []}
     yields = {}
-    for name in ["sole", "dab"][: draw(st.integers(1, 2))]:
-        model["stocks"][name], mortality = draw_stock(draw, rng, name, model, tables)
-        yields[name] = 0.1 * mortality * model["stocks"][name]["ssb0"] * draw(st.sampled_from([0.3, 0.02, 3]))
+    for name in ["sole", "dab"][: choose(1, 2)]:
+        model["stocks"][name], mortality = draw_stock(choose, rng, name, model, tables)
+        yields[name] = 0.1 * mortality * model["stocks"][name]["ssb0"] * choose(0.3, 0.02, 3)
 
-    model["selectivity"] = {"survey": draw_curve(draw, rng, ages)}
-    closed_years = draw(st.sampled_from([0, 0, 2, 6]))
-    for number, fleet in enumerate(["trawl", "net", "line"][: draw(st.integers(1, 3))]):
-        model["selectivity"][fleet] = draw_curve(draw, rng, ages)
+    model["selectivity"] = {"survey": draw_curve(choose, rng, ages)}
+    closed_years = choose(0, 0, 2, 6)
+    for number, fleet in enumerate(["trawl", "net", "line"][: choose(1, 2, 3)]):
+        model["selectivity"][fleet] = draw_curve(choose, rng, ages)
         schedule = fleet
-        if len(years) > 2 and draw(st.booleans()):
-            model["selectivity"][f"{fleet}_new"] = draw_curve(draw, rng, ages)
+        if len(years) > 2 and choose(False, True):
+            model["selectivity"][f"{fleet}_new"] = draw_curve(choose, rng, ages)
             change = int(rng.choice(years[1:]))
             schedule = [{"last": change - 1, "curve": fleet}, {"first": change, "curve": f"{fleet}_new"}]
         caught = list(yields)[-1:] if number == 2 else list(yields)
@@ -125,17 +132,17 @@ def studies(draw):
             ]
 
     for series, source in (("survey", {"selectivity": "survey"}), ("cpue", {"fleet": "trawl"})):
-        model["indices"][series] = source | {"sd": between(rng, 0.05, 0.6), "lag": draw(st.integers(0, 3))}
-        seen = draw(st.sampled_from([years, years[::2], years[-1:], years[:1], [], [LAST_YEAR + 1]]))
+        model["indices"][series] = source | {"sd": between(rng, 0.05, 0.6), "lag": choose(0, 1, 2, 3)}
+        seen = choose(years, years[::2], years[-1:], years[:1], [], [LAST_YEAR + 1])
         tables["indices"] += [
             {"series": series, "stock": stock, "year": year, "value": between(rng, 40, 60)}
             for stock in yields
             for year in seen
         ]
 
-    first_year = LAST_YEAR + 1 - min(draw(st.sampled_from([0, 0, 1, 4])), len(years) - 1)
-    future = {"max_exploitation": draw(st.sampled_from([0.9, 0.5, 0.99]))}
-    if closed_years or draw(st.booleans()):
+    first_year = LAST_YEAR + 1 - min(choose(0, 0, 1, 4), len(years) - 1)
+    future = {"max_exploitation": choose(0.9, 0.5, 0.99)}
+    if closed_years or choose(False, True):
         shares = rng.dirichlet(np.ones(len(model["fleets"])))
         future["fleet_shares"] = dict(zip(model["fleets"], shares.tolist(), strict=True))
     usual_tac = sum(yields.values())
@@ -148,7 +155,7 @@ def studies(draw):
         "first_year": first_year,
         "last_year": first_year + 7,
         "replicates": 3,
-        "seed": draw(st.integers(0, 9)),
+        "seed": int(rng.integers(1000)),
     }
     return Study(model, tables, scenario)
 
