@@ -85,17 +85,24 @@ def _where(column: TextColumn, test: Callable[[str], bool]) -> np.ndarray:
     return np.array([test(text) for text in column.texts], dtype=bool)[column.codes]
 
 
+def _is_footnote_mark(text: str, usual_value: float) -> bool:
+    """One digit, far too small to have come from the column before."""
+    return bool(re.fullmatch(r"[1-9]", text.strip())) and 5 * int(text) < usual_value
+
+
 def refuse_spilt_numbers(path: Path, grid: Grid, remarks: TextColumn) -> None:
     """A number such as 1,614 takes two cells, and pushes the last value of its row into the remarks."""
+    is_suspect = _where(remarks, _is_number)
+    if grid.separator != "," or not is_suspect.any():
+        return
     place = [column.header for column in grid.columns].index(remarks.header)
-    before = [cells.parse_number(text, ".") for text in grid.columns[place - 1].texts]
-    usual = np.median([number for number in before if number is not None] or [np.nan])
-    for position in np.flatnonzero(_where(remarks, _is_number)) if grid.separator == "," else ():
+    before = grid.columns[place - 1]
+    sound_values = [cells.parse_number(before.texts[code], ".") for code in np.unique(before.codes[~is_suspect])]
+    usual_value = float(np.median([value for value in sound_values if value is not None] or [0]))
+    for position in np.flatnonzero(is_suspect):
         row = [column.texts[column.codes[position]] for column in grid.columns]
-        fits_the_column_before = (
-            usual / 5 < (cells.parse_number(row[place], ".") or 0) < usual * 5
-        )  # no footnote's mark
-        if fits_the_column_before and re.search(r"(^|,)[1-9]\d{0,2},\d{3}(\.\d+)?(,|$)", ",".join(row)):
+        has_thousands = re.search(r"(^|,)[1-9]\d{0,2},\d{3}(\.\d+)?(,|$)", ",".join(row))
+        if has_thousands and not _is_footnote_mark(row[place], usual_value):
             raise InputError(
                 f"{path}, row {grid.rows[position]}: there is a bare number under '{remarks.header}', as if a comma in "
                 "a number had moved the cells along. Remove the thousands separator, or add a word to the remark."

@@ -83,6 +83,8 @@ def test_ordinary_tables(advise, catches):
         (CATCHES.replace("trawl,line", "trawl (kg),line ('000 t)"), "in both kg and thousand tonnes"),
         ("year,fleet,catch,unit\n2024,a,28,t\n2024,b,14,kg\n", "in both kg and tonnes"),
         ("year,trawl,line,Remarks\n2023,900,12,\n2024,1,614,14\n", "row 3: there is a bare number under 'Remarks'"),
+        ("year,trawl,line,Remarks\n2023,900,12,\n2024,1,614,0\n", "row 3: there is a bare number under 'Remarks'"),
+        ("year,trawl,line,Remarks\n2023,1,900,2\n2024,1,614,3\n", "row 2: there is a bare number under 'Remarks'"),
         (CATCHES + "2052,1,1\n", "2052 follows 2024"),
         (CATCHES.replace("2024", "2024/25"), "Name a season by one of its years"),
         (CATCHES + "2O25,1,1\n", "row 5: '2O25' in column 'year' is not a number"),
