@@ -12,7 +12,7 @@ from mse.files.compiled import compiled
 from mse.population.dynamics import State, by_cell
 from mse.projection.kernel_rates import find_rates, keep_within_cap
 from mse.projection.kernel_tables import Tables, kernel_tables, weighted_sum
-from mse.projection.lanes import LANES, OPTIONS, Lanes, add, exp, greater, inlined, load, spread, store
+from mse.projection.lanes import LANES, OPTIONS, Lanes, add, any_above, exp, greater, inlined, load, spread, store
 from mse.projection.step import Outcome, Step
 
 _SSB, _RECRUITMENT, _CATCH, _FISHING, _ABUNDANCE = range(len(Outcome._fields))
@@ -78,8 +78,10 @@ def _advance(
         numbers = all_numbers[tile]
         _spawn_and_recruit(year, numbers, all_parents[tile], given, tile, results)
         find_rates(year, numbers, load(given[len(year.curves), tile]), rates, system)
-        keep_within_cap(year, rates, system)
-        _take_catch(year, numbers, rates, fishing, tile, results)
+        heaviest = _take_catch(year, numbers, rates, fishing, tile, results)
+        if any_above(heaviest, year.max_fishing):  # seldom, so it is cheaper to try again than to look first
+            keep_within_cap(year, fishing, rates, system)
+            _take_catch(year, numbers, rates, fishing, tile, results)
         _count_indices(year, numbers, fishing, left, tile, results)
         _escape(year, numbers, fishing, 1.0, left)
         for cell in range(len(numbers)):
@@ -123,9 +125,11 @@ def _expect_recruits(curve: np.ndarray, spawners: Lanes, recruits: np.ndarray) -
 @inlined
 def _take_catch(
     year: Tables, numbers: np.ndarray, rates: np.ndarray, fishing: np.ndarray, tile: int, results: np.ndarray
-) -> None:
+) -> Lanes:
+    """Fills `fishing` [cell, lane], and returns its highest value."""
     stocks = len(year.curves)
     cells = len(numbers) // stocks
+    heaviest = spread(0.0)
     for stock in range(stocks):
         catch, peak = spread(0.0), spread(0.0)
         for cell in range(stock * cells, (stock + 1) * cells):
@@ -134,6 +138,8 @@ def _take_catch(
             catch, peak = catch + load(numbers[cell]) * landed_per_fish, greater(peak, rate)
         store(results[_CATCH * stocks + stock, tile], catch)
         store(results[_FISHING * stocks + stock, tile], peak)
+        heaviest = greater(heaviest, peak)
+    return heaviest
 
 
 @inlined

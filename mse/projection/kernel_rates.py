@@ -42,23 +42,18 @@ def find_rates(year: Tables, numbers: np.ndarray, total: Lanes, rates: np.ndarra
 
 
 @inlined
-def keep_within_cap(year: Tables, rates: np.ndarray, system: np.ndarray) -> None:
+def keep_within_cap(year: Tables, fishing: np.ndarray, rates: np.ndarray, system: np.ndarray) -> None:
     """Units that together take a cell past the cap all fish less, at every age alike. `system` is scratch."""
-    # It is seldom so, and the sum of the units' own peaks shows that without a walk through the cells.
-    at_most = spread(0.0)
-    for unit in range(len(rates)):
-        at_most += load(rates[unit]) / year.highest_rates[unit]
-    if not any_above(at_most, 1.0):
-        return
     for unit in range(len(rates)):
         store(system[unit, 0], year.max_fishing)
     for cell in range(len(year.mortality)):
-        fishing = weighted_sum(year.fishing, cell, rates)
+        if not any_above(load(fishing[cell]), year.max_fishing):
+            continue
         for link in range(year.fishing.start[cell], year.fishing.start[cell + 1]):
             heaviest = system[year.fishing.source[link], 0]
-            store(heaviest, greater(load(heaviest), fishing))
+            store(heaviest, greater(load(heaviest), load(fishing[cell])))
     for unit in range(len(rates)):
-        cut = if_above(at_most, 1.0, year.max_fishing / load(system[unit, 0]), 1.0)
+        cut = year.max_fishing / load(system[unit, 0])
         store(rates[unit], load(rates[unit]) * cut)
 
 
