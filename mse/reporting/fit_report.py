@@ -58,16 +58,15 @@ def _summary(page: Page, oms: Sequence[OperatingModel], fits: Sequence[Fit], tab
         )
     rows = [
         {"Model": om.model.label, "Stock": stock}
-        | {title: om.quantities()[name][at] for name, title in _NAMES.items()}
+        | {title: om.quantities()[name][position] for name, title in _NAMES.items()}
         | {"-lnL": f"{fit.nll:.2f}"}
         for om, fit in zip(oms, fits, strict=True)
-        for at, stock in enumerate(om.spec.stocks)
+        for position, stock in enumerate(om.spec.stocks)
     ]
     caption = f"K, MSY and BMSY are in {spec.units.mass}, and SSB is that of {spec.years[1]}."
     if len(oms) > 1:
-        spread = (
-            pd.DataFrame(rows).groupby("Stock", sort=False)[list(_NAMES.values())].agg(["median", "min", "max"]).stack()
-        )
+        by_stock = pd.DataFrame(rows).groupby("Stock", sort=False)[list(_NAMES.values())]
+        spread = by_stock.agg(["median", "min", "max"]).stack(future_stack=True)
         page.table(spread.rename_axis(["Stock", "Over the set"]).reset_index(), caption)
     page.table(pd.DataFrame(rows), "Each model" if len(oms) > 1 else caption, fold=len(oms) > 1)
     if "standard_errors" in tables:
