@@ -54,7 +54,8 @@ def _index_rows(index: pd.DataFrame, add_to: File | None) -> pd.DataFrame:
         )
         if is_remade.any():
             log.warning("%d rows of %s are of the series made here, and are replaced.", is_remade.sum(), add_to)
-        used = [name for name in earlier if name in _INDEX_COLUMNS or earlier[name].replace("", np.nan).notna().any()]
+        is_filled = (earlier.notna() & earlier.ne("")).any()
+        used = [name for name in earlier if name in _INDEX_COLUMNS or is_filled[name]]
         rows = pd.concat([earlier.loc[~is_remade, used], rows], ignore_index=True)
     return rows
 
