@@ -18,6 +18,7 @@ lengths = { first = 0, last = 60, width = 10 }
 units = { mass = "t", numbers = "thousands", length = "inches", weight_scale = 2 }
 catch_equation = "pope"
 catch_weight_timing = 0.4
+estimation = "integrated"
 msy = { fleets = ["trawl"], years = 7 }
 parameters = { shared = 0.35 }
 
@@ -38,6 +39,7 @@ mortality = { young = 0.5, old = 0.6, ages = [1, 3], male_factor = 1.2, rise_pen
 maturity = { age = 2, width = 0.5 }
 spawning_share = 0.8
 initial_rate = { start = 0.02, bounds = [0, 1] }
+initial_numbers = { sd = 0.7, deviations = { value = [0.1, -0.2, 0.3, 0.1, 0.2] } }
 initial_catch = { value = 10, sd = 0.1 }
 depletion = { value = 0.5, sd = 0.1 }
 settlement = { regions = ["south", "north"], weights = [1, 2], limits = [{ regions = ["north"], at_most = 0.5 }] }
@@ -87,7 +89,7 @@ settlement = { regions = ["north", "south"], weights = [1, 1] }
 [selectivity]
 rising = { form = "logistic", half = 2, width = 0.6, slope = 0.2, slope_after = 3, zero_below = 1, young_scale = 0.5, young_until = 1 }
 domed = { form = "double_logistic", half = 1, width = 0.5, fall_half = 4, fall_width = 1, female_scale = 0.8 }
-long = { form = "double_normal", by = "length", peak = 35, left = 10, right = 20 }
+long = { form = "double_normal", by = "length", peak = 35, left = 10, right = 20, drift = { sd = 0.2, knots = [20, 40], first = 2016, last = 2017, deviations = { value = [0.1, -0.2] } } }
 free = { form = "free", knots = [0, 1, 3], values = [0.2, 1, 0.9], slope = 0.3, smoothing = 2 }
 sexed = { form = "by_sex", female = "rising", male = "domed" }
 
@@ -97,6 +99,12 @@ selectivity = [{ last = 2012, like = 2016 }, { first = 2013, last = 2015, curve 
 [fleets.line]
 selectivity = "long"
 regions = ["south"]
+catch_sd = [{ first = 2013, last = 2016, sd = 0.1 }]
+
+[indices.aged.cod]
+at_age = [1, 2]
+plus_group = true
+sd = [0.2, 0.3]
 
 [indices.survey.cod]
 selectivity = "free"
@@ -139,7 +147,8 @@ growth_timing = 0
 retention = { half = 12, width = 3 }
 
 [length_compositions.trawl.ling]
-likelihood = "multinomial"
+likelihood = "dirichlet_multinomial"
+theta = 0.5
 
 [age_length_keys.trawl.cod]
 plus = 4
@@ -162,6 +171,8 @@ sexes = 2
 regions = ["north", "south"]
 selectivity.given = { form = "table", column = "trawl" }
 fleets.trawl.selectivity = "given"
+index_weights = "catch"
+indices.spring = { selectivity = "given", timing = 0.2, sd = 0.2 }
 
 [data]
 catches = "catches.csv"
@@ -288,6 +299,7 @@ def parametric():
     indices = rows({"value": 50, "se": 5}, series=["survey"], stock=cod, year=YEARS)
     indices = [row | {"gear": "old" if row["year"] < 2016 else "new"} for row in indices]
     indices += rows({"value": 50}, series=["young"], stock=cod, year=YEARS)
+    indices += rows({"value": 50}, series=["aged"], stock=cod, year=YEARS, age=[1, 2])
     indices += rows({"value": 50}, series=["mixed"], stock=["both"], year=YEARS)
     lengths = rows({"count": 9}, series=["measured"], stock=cod, **sampled, length=range(0, 70, 10))
     lengths += rows(

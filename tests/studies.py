@@ -15,11 +15,14 @@ import tomli_w
 from hypothesis import strategies as st
 
 import mse
+from mse.conditioning.conditioned import OperatingModel
 from mse.population.backend import NUMPY
 from mse.population.dynamics import State
 from mse.population.equilibrium import equilibrium_numbers
+from mse.projection.drawn import stack_plans
 from mse.projection.kernel import KernelPopulation
 from mse.projection.loop import Manager, project
+from mse.projection.plan import make_plan
 from mse.projection.twin import ArrayPopulation
 from mse.runs.workers import Workers
 from mse.workflows.scenarios import load_scenario
@@ -75,6 +78,8 @@ def draw_stock(choose, rng, name, model, tables):
     if "regions" in model:
         stock["settlement"] = {"regions": model["regions"], "weights": [1.0, between(rng, 0.1, 10)]}
         stock["movement"] = {"all": {"ages": model["ages"], "gravity": [0, rng.normal()], "residency": 2}}
+    if choose(False, False, True):
+        stock["initial_numbers"] = {"deviations": {"value": rng.normal(0, 0.5, last_age - first_age).tolist()}}
     if choose(False, True):
         stock["initial_rate"] = mortality * (steepness - 0.2) * 0.02
     return stock, mortality
@@ -115,6 +120,9 @@ def studies(draw):
     closed_years = choose(0, 0, 2, 6)
     for number, fleet in enumerate(["trawl", "net", "line"][: choose(1, 2, 3)]):
         model["selectivity"][fleet] = draw_curve(choose, rng, ages)
+        if len(years) > 1 and choose(False, False, True):
+            deviations = rng.normal(0, 0.2, (len(years) - 1, 2)).cumsum(axis=0).ravel().tolist()
+            model["selectivity"][fleet]["drift"] = {"sd": 0.2, "knots": ages, "deviations": {"value": deviations}}
         schedule = fleet
         if len(years) > 2 and choose(False, True):
             model["selectivity"][f"{fleet}_new"] = draw_curve(choose, rng, ages)
@@ -190,6 +198,7 @@ def check_study(study):
     check_reference_points(outlook, experiment.plan("base", 0, at_fmsy=True))
     check_the_twins(plan, experiment.managers[:2])
     check_streams(plan, experiment, results)
+    check_lanes(outlook, plan, experiment.managers[2])
     lags = {series: index["lag"] for series, index in study.model["indices"].items()}
     project(plan, Manager("spy", Spy(lags)), 1, range(2))
 
@@ -278,6 +287,19 @@ def check_the_twins(plan, managers):
         for name in ("catch", "ssb", "recruitment", "fishing", "index"):
             for key, values in getattr(fast, name).items():
                 np.testing.assert_allclose(values, getattr(plain, name)[key], rtol=1e-10, atol=1e-80, err_msg=name)
+
+
+def check_lanes(outlook, plan, manager):
+    """Beside a larger stock in the other lanes, as a draw of the parameters, a replicate is as it was alone."""
+    other = OperatingModel(outlook.om.model, {})
+    for stock in other.spec.stocks.values():
+        other.values.numbers[stock.ssb0.name] = np.array(1.5 * stock.ssb0.value)
+    drawn = stack_plans(plan, [make_plan(replace(outlook, om=other), {}), plan])
+    together = project(drawn.for_replicates(range(3)), manager, 3, range(3)).trajectories
+    alone = project(plan, manager, 3, range(1, 2)).trajectories
+    for stock, ssb in together.ssb.items():
+        np.testing.assert_allclose(ssb[:, 1], alone.ssb[stock][:, 0], rtol=1e-10, atol=1e-80)
+        assert ssb[0, 0] != ssb[0, 1]
 
 
 def check_streams(plan, experiment, results):

@@ -65,10 +65,9 @@ def test_management_cannot_reach_the_truth():
     )
 
 
-def test_one_module_imports_jax():
-    assert [path.name for path in ENGINE if any(name.split(".")[0] == "jax" for name in imports(path))] == [
-        "objective.py"
-    ]
+def test_only_conditioning_imports_jax():
+    users = [path for path in ENGINE if any(name.split(".")[0] in ("jax", "blackjax") for name in imports(path))]
+    assert {path.parent.name for path in users} == {"conditioning"}
 
 
 def test_the_engine_knows_no_hake():

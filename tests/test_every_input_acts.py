@@ -20,7 +20,8 @@ from toy import TWO_STOCKS, write_model, write_rule
 
 import mse
 from mse.conditioning.conditioned import OperatingModel
-from mse.conditioning.uncertainty import Spread
+from mse.conditioning.draws import Draws
+from mse.conditioning.estimation import fits_rates
 from mse.data import observation_data, population_data, series_tables
 from mse.data.models import load_models
 from mse.specs.model import ModelSpec
@@ -34,11 +35,11 @@ ONLY_SHOWN = ("description", "length")  # words for the reports, which have a te
 
 @pytest.fixture(autouse=True)
 def unfitted(monkeypatch):
-    def spread(_, om):
-        return Spread(0.05 * np.eye(len(om.position)), np.zeros((*om.history.rates.shape, len(om.position))))
+    def draws_for_run(oms, *_):
+        return {om: Draws({"stocks.cod.ssb0": np.array([950.0, 1050])}, {}) for om in oms}, []
 
     monkeypatch.setattr(scenarios, "operating_models", lambda models, _: [OperatingModel(one, {}) for one in models])
-    monkeypatch.setattr(scenarios, "with_jax", spread)
+    monkeypatch.setattr(scenarios, "draws_for_run", draws_for_run)
 
 
 def places(table, path=()):
@@ -97,6 +98,7 @@ def given_to_a_search():
         starts = [owner.other_starts for owner in layout.owners]
         found += [model.weight, om.likelihood(), om.history.ssb.tolist(), starts, layout.phases.tolist()]
         found += [layout.lower.tolist(), layout.upper.tolist(), om.population.pattern.by_weight.sum()]
+        found += [fits_rates(model), om.population.catch_errors.tolist()]
     return found
 
 
@@ -136,6 +138,7 @@ def test_every_key_of_a_model(study, caplog, make):
         write(study, changed(model, path, value), {})
         if not watcher.sees_a_change():
             silent.append((path, value))
+    silent = [change for change in silent if change != (("estimation",), REMOVED)]  # it is given its default
     # A level that is outside the set is not loaded.
     assert [path for path, _ in silent if path[:4] != ("axes", "size", "huge", "stocks")] == []
 

@@ -2,20 +2,24 @@
 
 import shutil
 
+import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 from toy import ROOT
 
 import mse
+from mse.conditioning.draws import DRAWS_FORMAT
 from mse.conditioning.fits import FIT_FORMAT
 from mse.indices.recipe import RECIPE_FORMAT
 from mse.projection import surveys
+from mse.runs.drawing import stored_draws
 from mse.runs.results import RESULTS_FORMAT
 from mse.specs.model import MODEL_FORMAT
 from mse.specs.scenario import SCENARIO_FORMAT
 
-SAMPLES = sorted((ROOT / "tests" / "samples").iterdir())
+FOLDERS = sorted((ROOT / "tests" / "samples").iterdir())
+SAMPLES = [folder for folder in FOLDERS if (folder / "stored").is_dir()]  # a version may be of some formats alone
 
 
 @pytest.fixture(params=SAMPLES, ids=lambda path: path.name)
@@ -24,8 +28,8 @@ def sample(request, study):
 
 
 def test_each_version_has_a_sample():
-    newest = max(FIT_FORMAT, MODEL_FORMAT, RECIPE_FORMAT, RESULTS_FORMAT, SCENARIO_FORMAT)
-    assert [path.name for path in SAMPLES] == [f"format-{version}" for version in range(1, newest + 1)]
+    newest = max(DRAWS_FORMAT, FIT_FORMAT, MODEL_FORMAT, RECIPE_FORMAT, RESULTS_FORMAT, SCENARIO_FORMAT)
+    assert [path.name for path in FOLDERS] == [f"format-{version}" for version in range(1, newest + 1)]
 
 
 def test_stored_results_open_whole(sample):
@@ -51,6 +55,19 @@ def test_a_stored_model_fit_and_scenario_give_the_stored_numbers(sample, caplog,
     assert "stale" not in caplog.text and "Conditioning" not in caplog.text
     for name in ("tac", "ssb", "index"):
         xr.testing.assert_allclose(again[name], stored[name], rtol=1e-9)
+
+
+@pytest.mark.parametrize("folder", FOLDERS, ids=lambda path: path.name)
+def test_a_stored_fit_with_deviations_gives_the_history_and_the_indices_that_it_gave(folder, study, caplog):
+    shutil.copytree(folder / "operating_models" / "deviating", study / "deviating")
+    (om,) = mse.load_operating_models(study / "deviating")
+    stored = pd.read_csv(study / "deviating" / "as_fitted.csv")
+    np.testing.assert_allclose(om.history.ssb[:, 0], stored["ssb"], rtol=1e-12)
+    np.testing.assert_allclose(om.evaluation.indices["survey", "cod"].expected, stored["survey"], rtol=1e-12)
+    assert "Conditioning" not in caplog.text
+    if folder.name != "format-1":
+        draws = stored_draws(om)
+        assert draws.size == 40 and draws.values["stocks.cod.ssb0"].min() > 200
 
 
 def test_a_stored_recipe_still_reads(sample):

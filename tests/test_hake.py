@@ -12,9 +12,10 @@ import xarray as xr
 from toy import ROOT
 
 import mse
+from mse.conditioning.compilation import structure
 from mse.conditioning.conditioned import OperatingModel
 from mse.conditioning.fits import current_fit, fit_path
-from mse.conditioning.objective import Objective, structure
+from mse.conditioning.objective import Objective
 from mse.conditioning.optimiser import max_projected_gradient
 from mse.conditioning.search import fit_from
 from mse.conditioning.simulation import simulate_data
@@ -81,6 +82,13 @@ def test_data_simulated_from_a_hake_fit_give_back_its_parameters():
         assert np.median([om.estimates[name] for om in found]) == pytest.approx(true.estimates[name], rel=0.07)
     name = "stocks.paradoxus.recruitment.deviations"
     assert np.corrcoef(np.median([om.estimates[name] for om in found], axis=0), true.estimates[name])[0, 1] > 0.9
+
+
+def test_the_fits_are_the_best_that_any_search_has_found():
+    best = {"hake-2017_A": -174.22, "hake-2017_B": -173.21, "hake-2014": -234.09, "hake-2008_published": -149.57}
+    fits = {model.label: fit for name in ("hake-2008", "hake-2014", "hake-2017") for model, fit in shipped(name)}
+    assert all(fits[label].nll < nll + 0.01 for label, nll in best.items())
+    assert any(other.depletion["capensis"] < 0.25 for other in fits["hake-2014"].other_optima)
 
 
 def test_the_2008_baseline_is_close_to_table_2():

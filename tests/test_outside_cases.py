@@ -1,4 +1,4 @@
-"""Two cases from the comparison of assessment models by Li et al. (2021), run through ordinary model files."""
+"""Two cases from the comparison of assessment models by Li et al. (2021), and a real stock, as ordinary files."""
 
 import os
 from pathlib import Path
@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from validation import saithe
 from validation.outside import CASES, conditioned_errors, replayed
 
 FOLDER = Path(os.environ.get("MSE_OUTSIDE_DATA", "")) / "li-2021"
@@ -29,3 +30,9 @@ def test_the_replay_and_its_msy(tmp_path, case):
 @pytest.mark.parametrize("case", CASES)
 def test_conditioning_on_the_noisy_samples(tmp_path, case):
     assert np.median(abs(conditioned_errors(FOLDER / case, tmp_path))) < 0.1
+
+
+def test_north_sea_saithe_from_plain_starts(tmp_path):
+    source = FOLDER.parent / "stocks" / "north-sea-saithe"
+    found = saithe.compared(source, tmp_path, next(iter(saithe.MODELS.values())))
+    assert found["SSB"] < 0.15 and found["mean F"] < 0.2

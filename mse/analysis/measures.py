@@ -85,7 +85,7 @@ def _recovery_year(run: Trajectories, stock: str, entry: StatisticEntry) -> np.n
 def _green(run: Trajectories, stock: str, _: StatisticEntry) -> np.ndarray:
     is_stocked = run.ssb[stock] >= run.benchmarks.ssb_msy[stock] * (1 - _ROUNDING)
     # Fishing cannot go past the cap. So where FMSY is the cap, only a rate below it counts.
-    margin = -_ROUNDING if stock in run.benchmarks.on_cap else _ROUNDING
+    margin = np.where(run.benchmarks.on_cap.get(stock, False), -_ROUNDING, _ROUNDING)
     is_fished_lightly = run.fishing[stock] <= run.benchmarks.f_msy[stock] * (1 + margin)
     return _unless_missing(run.benchmarks.f_msy[stock], (is_stocked & is_fished_lightly).mean(axis=0))
 

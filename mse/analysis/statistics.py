@@ -92,6 +92,8 @@ class _WatchedPoints(dict[str, float]):
 
 def _call_users_function(function: UserStatistic, run: Trajectories) -> dict[str, np.ndarray]:
     """A comparison with NaN is just false. So if the function reads a point that is NaN, its result is missing."""
+    if run.draws is not None:
+        return _call_for_each_draw(function, run)
     lacking: set[str] = set()
     watched: Any = {
         name: _WatchedPoints(getattr(run.benchmarks, name), lacking) for name in ("msy", "ssb_msy", "f_msy")
@@ -101,6 +103,15 @@ def _call_users_function(function: UserStatistic, run: Trajectories) -> dict[str
     for stock, values in (given if isinstance(given, dict) else {"": given}).items():
         is_missing = stock in lacking if stock in run.ssb else bool(lacking)
         found[str(stock)] = np.full(run.tac.shape[1], np.nan) if is_missing else _checked(values, run)
+    return found
+
+
+def _call_for_each_draw(function: UserStatistic, run: Trajectories) -> dict[str, np.ndarray]:
+    """So that a user's function always finds plain numbers among the benchmarks."""
+    found: dict[str, np.ndarray] = {}
+    for replicates, of_draw in run.by_draw():
+        for stock, values in _call_users_function(function, of_draw).items():
+            found.setdefault(stock, np.full(run.tac.shape[1], np.nan))[replicates] = values
     return found
 
 

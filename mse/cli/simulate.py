@@ -23,7 +23,7 @@ def run(
         list[str] | None, option("Run only this trial, beside the base case. Can be repeated.", "NAME")
     ] = None,
     parameter_uncertainty: Annotated[
-        bool, option("Draw each replicate's parameters from the Hessian.", None, "--parameter-uncertainty")
+        bool, option("Give each replicate a draw of the parameters.", None, "--parameter-uncertainty")
     ] = False,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -74,6 +74,7 @@ def condition(
     between: Annotated[tuple[float, float] | None, option("The range of the profile.", "LOW HIGH")] = None,
     jitter: Annotated[int, option("Search again from N random starts.", "N")] = 0,
     self_test: Annotated[int, option("Fit N sets of data simulated from the fit.", "N")] = 0,
+    samples: Annotated[int, option("Draw N sets of parameters from the posterior.", "N")] = 0,
     workers: Workers = None,
     scheduler: Scheduler = None,
     no_report: NoReport = False,
@@ -95,6 +96,7 @@ def condition(
         between=between,
         jitter=jitter,
         self_test=self_test,
+        samples=samples,
         workers=workers,
         scheduler=scheduler,
         report=not no_report,
@@ -102,6 +104,8 @@ def condition(
     )
     table = estimates[estimates["stock"] != ""].pivot_table("value", ["om", "stock"], "quantity", sort=False)
     print_frame(table[["ssb0", "steepness", "msy", "ssb_msy", "depletion"]].reset_index(), 2, 3)
+    for label, sampling in estimates.attrs["sampling"].items():
+        print(f"{label}: {sampling}.")
     print(f"Every fit converged. Results are in {folder}" + ("." if no_report else f". Open {folder / 'report.html'}"))
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mse.conditioning.conditioned import OperatingModel
+from mse.conditioning.uncertainty import Covariance
 from mse.data.arrays import SeriesKey
 from mse.files.cautions import Caution
 from mse.population.harvest import SOFT_KNEE
@@ -16,6 +17,8 @@ from mse.specs.stock import Target
 
 _CATCH_MISSED_IN_A_YEAR, _CATCH_MISSED_IN_ALL = 0.1, 0.005  # of a fleet's, and of a stock's
 _TARGET_MISSED, _TARGET_SDS = 0.02, 2.5  # a miss must be beyond both
+_CATCH_SDS = 3.5
+_NAMES_IN_A_FINDING = 3
 _REPLAY_DIFFERS = 0.1
 _NEARLY_AS_GOOD = 2.0  # in the negative log-likelihood
 _ANOTHER_RATIO, _ANOTHER_GAP = 1.2, 0.03  # two depletions must differ by both
@@ -33,6 +36,7 @@ def audit_model(om: OperatingModel) -> list[Caution]:
         _undetermined,
         _mature_recruits,
         _replay,
+        _earlier_format,
         _bounds,
         _rival_optima,
         _indices,
@@ -41,10 +45,22 @@ def audit_model(om: OperatingModel) -> list[Caution]:
     return [caution._replace(om=om.model.label) for audit in audits for caution in audit(om)]
 
 
+def audit_covariance(om: OperatingModel, covariance: Covariance) -> list[Caution]:
+    if not covariance.undetermined or (om.fit and not om.fit.converged):
+        return []
+    names = list(dict.fromkeys(name.partition("[")[0] for name in covariance.undetermined))
+    others = f" and {len(names) - _NAMES_IN_A_FINDING} more" * (len(names) > _NAMES_IN_A_FINDING)
+    finding = f"the Hessian is not positive definite along {', '.join(names[:_NAMES_IN_A_FINDING])}{others}"
+    return [Caution("hessian", finding, om.model.label)]
+
+
 def _catches(om: OperatingModel) -> Iterator[Caution]:
     if not om.spec.data.catches:
         return
-    recorded, missed = om.model.data.catches, om.model.data.catches - om.history.landed
+    recorded, errors = om.model.data.catches, om.population.catch_errors * om.layout.has_rates
+    # A catch with a stated error is missed only by what lies beyond that error's reach.
+    least = recorded * np.exp(-_CATCH_SDS * errors)
+    missed = np.where(errors > 0, np.maximum(least - om.history.landed, 0), recorded - om.history.landed)
     share_missed = missed / np.maximum(recorded, 1e-300)
     for stock, is_of_stock in zip(om.spec.stocks, om.population.unit_stocks.T, strict=True):
         of_whole = (missed @ is_of_stock).sum() / max((recorded @ is_of_stock).sum(), 1e-300)
@@ -85,12 +101,22 @@ def _replay(om: OperatingModel) -> Iterator[Caution]:
             yield Caution("replay_differs", finding, stock=stock)
 
 
+def _earlier_format(om: OperatingModel) -> Iterator[Caution]:
+    if om.fit is None or om.fit.format_version > 1 or om.model.data.numbers is None:
+        return
+    for name, stock in om.spec.stocks.items():
+        if stock.recruitment.deviations_from or stock.recruitment.deviations_until:
+            finding = f"the curve of {name} was fitted to all years by mse 0.1, so its deviations_from and "
+            yield Caution("unused_input", finding + "deviations_until have no effect until it is refitted", stock=name)
+
+
 def _key_parameters(om: OperatingModel, name: str) -> list[Parameter]:
     """Those that set a stock's size, productivity and variability."""
     stock = om.spec.stocks[name]
     mortality = [stock.mortality.young, stock.mortality.old] if stock.mortality else []
-    found = [stock.ssb0, stock.recruitment.steepness, stock.recruitment.sigma, stock.initial_rate, *mortality]
-    return [parameter for parameter in found if parameter]
+    recruitment = [stock.recruitment.steepness, stock.recruitment.sigma, stock.recruitment.autocorrelation]
+    found = [stock.ssb0, *recruitment, stock.initial_rate, *mortality]
+    return [parameter for parameter in found if isinstance(parameter, Parameter)]
 
 
 def _undetermined(om: OperatingModel) -> Iterator[Caution]:

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from mse.conditioning.fits import Fit
+from mse.conditioning.fits import Fit, as_fitted
 from mse.conditioning.layout import Layout
 from mse.conditioning.likelihood import Evaluation, evaluate
-from mse.conditioning.penalties import Term
+from mse.conditioning.terms import Term
 from mse.data.models import Model
 from mse.population.backend import NUMPY
 from mse.population.dynamics import Conditions
@@ -19,13 +19,14 @@ from mse.population.model import Population
 from mse.population.recent_fishery import msy_conditions
 from mse.population.reference_points import ReferencePoints, reference_points
 from mse.specs.future import Future
+from mse.specs.parameters import LAPLACE_TERM
 
 _USUAL_FUTURE = Future()
 
 
 class OperatingModel:
     def __init__(self, model: Model, estimates: Mapping[str, Any], held: tuple[str, float] | None = None) -> None:
-        self.model, self.spec, self.layout = model, model.spec, Layout(model.spec, held)
+        self.model, self.spec, self.layout = model, model.spec, Layout(model, estimates, held)
         self.estimates, self.position = dict(estimates), self.layout.position(estimates)
         self.fit: Fit | None = None  # the search that gave the estimates, where it is known
         self.values = self.layout.values(self.layout.vector(self.position))
@@ -37,7 +38,7 @@ class OperatingModel:
 
     @classmethod
     def from_fit(cls, model: Model, fit: Fit) -> "OperatingModel":
-        om = cls(model, fit.parameters)
+        om = cls(as_fitted(model, fit), fit.parameters)
         om.fit = fit
         return om
 
@@ -56,6 +57,8 @@ class OperatingModel:
         """Every term of the objective, with the priors."""
         priors = zip(self.layout.names, self.layout.owners, self.layout.priors(self.position)[0], strict=True)
         terms = self.evaluation.terms | {("prior", name, ""): value for name, owner, value in priors if owner.prior}
+        if LAPLACE_TERM in self.estimates:
+            terms["laplace", "", ""] = self.estimates[LAPLACE_TERM]
         return {term: float(value) for term, value in terms.items()}
 
     @property

@@ -7,26 +7,18 @@ from typing import Any
 import numpy as np
 
 from mse.conditioning.conditioned import OperatingModel
+from mse.conditioning.estimation import Estimator
 from mse.conditioning.fits import Fit
 from mse.conditioning.objective import Objective
-from mse.conditioning.optimiser import GRADIENT_TOLERANCE, hessian
-from mse.conditioning.search import as_fit, first_fit, fit_from, minimise
+from mse.conditioning.optimiser import GRADIENT_TOLERANCE
+from mse.conditioning.search import first_fit, fit_from
 from mse.conditioning.simulation import simulate_data
-from mse.conditioning.uncertainty import Spread, covariance_root, spread_of
+from mse.conditioning.terms import LOOSE_CATCHES
 from mse.data.models import Model
 
 Rows = list[dict[str, Any]]
 _JITTER = 0.1  # of each parameter's range
 _WIDEST_RANGE = 3.0  # on the optimiser's scale, or the parameter's own size if that is more
-
-
-def covariance(om: OperatingModel) -> np.ndarray:
-    """The square root of the estimates' covariance."""
-    return covariance_root(om, hessian(Objective(om.model), om.position, om.layout.upper))
-
-
-def spread(om: OperatingModel) -> Spread:
-    return spread_of(om, covariance(om))
 
 
 def peel(om: OperatingModel, shortened: Model) -> Rows:
@@ -46,22 +38,14 @@ def profile(om: OperatingModel, name: str, values: Sequence[float]) -> Rows:
     """The best fit with one parameter held at each value in turn. Each starts from the one before."""
     rows, estimates = [], om.estimates
     for value in values:
-        objective = Objective(om.model, (name, value))
-        optimum = minimise(objective, objective.layout.position(estimates), in_phases=False)
-        estimates = objective.layout.estimates(optimum.position)
-        is_estimated = name in om.layout.names  # its own prior then counts too
+        estimates, is_converged = _fit_holding(om, (name, value), estimates)
         held = OperatingModel(om.model, estimates, (name, value))
         components: Counter[str] = Counter()
         for (component, _, _), term in held.likelihood().items():
             components[component] += term  # type: ignore[assignment]
-        if is_estimated:
+        if name in om.layout.names:  # its own prior counts too
             components["prior"] += om.layout.priors(om.layout.position(estimates))[0][om.layout.names.index(name)]
-        shared = {
-            "om": om.model.label,
-            "parameter": name,
-            "value": value,
-            "converged": optimum.max_gradient < GRADIENT_TOLERANCE,
-        }
+        shared = {"om": om.model.label, "parameter": name, "value": value, "converged": is_converged}
         rows += [
             shared | {"component": key, "nll": nll}
             for key, nll in {"total": sum(components.values()), **components}.items()
@@ -69,14 +53,28 @@ def profile(om: OperatingModel, name: str, values: Sequence[float]) -> Rows:
     return rows
 
 
+def _fit_holding(om: OperatingModel, held: tuple[str, float], start: dict[str, Any]) -> tuple[dict[str, Any], bool]:
+    """Unless a variance is the one held, all variances and the bias correction stay as they are in the fit."""
+    estimator = Estimator(om.model, held, solve_rates=not om.layout.has_rates)
+    optimum = estimator.search(estimator.start_at(start))
+    if held[0] in np.array(om.layout.names)[om.layout.is_variance]:
+        fit = estimator.complete(optimum)
+        return fit.parameters, fit.converged
+    objective = Objective(om.model, om.estimates, held)
+    optimum = estimator.optimum(objective.aided(LOOSE_CATCHES), optimum.position)
+    optimum = estimator.optimum(objective, optimum.position)
+    return objective.layout.estimates(optimum.position), optimum.max_gradient < GRADIENT_TOLERANCE
+
+
 def jitter(om: OperatingModel, attempt: int) -> Fit:
     """The search again, from the fit with every parameter moved at random."""
-    layout, objective = om.layout, Objective(om.model)
+    estimator = Estimator(om.model, solve_rates=not om.layout.has_rates)
+    layout = om.layout
     spread = _JITTER * np.minimum(
         layout.upper - layout.lower, np.maximum(_WIDEST_RANGE, np.abs(om.position) * ~layout.is_log)
     )
     start = np.clip(np.random.default_rng(attempt).normal(om.position, spread), layout.lower, layout.upper)
-    return as_fit(om.model, objective, minimise(objective, start, in_phases=True))
+    return estimator.complete(estimator.search(estimator.with_variances_of(om.position, start), in_phases=True))
 
 
 def self_test(om: OperatingModel, attempt: int) -> Rows:

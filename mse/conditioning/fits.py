@@ -3,18 +3,23 @@
 import json
 import os
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from mse.conditioning.layout import declared_only
 from mse.data.models import Model
 from mse.errors import InputError
 from mse.files.paths import cache_folder
 from mse.files.text import decode, read_bytes
 from mse.files.writing import write_text
+from mse.specs.parameters import BIAS_SHARES, FISHING_RATES
 from mse.specs.settings import Settings, check_format, validate
 from mse.version import __version__
 
-FIT_FORMAT = 1
+FIT_FORMAT = 2
 
 
 class OtherOptimum(Settings):
@@ -57,7 +62,7 @@ def read_fit(path: Path) -> Fit:
     except (ValueError, TypeError):
         raise InputError(f"{path}: this fit is damaged. Delete it and run `mse condition` again.") from None
     check_format(given, FIT_FORMAT, path)
-    return validate(Fit, given, path)
+    return validate(Fit, {"format_version": 1} | given, path)
 
 
 def current_fit(path: Path, model: Model) -> Fit | None:
@@ -66,9 +71,21 @@ def current_fit(path: Path, model: Model) -> Fit | None:
     if fit is None or fit.fingerprint != model.fingerprint:
         return None
     estimated = {name for name, parameter in model.spec.declared.items() if parameter.start is not None}
-    if estimated != set(fit.parameters):
+    if estimated != set(declared_only(fit.parameters)) or not _has_right_sizes(model, fit):
         raise InputError(f"{path}: its parameters are not the model's. Delete it and run `mse condition` again.")
     return fit
+
+
+def _has_right_sizes(model: Model, fit: Fit) -> bool:
+    sizes = {FISHING_RATES: model.data.catches.size, BIAS_SHARES: len(model.spec.year_list) * len(model.spec.stocks)}
+    return all(np.shape(fit.parameters[name]) == (size,) for name, size in sizes.items() if name in fit.parameters)
+
+
+def as_fitted(model: Model, fit: Fit) -> Model:
+    """The model with the settings that a fit of format 1 was made with, which had no others."""
+    if fit.format_version > 1:
+        return model
+    return replace(model, spec=model.spec.model_copy(update={"estimation": "penalised", "index_weights": "catch"}))
 
 
 def nearest_saved_estimates(model: Model) -> dict[str, Any] | None:

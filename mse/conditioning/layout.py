@@ -5,45 +5,109 @@ from typing import Any
 
 import numpy as np
 
+from mse.data.models import Model
 from mse.population.backend import Array
 from mse.specs.model import ModelSpec
-from mse.specs.parameters import Parameter, Values
+from mse.specs.parameters import BIAS_SHARES, FISHING_RATES, LAPLACE_TERM, Parameter, Values, find_parameters
 
 # Only differences or ratios within these lists matter, so one entry is held at its start.
 _RELATIVE = (".values", ".settlement.weights", ".gravity")
+_RATE_BOUNDS = (1e-14, 100.0)
+_UNDECLARED = (BIAS_SHARES, LAPLACE_TERM, FISHING_RATES)
 
 
-def _is_estimated(parameter: Parameter) -> np.ndarray:
-    estimated = np.full(parameter.initial.size, parameter.start is not None)
+def _undeclared(model: Model, estimates: Mapping[str, Any]) -> list[Parameter]:
+    """What a fit finds beside the declared parameters, at the values in `estimates`."""
+    shares = [1.0] * (len(model.spec.year_list) * len(model.spec.stocks))
+    found = {
+        BIAS_SHARES: Parameter(value=estimates.get(BIAS_SHARES, shares)),
+        LAPLACE_TERM: Parameter(value=estimates.get(LAPLACE_TERM, 0.0)),
+    }
+    if FISHING_RATES in estimates:
+        has_catch = model.data.catches.ravel() > 0
+        found[FISHING_RATES] = Parameter.model_construct(
+            start=(has_catch * 0.1).tolist(), bounds=_RATE_BOUNDS, log=True
+        )
+    return list(find_parameters(found))
+
+
+def _is_estimated(model: Model, parameter: Parameter) -> np.ndarray:
+    if parameter.name == FISHING_RATES:
+        return model.data.catches.ravel() > 0
+    is_given_by_table = model.data.numbers is not None and parameter.name.endswith(".recruitment.deviations")
+    estimated = np.full(parameter.initial.size, parameter.start is not None and not is_given_by_table)
     if parameter.name.endswith(_RELATIVE) and not parameter.name.startswith("parameters."):
         estimated[parameter.initial.argmax()] = False
     return estimated
 
 
+def deviation_names(spec: ModelSpec) -> set[str]:
+    """The estimated parameters that are random effects."""
+    lists = [stock.recruitment.deviations for stock in spec.stocks.values()]
+    lists += [stock.initial_numbers.deviations for stock in spec.stocks.values() if stock.initial_numbers]
+    lists += [drift.deviations for drift in spec.drifts.values()]
+    return {name for parameter in lists for name in spec.estimated_behind(parameter)}
+
+
+def variance_parameters(spec: ModelSpec) -> list[Parameter]:
+    """Those that say how far the deviations and the data stray."""
+    found: list[Any] = [drift.sd for drift in spec.drifts.values()]
+    for stock in spec.stocks.values():
+        found += [stock.recruitment.sigma, stock.recruitment.final_sigma, stock.recruitment.autocorrelation]
+        found += [stock.initial_numbers.sd] if stock.initial_numbers else []
+    found += [index.sd for index in spec.series("indices").values()]
+    for section in ("age_compositions", "length_compositions"):
+        found += [sample.theta for sample in spec.series(section).values()]
+    return [parameter for parameter in found if isinstance(parameter, Parameter)]
+
+
 class Layout:
     """Fixed parameters are in the vector too, so models that differ only in them share one compilation."""
 
-    def __init__(self, spec: ModelSpec, held: tuple[str, float] | None = None) -> None:
-        """`held` fixes one entry at a value, as a likelihood profile does."""
+    def __init__(
+        self, model: Model, estimates: Mapping[str, Any] | None = None, held: tuple[str, float] | None = None
+    ) -> None:
+        """The fishing rates are parameters if `estimates` has any. `held` fixes one entry, as a profile does."""
+        spec, estimates = model.spec, estimates or {}
         self.declared = spec.declared
+        self.has_rates = FISHING_RATES in estimates
+        self._undeclared_given = [name for name in _UNDECLARED if name in estimates]
         self.parameters = [parameter for parameter in spec.declared.values() if parameter.link is None]
-        self.initial = np.concatenate([parameter.initial.ravel() for parameter in self.parameters])
-        ends = np.cumsum([parameter.initial.size for parameter in self.parameters])
-        self.places = {p.name: slice(end - p.initial.size, end) for p, end in zip(self.parameters, ends, strict=True)}
-        entries = [(p, at) for p in self.parameters for at in range(p.initial.size)]
-        self.all_names = [f"{p.name}[{at + 1}]" if p.initial.ndim else p.name for p, at in entries]
-        is_free = np.concatenate([_is_estimated(parameter) for parameter in self.parameters])
+        self.parameters += _undeclared(model, estimates)
+        initials = [parameter.initial for parameter in self.parameters]
+        self.initial = np.concatenate([initial.ravel() for initial in initials])
+        self.places: dict[str, slice] = {}
+        self._shapes: dict[str, tuple[int, ...]] = {}
+        self.all_names: list[str] = []
+        for parameter, initial in zip(self.parameters, initials, strict=True):
+            name, first = parameter.name, len(self.all_names)
+            self.places[name] = slice(first, first + initial.size)
+            self._shapes[name] = initial.shape
+            self.all_names += [f"{name}[{entry + 1}]" for entry in range(initial.size)] if initial.ndim else [name]
+        is_free = np.concatenate([_is_estimated(model, parameter) for parameter in self.parameters])
         if held:
-            self.initial[self.all_names.index(held[0])], is_free[self.all_names.index(held[0])] = held[1], False
+            self.initial[self.all_names.index(held[0])] = held[1]
+            is_free[self.all_names.index(held[0])] = False
 
         self.free = np.flatnonzero(is_free)
-        self.owners, self.names = [entries[at][0] for at in self.free], [self.all_names[at] for at in self.free]
+        all_owners = np.repeat(np.arange(len(initials)), [initial.size for initial in initials])
+        self.owners = [self.parameters[owner] for owner in all_owners[self.free]]
+        self.names = [self.all_names[entry] for entry in self.free]
         self.is_log = np.array([owner.log for owner in self.owners], dtype=bool)
         self.phases = np.array([owner.phase for owner in self.owners], dtype=int)
         self.bounds = np.array([owner.bounds for owner in self.owners], dtype=float).reshape(-1, 2).T
         self.lower, self.upper = map(self._transformed, self.bounds)
-        self._prior_mean = self._transformed(np.array([o.prior.mean if o.prior else 1.0 for o in self.owners]))
-        self._prior_precision = np.array([owner.prior.sd**-2 if owner.prior else 0.0 for owner in self.owners])
+        self.prior_mean = self._transformed(np.array([o.prior.mean if o.prior else 1.0 for o in self.owners]))
+        self.prior_precision = np.array([owner.prior.sd**-2 if owner.prior else 0.0 for owner in self.owners])
+
+        self.is_rate = self.belongs_to({FISHING_RATES})
+        self.is_deviation = self.belongs_to(deviation_names(spec))
+        variances = {name for parameter in variance_parameters(spec) for name in spec.estimated_behind(parameter)}
+        self.is_variance = self.belongs_to(variances)
+
+    def belongs_to(self, parameter_names: set[str]) -> np.ndarray:
+        """For each coordinate."""
+        return np.array([owner.name in parameter_names for owner in self.owners], dtype=bool)
 
     def _transformed(self, natural: np.ndarray) -> np.ndarray:
         return np.where(self.is_log, np.log(np.where(self.is_log, natural, 1.0)), natural)
@@ -60,22 +124,34 @@ class Layout:
         return np.where(self.is_log, np.exp(np.where(self.is_log, position, 0.0)), position)
 
     def vector(self, position: np.ndarray) -> np.ndarray:
-        vector = self.initial.copy()
-        vector[self.free] = self.natural(position)
+        """Leading axes pass through."""
+        vector = np.empty((*position.shape[:-1], len(self.initial)))
+        vector[:] = self.initial
+        vector[..., self.free] = self.natural(position)
         return vector
 
     def values(self, vector: Array) -> Values:
-        numbers = {p.name: vector[self.places[p.name]].reshape(p.initial.shape) for p in self.parameters}
+        numbers = {name: vector[place].reshape(self._shapes[name]) for name, place in self.places.items()}
         return Values(self.declared, numbers)
 
     def estimates(self, position: np.ndarray) -> dict[str, Any]:
         numbers = self.values(self.vector(position)).numbers
-        return {p.name: numbers[p.name].tolist() for p in self.parameters if p.start is not None}
+        names = [name for name, parameter in self.declared.items() if parameter.start is not None]
+        return {name: numbers[name].tolist() for name in (*names, *self._undeclared_given)}
 
     def priors(self, position: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each coordinate's negative log prior, and its slope."""
-        slope = (position - self._prior_mean) * self._prior_precision
-        return slope * (position - self._prior_mean) / 2, slope
+        slope = (position - self.prior_mean) * self.prior_precision
+        return slope * (position - self.prior_mean) / 2, slope
 
     def at_bound(self, position: np.ndarray) -> np.ndarray:
         return np.minimum(position - self.lower, self.upper - position) < 1e-7
+
+
+def declared_only(estimates: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in estimates.items() if name not in _UNDECLARED}
+
+
+def with_full_bias_correction(estimates: Mapping[str, Any]) -> dict[str, Any]:
+    """As in the model itself. Only a point estimate needs less."""
+    return {name: value for name, value in estimates.items() if name not in (BIAS_SHARES, LAPLACE_TERM)}

@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from mse.conditioning import samples
-from mse.conditioning.penalties import Term, penalties
+from mse.conditioning.catches import catch_terms
+from mse.conditioning.penalties import penalties
+from mse.conditioning.terms import NO_AIDS, Aids, Term
 from mse.data.arrays import SeriesKey
 from mse.population.backend import Array, Backend
 from mse.population.history import History, index_abundance, numbers_at
 from mse.population.model import Population
-from mse.specs.fishery import Index
+from mse.specs.fishery import Composition, Index
 from mse.specs.model import ALL_STOCKS
 
 _FLOOR = 1e-12  # keeps the log of an expected proportion finite
@@ -54,7 +56,7 @@ def fit_index(population: Population, history: History, key: SeriesKey) -> Index
     """Catchability is a parameter if it is declared, and otherwise its closed-form estimate (2006 B23)."""
     xp, index, data = population.be.xp, population.spec.indices[key[0]][key[1]], population.data.indices[key]
     abundance = _abundance(population, history, index, key[1])
-    seen = (abundance[data.rows] * data.gear).sum(axis=1)
+    seen = (population.be.take(abundance, data.rows) * data.gear).sum(axis=1)
     variance = data.sampling_variance + population.values[index.sd] ** 2
     if index.catchability is not None:
         catchability = population.values[index.catchability]
@@ -88,6 +90,23 @@ def multinomial(be: Backend, counts: Array, expected_counts: Array) -> Array:
     return (counts * be.xp.log(be.xp.where(counts > 0, counts, 1.0) / (expected_counts + _FLOOR))).sum()
 
 
+def dirichlet_multinomial(be: Backend, proportions: Array, expected: Array, size: Array, theta: Array) -> Array:
+    """For each year's sample [year, sex, bin] of `size` fish (Thorson et al. 2017, Fisheries Research 192)."""
+    log_gamma = be.log_gamma
+    counts = proportions * size[:, None, None]
+    prior_counts = (expected + _FLOOR) * (theta * size)[:, None, None]
+    by_bin = log_gamma(counts + prior_counts) - log_gamma(prior_counts) - log_gamma(counts + 1)
+    return log_gamma(size + theta * size) - log_gamma(theta * size) - log_gamma(size + 1) - by_bin.sum(axis=(1, 2))
+
+
+def effective_size(population: Population, sample: Composition, size: Array) -> Array:
+    """The size of a multinomial sample that is as precise."""
+    if sample.theta is None:
+        return size
+    theta = population.values[sample.theta]
+    return (1 + theta * size) / (1 + theta)
+
+
 def _as_recorded(numbers: Array, sexes_recorded: int) -> Array:
     return numbers if sexes_recorded == numbers.shape[1] else numbers.sum(axis=1, keepdims=True)
 
@@ -104,6 +123,16 @@ def _indices(population: Population, history: History, result: Evaluation) -> No
             result.terms["catchability_limit", *key] = (excess / _CATCHABILITY_PENALTY_SD) ** 2  # 2014 B.34
 
 
+def log_catchability_precision(population: Population, result: Evaluation) -> Array:
+    """What it adds to the objective to integrate out the closed-form catchabilities, in place of maximising them."""
+    xp, total = population.be.xp, 0.0
+    for key, index in population.spec.series("indices").items():
+        if index.catchability is None and key[1] not in ALL_STOCKS and index.weight:
+            precision = (population.data.indices[key].used / result.indices[key].variance).sum()
+            total += xp.log(precision + _FLOOR) / 2
+    return total
+
+
 def _compositions(population: Population, history: History, result: Evaluation, axis: str) -> None:
     be, section = population.be, f"{axis}_compositions"
     for key, sample in population.spec.series(section).items():
@@ -116,6 +145,10 @@ def _compositions(population: Population, history: History, result: Evaluation, 
         if sample.likelihood == "multinomial":
             size = data.sample_size[:, None, None]
             result.terms[section, *key] = sample.weight * multinomial(be, observed * size, expected * size)
+        elif sample.likelihood == "dirichlet_multinomial":
+            theta = population.values[sample.theta]
+            by_year = dirichlet_multinomial(be, data.proportions, expected, data.sample_size, theta)
+            result.terms[section, *key] = sample.weight * (data.used * by_year).sum()
         else:
             result.terms[section, *key] = sample.weight * adjusted_lognormal(be, observed, expected, sample.min_sd)
 
@@ -162,7 +195,7 @@ def _regional_averages(population: Population, history: History, result: Evaluat
         )
 
 
-def evaluate(population: Population, history: History) -> Evaluation:
+def evaluate(population: Population, history: History, aids: Aids = NO_AIDS) -> Evaluation:
     """Every term but the parameters' priors."""
     result = Evaluation({}, {}, {})
     _indices(population, history, result)
@@ -170,5 +203,6 @@ def evaluate(population: Population, history: History) -> Evaluation:
     _compositions(population, history, result, "length")
     _age_length_keys(population, history, result)
     _regional_averages(population, history, result)
+    result.terms.update(catch_terms(population, history, aids))
     result.terms.update(penalties(population, history))
     return result

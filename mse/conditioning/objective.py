@@ -1,87 +1,91 @@
-"""The objective function with its exact gradient. No other module imports JAX."""
+"""The objective function with its exact gradient."""
 
-import json
-import threading
-from collections.abc import Callable
+import copy
+from collections.abc import Mapping
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from mse.conditioning.catches import log_jacobian
+from mse.conditioning.compilation import JAX, compiled, packed, unpacked
 from mse.conditioning.layout import Layout
-from mse.conditioning.likelihood import evaluate
-from mse.data.arrays import ModelData
+from mse.conditioning.likelihood import evaluate, log_catchability_precision
+from mse.conditioning.terms import NO_AIDS, Aids
 from mse.data.models import Model
-from mse.population.backend import Backend
 from mse.population.history import run_history
 from mse.population.model import Population
-from mse.specs.parameters import Parameter
 
-jax.config.update("jax_enable_x64", True)
-jax.config.update("jax_cpu_enable_async_dispatch", False)
-
-JAX = Backend(jnp, jax.lax.scan, jax.lax.while_loop, jax.lax.stop_gradient, jax.scipy.special.ndtr)
-_compiled: dict[str, Callable[..., Any]] = {}
-_compiling = threading.Lock()
+_PULL_SD = 0.05  # of log SSB/K
+# A small model spends its time between operations, so that eight positions cost about what two do.
+_BATCH, _SMALL_MODEL = 8, 5000
 
 
-def structure(model: Model) -> str:
-    """All that the compiled code depends on: the declaration without its numbers, and the shapes of the data."""
-
-    def outline(part: Any) -> Any:
-        if isinstance(part, Parameter):
-            is_sigma = part.name.endswith(".sigma")
-            return part.link or [part.initial.shape, is_sigma and (part.start is None, part.value == 0)]
-        if isinstance(part, list | tuple):
-            return [outline(item) for item in part]
-        if isinstance(part, dict) or hasattr(part, "model_dump"):
-            return [(key, outline(item)) for key, item in dict(part).items() if key != "declared"]
-        return part
-
-    spec = model.spec.model_copy(update={"description": "", "data": model.spec.data.catches is None})
-    shapes = jax.tree.map(np.shape, model.data)
-    return json.dumps([outline(spec), model.units, repr(shapes)])
+def negative_log_likelihood(model: Model, layout: Layout, vector: jax.Array, data: jax.Array, aids: Aids) -> jax.Array:
+    """For JAX to trace. Only the structure of `model` and `layout` is used."""
+    population = Population(JAX, model.spec, model.units, unpacked(data, model.data), layout.values(vector))
+    history = run_history(population)
+    evaluation = evaluate(population, history, aids)
+    total = sum(evaluation.terms.values()) + aids.integral * log_catchability_precision(population, evaluation)
+    if layout.has_rates:
+        total -= aids.integral * log_jacobian(population, history)
+    is_pulled = aids.pulled_stock == np.arange(len(population.stocks))
+    misses = jnp.log(history.ssb[-1] / population.curve.ssb0 / aids.pulled_to + 1e-100)
+    return total + (is_pulled * (misses / _PULL_SD) ** 2).sum() / 2
 
 
-def _compile(model: Model, layout: Layout, data: ModelData) -> Callable[..., Any]:
-    arrays, tree = jax.tree.flatten(data)
-    shapes, kinds = [array.shape for array in arrays], [array.dtype for array in arrays]
-    ends = np.cumsum([array.size for array in arrays])[:-1]
-
-    def negative_log_likelihood(vector: jax.Array, packed: jax.Array) -> jax.Array:
-        parts = zip(jnp.split(packed, ends), shapes, kinds, strict=True)
-        data = jax.tree.unflatten(tree, [part.reshape(shape).astype(kind) for part, shape, kind in parts])
-        population = Population(JAX, model.spec, model.units, data, layout.values(vector))
-        return sum(evaluate(population, run_history(population)).terms.values(), jnp.zeros(()))
-
-    def value_then_gradient(vector: jax.Array, packed: jax.Array) -> jax.Array:
-        value, gradient = jax.value_and_grad(negative_log_likelihood)(vector, packed)
-        return jnp.concatenate([value[None], gradient])
-
-    return jax.jit(value_then_gradient).lower(layout.initial, _packed(data)).compile()
-
-
-def _packed(data: ModelData) -> jax.Array:
-    """One argument in place of hundreds, which would cost more to pass than the model costs to run."""
-    return jnp.asarray(np.concatenate([np.ravel(array) for array in jax.tree.leaves(data)], dtype=float))
+def _batch_size(model: Model, layout: Layout) -> int:
+    spec = model.spec
+    by_age = model.data.catches.size * len(spec.stocks) * spec.sexes * len(spec.regions) * len(spec.age_list)
+    by_length = sum(data.proportions.size for data in model.data.length_compositions.values())
+    by_both = sum(data.counts.size for data in model.data.age_length_keys.values())
+    return _BATCH if layout.has_rates and by_age + by_length + by_both <= _SMALL_MODEL else 1
 
 
 class Objective:
-    """Called with a position, it gives the negative log posterior and its gradient."""
+    """Called with a position, it gives the negative log posterior and its gradient.
 
-    def __init__(self, model: Model, held: tuple[str, float] | None = None) -> None:
-        self.layout, self._data, key = Layout(model.spec, held), _packed(model.data), structure(model)
-        with _compiling:
-            if key not in _compiled:
-                _compiled[key] = _compile(model, self.layout, model.data)
-        self._function = _compiled[key]
+    `estimates` and `held` are as for its layout.
+    """
+
+    def __init__(
+        self, model: Model, estimates: Mapping[str, Any] | None = None, held: tuple[str, float] | None = None
+    ) -> None:
+        layout = self.layout = Layout(model, estimates, held)
+        self.lower, self.upper = layout.lower, layout.upper
+        self._data, self._aids, self._batch = packed(model.data), np.array(NO_AIDS), _batch_size(model, layout)
+
+        def value_then_gradient(vectors: jax.Array, data: jax.Array, aids: jax.Array) -> jax.Array:
+            def of_one(vector: jax.Array) -> jax.Array:
+                differentiated = jax.value_and_grad(negative_log_likelihood, argnums=2)
+                value, gradient = differentiated(model, layout, vector, data, Aids(*aids))
+                return jnp.concatenate([value[None], gradient])
+
+            return jax.vmap(of_one)(vectors) if len(vectors) > 1 else of_one(vectors[0])[None]
+
+        vectors = np.tile(layout.initial, (self._batch, 1))
+        self._function = compiled("objective", model, value_then_gradient, vectors, self._data, self._aids)
+
+    def aided(self, aids: Aids) -> "Objective":
+        other = copy.copy(self)
+        other._aids = np.array(aids, dtype=float)
+        return other
+
+    def at_each(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each row. Where the model has no value, it is infinite, with no slope."""
+        layout, count = self.layout, len(positions)
+        vectors = layout.vector(positions)
+        padded = vectors[np.minimum(np.arange(count + -count % self._batch), count - 1)]
+        batches = padded.reshape(-1, self._batch, padded.shape[1])
+        results = np.concatenate([self._function(batch, self._data, self._aids) for batch in batches])[:count]
+        priors, slopes = layout.priors(positions)
+        with np.errstate(all="ignore"):
+            values = results[:, 0] + priors.sum(axis=1)
+            gradients = results[:, 1 + layout.free] * np.where(layout.is_log, vectors[:, layout.free], 1.0) + slopes
+        is_sound = np.isfinite(values) & np.isfinite(gradients).all(axis=1)
+        return np.where(is_sound, values, np.inf), np.where(is_sound[:, None], gradients, 0.0)
 
     def __call__(self, position: np.ndarray) -> tuple[float, np.ndarray]:
-        layout, vector = self.layout, self.layout.vector(position)
-        result = np.asarray(self._function(vector, self._data))
-        priors, slopes = layout.priors(position)
-        gradient = result[1:][layout.free] * np.where(layout.is_log, vector[layout.free], 1.0) + slopes
-        if not (np.isfinite(result[0]) and np.isfinite(gradient).all()):
-            return np.inf, np.zeros_like(position)
-        return float(result[0] + priors.sum()), gradient
+        values, gradients = self.at_each(position[None])
+        return float(values[0]), gradients[0]

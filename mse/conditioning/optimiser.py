@@ -1,7 +1,6 @@
 """Minimisation within bounds: a quasi-Newton approach, then Newton steps until the gradient vanishes."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import linalg, optimize
@@ -10,7 +9,37 @@ GRADIENT_TOLERANCE = 1e-3
 _AIM = 1e-5  # far inside the tolerance, so that a stored fit passes on another machine too
 _MAX_HESSIANS = 25
 
-Function = Callable[[np.ndarray], tuple[float, np.ndarray]]
+
+class Function(Protocol):
+    """A value and its gradient, at a position within the bounds or at each of several."""
+
+    lower: np.ndarray
+    upper: np.ndarray
+
+    def __call__(self, position: np.ndarray) -> tuple[float, np.ndarray]: ...
+
+    def at_each(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]: ...
+
+
+class Part:
+    """A function of its `active` coordinates alone. The others stay at `position`."""
+
+    def __init__(self, function: Function, position: np.ndarray, active: np.ndarray) -> None:
+        self._function, self._position, self._active = function, position, active
+        self.lower, self.upper = function.lower[active], function.upper[active]
+
+    def whole(self, part: np.ndarray) -> np.ndarray:
+        whole = np.tile(self._position, (*part.shape[:-1], 1))
+        whole[..., self._active] = part
+        return whole
+
+    def at_each(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        values, gradients = self._function.at_each(self.whole(positions))
+        return values, gradients[:, self._active]
+
+    def __call__(self, position: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = self._function(self.whole(position))
+        return value, gradient[self._active]
 
 
 class Optimum(NamedTuple):
@@ -25,36 +54,60 @@ def max_projected_gradient(position: np.ndarray, gradient: np.ndarray, lower: np
     return float(np.abs(gradient[~pressed]).max(initial=0))
 
 
-def approach(function: Function, start: np.ndarray, lower: np.ndarray, upper: np.ndarray, steps: int) -> np.ndarray:
+def approach(function: Function, start: np.ndarray, steps: int) -> np.ndarray:
     """L-BFGS-B for a few steps. It is sure-footed far from an optimum, and slow to finish."""
+    lower, upper = function.lower, function.upper
     scale = np.minimum((upper - lower) / 10, np.maximum(np.abs(start) / 5, 0.3))
+    first_value, first_gradient = function(start)
+    if not np.isfinite(first_value) or not len(start):
+        return start
+    # Its first step is as long as the gradient, and could kill the stock.
+    steepness = max(float(np.linalg.norm(first_gradient * scale)), 1.0)
 
     def scaled(position: np.ndarray) -> tuple[float, np.ndarray]:
         value, gradient = function(position * scale)
-        return min(value, 1e12), gradient * scale
+        if value > first_value + steepness:  # a cliff would leave the line search with no step at all
+            return 1.0, np.zeros_like(gradient)
+        return (value - first_value) / steepness, gradient * scale / steepness
 
-    bounds, options = optimize.Bounds(lower / scale, upper / scale), {"maxiter": steps, "maxcor": 20}
+    bounds = optimize.Bounds(lower / scale, upper / scale)
+    options = {"maxiter": steps, "maxcor": 20, "ftol": 1e-3 / steepness, "gtol": 0}
     found = optimize.minimize(scaled, start / scale, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
     return np.clip(found.x * scale, lower, upper)
 
 
-def hessian(function: Function, position: np.ndarray, upper: np.ndarray) -> np.ndarray:
-    """Differences of exact gradients, which cost less than compiling second derivatives."""
-    gradient = function(position)[1]
-    steps = 1e-6 * np.maximum(np.abs(position), 1)
-    steps = np.where(position + steps > upper, -steps, steps)
-    rows = np.array([function(position + shift)[1] - gradient for shift in np.diag(steps)]).reshape(
-        len(steps), len(steps)
-    )
-    return (rows / steps[:, None] + rows.T / steps) / 2
+def _steps(function: Function, position: np.ndarray) -> np.ndarray:
+    return np.minimum(np.maximum(np.abs(position), 1), function.upper - function.lower)
 
 
-def _made_positive(matrix: np.ndarray) -> np.ndarray:
+def _rough_hessian(function: Function, position: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+    """One-sided differences cost half as much, and are enough to choose a step."""
+    steps = 1e-6 * _steps(function, position)
+    steps = np.where(position + steps > function.upper, -steps, steps)
+    differences = (function.at_each(position + np.diag(steps))[1] - gradient) / steps[:, None]
+    return (differences + differences.T) / 2
+
+
+def gradient_differences(function: Function, position: np.ndarray) -> np.ndarray:
+    """The Hessian, from central differences of exact gradients. How far it is from symmetric shows its error."""
+    steps = np.diag(5e-6 * _steps(function, position))
+    above, below = np.minimum(position + steps, function.upper), np.maximum(position - steps, function.lower)
+    rises = function.at_each(above)[1] - function.at_each(below)[1]
+    return rises / np.diag(above - below)[:, None]
+
+
+def hessian(function: Function, position: np.ndarray) -> np.ndarray:
+    """Differences cost less than compiling second derivatives."""
+    differences = gradient_differences(function, position)
+    return (differences + differences.T) / 2
+
+
+def made_positive(matrix: np.ndarray) -> np.ndarray:
     values, vectors = np.linalg.eigh(matrix)
     return (vectors * np.maximum(np.abs(values), 1e-8)) @ vectors.T
 
 
-def _bounded_step(curvature: np.ndarray, gradient: np.ndarray, below: np.ndarray, above: np.ndarray) -> np.ndarray:
+def bounded_step(curvature: np.ndarray, gradient: np.ndarray, below: np.ndarray, above: np.ndarray) -> np.ndarray:
     """The Newton step, with each parameter that would cross a bound stopped on it."""
     held = ((below >= -1e-12) & (gradient > 0)) | ((above <= 1e-12) & (gradient < 0))
     step = np.zeros_like(gradient)
@@ -70,7 +123,7 @@ def _bounded_step(curvature: np.ndarray, gradient: np.ndarray, below: np.ndarray
     return step
 
 
-def _updated(curvature: np.ndarray, step: np.ndarray, change: np.ndarray) -> np.ndarray:
+def updated(curvature: np.ndarray, step: np.ndarray, change: np.ndarray) -> np.ndarray:
     """BFGS, with Powell's damping to keep the matrix positive."""
     expected = curvature @ step
     bend, seen = step @ expected, step @ change
@@ -81,40 +134,62 @@ def _updated(curvature: np.ndarray, step: np.ndarray, change: np.ndarray) -> np.
     return curvature - np.outer(expected, expected / bend) + np.outer(change, change / (step @ change))
 
 
-def finish(function: Function, position: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> Optimum:
-    """Damped Newton steps. The Hessian is renewed now and then, and updated from the gradients in between."""
+def finish(
+    function: Function, position: np.ndarray, *, aim: float = _AIM, curvature: np.ndarray | None = None
+) -> Optimum:
+    """Damped Newton steps. The Hessian is renewed now and then, and updated from the gradients in between.
+
+    `curvature` is a positive Hessian from close by, to begin with.
+    """
+    lower, upper = function.lower, function.upper
     value, gradient = function(position)
+    if not np.isfinite(value):
+        return Optimum(position, value, np.inf)
     widths = np.minimum((upper - lower) / 4, np.maximum(np.abs(position) / 3, 1.0))
-
-    def slope(position: np.ndarray, gradient: np.ndarray) -> float:
-        return max_projected_gradient(position, gradient, lower, upper) if np.isfinite(value) else np.inf
-
-    damping = 1.0
-    for _ in range(_MAX_HESSIANS if np.isfinite(value) else 0):
-        if slope(position, gradient) < _AIM:
+    slope = max_projected_gradient(position, gradient, lower, upper)
+    damping = 1.0 if curvature is None else 0.01
+    for _ in range(_MAX_HESSIANS):
+        if slope < aim:
             break
-        curvature, before = (_made_positive(hessian(function, position, upper)), (value, slope(position, gradient)))
+        is_fresh = curvature is None
+        if curvature is None:
+            curvature = made_positive(_rough_hessian(function, position, gradient))
+        value_before, slope_before = value, slope
         damping = min(damping, 1e3)
         for _ in range(max(len(position), 50)):
             try:
                 damped = curvature + np.diag(damping / widths**2)
-                step = _bounded_step(damped, gradient, lower - position, upper - position)
+                step = bounded_step(damped, gradient, lower - position, upper - position)
             except linalg.LinAlgError:
                 damping = 10 * damping + 1e-6
                 break
             trial = np.clip(position + step, lower, upper)
             new_value, new_gradient = function(trial)
             promised = -(gradient @ step + step @ curvature @ step / 2)
+            if np.isfinite(new_value) and value - new_value < 0.25 * promised:
+                trial, new_value, new_gradient = _back_to_the_valley(function, damped, trial, new_value, new_gradient)
+            new_slope = max_projected_gradient(trial, new_gradient, lower, upper)
             # Close to the optimum, rounding hides the fall in the value, and only the gradient shows progress.
             is_level = abs(new_value - value) < 1e-11 * (1 + abs(value))
-            if new_value < value or (is_level and slope(trial, new_gradient) < slope(position, gradient)):
+            if new_value < value or (is_level and new_slope < slope):
                 damping *= 0.3 if is_level or value - new_value > 0.5 * promised else 1.5
-                curvature = _updated(curvature, trial - position, new_gradient - gradient)
-                position, value, gradient = trial, new_value, new_gradient
+                curvature = updated(curvature, trial - position, new_gradient - gradient)
+                position, value, gradient, slope = trial, new_value, new_gradient, new_slope
             else:
                 damping = 5 * damping + 1e-6
-            if slope(position, gradient) < _AIM or damping > 1e12:
+            if slope < aim or damping > 1e12:
                 break
-        if value > before[0] - 1e-9 and slope(position, gradient) > before[1] / 2:
+        if is_fresh and value > value_before - 1e-9 and slope > slope_before / 2:
             break
-    return Optimum(position, value, slope(position, gradient))
+        curvature = None
+    return Optimum(position, value, slope)
+
+
+def _back_to_the_valley(
+    function: Function, curvature: np.ndarray, position: np.ndarray, value: float, gradient: np.ndarray
+) -> tuple[np.ndarray, float, np.ndarray]:
+    """A straight step along a curved valley ends up its side. A second step mends that, or else is not taken."""
+    step = bounded_step(curvature, gradient, function.lower - position, function.upper - position)
+    trial = np.clip(position + step, function.lower, function.upper)
+    new_value, new_gradient = function(trial)
+    return (trial, new_value, new_gradient) if new_value < value else (position, value, gradient)

@@ -2,30 +2,34 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
+from mse.conditioning.terms import Term
 from mse.population.backend import Array
 from mse.population.history import History, initial_catches, recruitment_residuals
 from mse.population.lognormal import lognormal_bias
 from mse.population.model import Population
 from mse.population.recruitment import deviation_years, sigma_by_year
-from mse.population.selectivity import scaled_to_peak
+from mse.population.selectivity import drift_levels, scaled_to_peak
 from mse.specs.fishery import Free
+from mse.specs.parameters import Parameter
 
-Term = tuple[str, str, str]  # component, series, stock
-_SHORTFALL_WEIGHT = 100
 _SETTLEMENT_SD = 0.01
 
 
 def penalties(population: Population, history: History) -> Iterator[tuple[Term, Array]]:
     be, xp, values = population.be, population.be.xp, population.values
-    if population.spec.data.catches:
-        shortfall = xp.log((history.landed + 1e-30) / (population.data.catches + 1e-30))
-        yield ("catch_shortfall", "", ""), _SHORTFALL_WEIGHT * (xp.sqrt(1 + shortfall**2) - 1).sum()
+    for name, drift in population.spec.drifts.items():
+        yield ("drift", name, ""), _random_walk(population, drift_levels(be, drift, values), drift.sd)
     for name, curve in population.spec.selectivity.items():
         if isinstance(curve, Free) and curve.smoothing:
             bends = xp.diff(scaled_to_peak(be, values[curve.values]), n=2)
             yield ("smoothing", name, ""), curve.smoothing * (bends**2).sum()  # 2008 equation 1
     for position, (name, stock) in enumerate(population.spec.stocks.items()):
         yield from _recruitment(population, history, name)
+        if stock.initial_numbers:
+            levels = xp.pad(values[stock.initial_numbers.deviations], (1, 0))
+            yield ("initial_numbers", "", name), _random_walk(population, levels, stock.initial_numbers.sd)
         mortality = stock.mortality
         if mortality and mortality.old and mortality.rise_penalty_sd:
             rise = xp.maximum(values[mortality.old] - values[mortality.young], 0)
@@ -42,25 +46,46 @@ def penalties(population: Population, history: History) -> Iterator[tuple[Term, 
             yield ("settlement_limit", "+".join(limit.regions), name), (excess / _SETTLEMENT_SD) ** 2 / 2
 
 
+def _random_walk(population: Population, levels: Array, sd: Parameter) -> Array:
+    """Along the first axis."""
+    xp = population.be.xp
+    steps = xp.diff(levels, axis=0) / population.values[sd]
+    scale = steps.size * xp.log(population.values[sd]) if population.spec.estimated_behind(sd) else 0.0
+    return (steps**2).sum() / 2 + scale
+
+
+def years_of_curve(population: Population, stock: str) -> np.ndarray:
+    """The years whose recruits are set against the stock-recruitment curve."""
+    spec = population.spec
+    recruitment, years = spec.stocks[stock].recruitment, spec.year_list
+    if population.data.numbers is None:
+        return deviation_years(recruitment, years)
+    has_parents = years >= years[0] + spec.ages[0]
+    is_chosen = (years >= (recruitment.deviations_from or years[0])) & (
+        years <= (recruitment.deviations_until or years[-1])
+    )
+    return has_parents & is_chosen & (recruitment.sigma.value != 0)
+
+
 def _recruitment(population: Population, history: History, stock: str) -> Iterator[tuple[Term, Array]]:
     """2006 B32 and 2014 B.43. With a table of numbers, its own recruits give the deviations."""
-    xp, years = population.be.xp, population.spec.year_list
-    recruitment = population.spec.stocks[stock].recruitment
-    sigma = sigma_by_year(recruitment, population.values, years)
-    if population.data.numbers is not None and recruitment.sigma.value != 0:
-        residuals = recruitment_residuals(population, history)[:, population.stocks.index(stock)]
-        known = slice(population.spec.ages[0], None)
-        sigma = sigma[known]
-        deviations = residuals[known] + lognormal_bias(sigma, recruitment.bias_correction)
-    elif recruitment.deviations is not None:
-        sigma = sigma[deviation_years(recruitment, years)]
-        deviations = population.values[recruitment.deviations]
-    else:
+    xp, spec, values = population.be.xp, population.spec, population.values
+    recruitment, is_fitted = spec.stocks[stock].recruitment, years_of_curve(population, stock)
+    if not is_fitted.any():
         return
-    rho = recruitment.autocorrelation
+    sigma = sigma_by_year(recruitment, values, spec.year_list)[is_fitted]
+    if population.data.numbers is None:
+        assert recruitment.deviations is not None
+        deviations = values[recruitment.deviations]
+    else:
+        residuals = recruitment_residuals(population, history)[is_fitted, population.stocks.index(stock)]
+        deviations = residuals + lognormal_bias(sigma, recruitment.bias_correction)
+    rho = values[recruitment.autocorrelation]
     innovations = xp.concatenate([deviations[:1], (deviations[1:] - rho * deviations[:-1]) / (1 - rho**2) ** 0.5])
     yield ("recruitment", "", stock), (innovations**2 / (2 * sigma**2)).sum()
-    if recruitment.sigma.start is not None:
+    if spec.estimated_behind(recruitment.sigma) or spec.estimated_behind(recruitment.final_sigma):
         yield ("recruitment_sigma", "", stock), xp.log(sigma).sum()
+    if spec.estimated_behind(recruitment.autocorrelation):
+        yield ("recruitment_autocorrelation", "", stock), (len(sigma) - 1) * xp.log(1 - rho**2) / 2
     if recruitment.sum_to_zero_sd:
         yield ("recruitment_sum", "", stock), (deviations.sum() / recruitment.sum_to_zero_sd) ** 2

@@ -22,18 +22,22 @@ class Source(NamedTuple):
 
 
 def sources(population: Population, history: History, key: SeriesKey, sample: Sample, data: Any) -> list[Source]:
-    (name, stock), rows, xp = key, data.rows, population.be.xp
+    name, stock = key
+
+    def sampled(by_year: Array) -> Array:
+        return population.be.take(by_year, data.rows)
+
     fleets, survey = population.spec.source_of(name, sample)
     if survey is not None:
         index = population.spec.indices[survey][stock]
         selections = population.index_selections(index, stock)
 
         def with_gear(by_gear: list[Array]) -> Array:
-            return sum(data.gear[:, gear, None, None] * xp.asarray(one)[rows] for gear, one in enumerate(by_gear))
+            return sum(data.gear[:, gear, None, None] * sampled(one) for gear, one in enumerate(by_gear))
 
         at_age = with_gear([one.at_age for one in selections])
         at_length = None if selections[0].at_length is None else with_gear([one.at_length for one in selections])
-        met = available_to(population, history, index, stock)[rows]
+        met = sampled(available_to(population, history, index, stock))
         return [Source(stock, index.time_of_year, met, at_age, at_length)]
     found = []
     for at, unit in enumerate(population.units):
@@ -43,8 +47,8 @@ def sources(population: Population, history: History, key: SeriesKey, sample: Sa
             # The tiny rate keeps a composition defined in a year with samples but no recorded catch.
             met = exposed * (history.rates[:, at, None, None] + 1e-12) * population.sex_mask(unit)
             selected = population.fleet_selection(unit.fleet, unit.stock)
-            at_length = None if selected.at_length is None else selected.at_length[rows]
-            found.append(Source(unit.stock, 0.5, met[rows], selected.at_age[rows], at_length))
+            at_length = None if selected.at_length is None else sampled(selected.at_length)
+            found.append(Source(unit.stock, 0.5, sampled(met), sampled(selected.at_age), at_length))
     return found
 
 

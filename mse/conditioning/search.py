@@ -1,55 +1,22 @@
-"""The search for a model's best optimum: phases, several starts, and the solutions of neighbouring models."""
+"""The search for a model's best optimum: several starts, other states of the stock, and neighbouring models."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from mse.conditioning.conditioned import OperatingModel
+from mse.conditioning.estimation import Estimator, fits_rates, takes_exact_catches
 from mse.conditioning.fits import Fit, OtherOptimum
-from mse.conditioning.objective import Objective
-from mse.conditioning.optimiser import GRADIENT_TOLERANCE, Optimum, approach, finish
+from mse.conditioning.optimiser import GRADIENT_TOLERANCE, Optimum
+from mse.conditioning.peaks import with_best_peaks
+from mse.conditioning.terms import LOOSE_CATCHES, Aids
 from mse.data.models import Model
+from mse.specs.parameters import FISHING_RATES
 
-_STEPS_IN_A_PHASE = 60
 _SAME_OPTIMUM = 1e-3  # in the negative log-likelihood
+_WORTH_COMPLETING = 20  # the same
 _ANOTHER_STATE = 0.1  # in depletion
-_UNUSABLE = 1e30
-
-
-def minimise(objective: Objective, start: np.ndarray, *, in_phases: bool) -> Optimum:
-    layout, position = objective.layout, start
-    for phase in np.unique(layout.phases) if in_phases else []:
-        active, held = layout.phases <= phase, position
-
-        def of_active(
-            part: np.ndarray, active: np.ndarray = active, held: np.ndarray = held
-        ) -> tuple[float, np.ndarray]:
-            whole = held.copy()
-            whole[active] = part
-            value, gradient = objective(whole)
-            return value, gradient[active]
-
-        position = held.copy()
-        position[active] = approach(
-            of_active, held[active], layout.lower[active], layout.upper[active], _STEPS_IN_A_PHASE
-        )
-    return finish(objective, position, layout.lower, layout.upper)
-
-
-def as_fit(model: Model, objective: Objective, optimum: Optimum) -> Fit:
-    estimates = objective.layout.estimates(optimum.position)
-    with np.errstate(all="ignore"):
-        depletion = np.nan_to_num(OperatingModel(model, estimates).depletion)
-    return Fit(
-        model=model.label,
-        fingerprint=model.fingerprint,
-        converged=optimum.max_gradient < GRADIENT_TOLERANCE,
-        nll=min(optimum.value, _UNUSABLE),
-        max_gradient=min(optimum.max_gradient, _UNUSABLE),
-        depletion=dict(zip(model.spec.stocks, depletion.tolist(), strict=True)),
-        parameters=estimates,
-    )
+_DEPLETED, _HEALTHY = 0.1, 0.6
 
 
 def best_of(fits: Sequence[Fit]) -> Fit:
@@ -67,15 +34,68 @@ def best_of(fits: Sequence[Fit]) -> Fit:
 
 
 def fit_from(model: Model, estimates: Mapping[str, Any], *, in_phases: bool = False) -> Fit:
-    objective = Objective(model)
-    return as_fit(model, objective, minimise(objective, objective.layout.position(estimates), in_phases=in_phases))
+    estimator = Estimator(model)
+    return estimator.complete(estimator.search(estimator.start_at(estimates), in_phases=in_phases))
 
 
 def first_fit(model: Model, earlier: Mapping[str, Any] | None = None) -> Fit:
-    """From the declared start, from each of `other_starts` in turn, and from the estimates of an earlier fit."""
-    others = [{name: start} for name, declared in model.spec.declared.items() for start in declared.other_starts]
-    fits = [fit_from(model, start, in_phases=True) for start in [{}, *others]]
-    return best_of(fits + ([fit_from(model, earlier)] if earlier else []))
+    """From the declared start, each of `other_starts` and an earlier fit, and then toward other states and peaks.
+
+    If fitted rates fail to take the catches, solved ones are tried, which fall short only in the years that they must.
+    """
+    fit = _best_fit(Estimator(model), earlier)
+    if not fits_rates(model) or (fit.converged and takes_exact_catches(model, fit)):
+        return fit
+    if any(fleet.catch_sd for fleet in model.spec.fleets.values()):
+        return fit
+    solved = _best_fit(Estimator(model, solve_rates=True), earlier)
+    return solved if solved.converged and (not fit.converged or solved.nll < fit.nll) else fit
+
+
+def _best_fit(estimator: Estimator, earlier: Mapping[str, Any] | None) -> Fit:
+    declared = estimator.model.spec.declared
+    others = [{name: start} for name, parameter in declared.items() for start in parameter.other_starts]
+    optima = [estimator.search(estimator.start_at(start), in_phases=True) for start in [{}, *others]]
+    if earlier:
+        # Optima can be compared only at the same variances.
+        start = estimator.with_variances_of(optima[0].position, estimator.start_at(earlier))
+        optima.append(estimator.search(start))
+    for pull in _pulls(estimator, _lowest(optima)):
+        optima.append(estimator.search(estimator.start_at({}), in_phases=True, first=pull))
+    optima.append(with_best_peaks(estimator, _lowest(optima)))
+    return best_of([estimator.complete(optimum) for optimum in _distinct(optima)])
+
+
+def _rank(optimum: Optimum) -> float:
+    return optimum.value + _SAME_OPTIMUM * (optimum.max_gradient >= GRADIENT_TOLERANCE)
+
+
+def _lowest(optima: Sequence[Optimum]) -> Optimum:
+    return min(optima, key=_rank)
+
+
+def _distinct(optima: Sequence[Optimum]) -> list[Optimum]:
+    best, *others = sorted(optima, key=_rank)
+    kept = [best]
+    for optimum in others:
+        is_new = optimum.value > kept[-1].value + _SAME_OPTIMUM
+        if is_new and optimum.max_gradient < GRADIENT_TOLERANCE and optimum.value < best.value + _WORTH_COMPLETING:
+            kept.append(optimum)
+    return kept
+
+
+def _pulls(estimator: Estimator, optimum: Optimum) -> Iterator[Aids]:
+    """Toward each state that a stock is not in, since a depleted stock and a healthy one often fit the same data."""
+    spec = estimator.model.spec
+    with np.errstate(all="ignore"):
+        depletion = estimator.om_at(optimum.position).depletion
+    for position, stock in enumerate(spec.stocks.values()):
+        if spec.estimated_behind(stock.ssb0) and not stock.depletion and not spec.data.numbers:
+            has_failed = optimum.max_gradient >= GRADIENT_TOLERANCE
+            if has_failed or depletion[position] > 2 * _DEPLETED:
+                yield Aids(pulled_stock=position, pulled_to=_DEPLETED)
+            if has_failed or depletion[position] < 2 / 3 * _HEALTHY:
+                yield Aids(pulled_stock=position, pulled_to=_HEALTHY)
 
 
 def improve(model: Model, fit: Fit, neighbours: Sequence[tuple[Fit, Mapping[str, Any]]]) -> Fit:
@@ -84,16 +104,26 @@ def improve(model: Model, fit: Fit, neighbours: Sequence[tuple[Fit, Mapping[str,
     Each neighbour comes with all its parameter values, fixed ones too. A twin with a parameter fixed is then
     a point that this model can reach, so this model never ends worse than it.
     """
-    objective = Objective(model)
-    starts = [(objective.layout.position(values), other) for other, values in neighbours]
-    scored = sorted(((objective(start)[0], start, other) for start, other in starts), key=lambda entry: entry[0])
+    estimator = Estimator(model, solve_rates=FISHING_RATES not in fit.parameters)
+    loose = estimator.objective.aided(LOOSE_CATCHES)
+    at_fit = estimator.start_at(fit.parameters)
+    current = estimator.optimum(loose, at_fit)
+    scored = []
+    for other, values in neighbours:
+        start = estimator.with_variances_of(at_fit, estimator.start_at(values))
+        scored.append((loose(start)[0], start, other))
     tried = [fit.depletion, *(optimum.depletion for optimum in fit.other_optima)]
-    for rank, (value, start, other) in enumerate(scored):
+    for rank, (value, start, other) in enumerate(sorted(scored, key=lambda entry: entry[0])):
         is_untried = all(
             any(abs(level - state.get(stock, level)) > _ANOTHER_STATE for stock, level in other.depletion.items())
             for state in tried
         )
-        if value < fit.nll - 1e-9 or is_untried or rank == 0 or not fit.converged:
-            fit = best_of([fit, as_fit(model, objective, minimise(objective, start, in_phases=False))])
+        if value < current.value - 1e-9 or is_untried or rank == 0 or not fit.converged:
+            optimum = estimator.search(start)
+            if optimum.value < current.value - _SAME_OPTIMUM:
+                optimum = with_best_peaks(estimator, optimum)
+            if abs(optimum.value - current.value) > 1e-7 or not fit.converged:
+                fit = best_of([fit, estimator.complete(optimum)])
+            current = _lowest([current, optimum])
             tried.append(other.depletion)
     return fit

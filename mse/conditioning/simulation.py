@@ -6,17 +6,22 @@ import numpy as np
 
 from mse.conditioning.conditioned import OperatingModel
 from mse.conditioning.likelihood import adjusted_lognormal_variance
-from mse.data.arrays import CompositionData
+from mse.data.arrays import CompositionData, SeriesKey
 from mse.data.models import Model
 from mse.population.backend import NUMPY
-from mse.specs.fishery import Composition
 
 
 def _composition(
-    data: CompositionData, expected: np.ndarray, entry: Composition, precision: float, rng: np.random.Generator
+    om: OperatingModel, section: str, key: SeriesKey, precision: float, rng: np.random.Generator
 ) -> CompositionData:
+    data, entry = getattr(om.model.data, section)[key], om.spec.series(section)[key]
+    expected = om.evaluation.expected[section, *key]
+    theta = None if entry.theta is None else om.values[entry.theta]
     shares = expected.reshape(len(expected), -1)
-    if entry.likelihood == "multinomial":
+    if entry.counts_fish:
+        if theta is not None:
+            shares = rng.gamma(shares * theta * precision * data.sample_size[:, None] + 1e-12) + 1e-300
+            shares /= shares.sum(axis=1, keepdims=True)
         drawn = rng.multinomial(np.maximum(data.sample_size * precision, 1).astype(int), shares).astype(float)
     else:
         # A Dirichlet, whose log has the variance sigma^2 / p of the adjusted lognormal.
@@ -34,10 +39,7 @@ def simulate_data(om: OperatingModel, seed: int, precision: float = 1.0) -> Mode
         values = fit.expected * np.exp(rng.normal(0, np.sqrt(fit.variance / precision)))
         indices[key] = own._replace(values=values, sampling_variance=own.sampling_variance / precision)
     compositions = {
-        section: {
-            key: _composition(getattr(data, section)[key], found.expected[section, *key], entry, precision, rng)
-            for key, entry in om.spec.series(section).items()
-        }
+        section: {key: _composition(om, section, key, precision, rng) for key in om.spec.series(section)}
         for section in ("age_compositions", "length_compositions")
     }
     keys = {
@@ -52,4 +54,8 @@ def simulate_data(om: OperatingModel, seed: int, precision: float = 1.0) -> Mode
             numbers=found.expected["regional_averages", *key] * noise * mapped.numbers.any(axis=1, keepdims=True)
         )
     simulated = data._replace(indices=indices, age_length_keys=keys, regional_averages=regional, **compositions)  # type: ignore[arg-type]
+    errors = om.population.catch_errors * om.layout.has_rates
+    if errors.any():
+        recorded = om.history.landed * np.exp(rng.normal(0, errors / precision**0.5))
+        simulated = simulated._replace(catches=np.where(errors > 0, recorded, data.catches))
     return replace(om.model, data=simulated, fingerprint=f"simulated {seed} from {om.model.fingerprint}")

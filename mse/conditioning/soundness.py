@@ -3,6 +3,7 @@
 import numpy as np
 
 from mse.conditioning.conditioned import OperatingModel
+from mse.conditioning.penalties import years_of_curve
 from mse.errors import InputError
 from mse.population.history import index_weights
 from mse.population.recruitment import CRASHED
@@ -45,7 +46,14 @@ def _require_spawners(om: OperatingModel) -> None:
         is_fitted = len(om.position) and om.spec.stocks[stock].recruitment.sigma.value != 0
         if om.model.data.numbers is not None and is_fitted:
             has_recruits = om.model.data.numbers[:, position, ..., 0].sum(axis=(1, 2)) > 0
-            has_recruits[: om.spec.ages[0]] = True  # their parents are from before the history, so they are not fitted
+            is_on_curve = years_of_curve(om.population, stock)
+            _require(
+                is_on_curve.any() or om.spec.stocks[stock].recruitment.deviations_until is None,
+                om,
+                f"stocks.{stock}.recruitment.deviations_until",
+                "the parents of all those year classes are from before the model's first year. Give a later one.",
+            )
+            has_recruits |= ~is_on_curve
             _require(
                 has_recruits.all(),
                 om,

@@ -1,14 +1,18 @@
 """A conditioned set of models as tidy tables."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mse.conditioning.conditioned import OperatingModel
+from mse.conditioning.draws import CHAINS, Draws
 from mse.conditioning.fits import Fit
+from mse.conditioning.likelihood import effective_size
 from mse.conditioning.uncertainty import parameter_errors, standard_errors
 from mse.population.history import run_history
+from mse.population.recent_fishery import fleet_units
 
 Models = Sequence[OperatingModel]
 
@@ -38,6 +42,52 @@ def history_table(oms: Models) -> pd.DataFrame:
     )
 
 
+def fishing_table(om: OperatingModel) -> pd.DataFrame:
+    """Each fleet's part of the instantaneous F. With regions, it is the F that kills as many of the stock."""
+    spec, history, population = om.spec, om.history, om.population
+    by_unit = history.rates[:, :, None] * population.pattern.selectivity
+    by_fleet = np.einsum("fu,yuc->fyc", fleet_units(population), by_unit).reshape(-1, *history.numbers.shape)
+    numbers = history.numbers + 1e-100
+    shares = by_fleet / np.maximum(by_fleet.sum(axis=0), 1e-300)
+    killed = history.fishing if population.rule.is_pope else -np.expm1(-history.fishing)
+    total = -np.log1p(-(killed * numbers).sum(axis=3) / numbers.sum(axis=3))
+    deaths = (shares * killed * numbers).sum(axis=4)
+    fishing = total * deaths / np.maximum(deaths.sum(axis=0), 1e-300)
+    labels: dict[str, Any] = {"fleet": spec.fleets, "year": spec.year_list, "stock": spec.stocks, "sex": spec.sex_names}
+    labels["age"] = spec.age_list
+    rows = pd.MultiIndex.from_product([list(level) for level in labels.values()], names=list(labels))
+    table = pd.DataFrame({"om": om.model.label, "f": fishing.ravel()}, index=rows).reset_index()
+    is_fished = pd.MultiIndex.from_frame(table[["stock", "fleet"]]).isin([unit[:2] for unit in om.model.units])
+    return table.loc[is_fished, ["om", "stock", "fleet", "sex", "year", "age", "f"]]
+
+
+def catchability_table(oms: Models) -> pd.DataFrame:
+    rows = []
+    for om in oms:
+        for (name, stock), index in om.spec.series("indices").items():
+            fit = om.evaluation.indices[name, stock]
+            is_known = len(fit.residuals) or index.catchability is not None
+            catchability = float(fit.catchability) if is_known else np.nan
+            offsets = {gear: om.values[entry.log_q] for gear, entry in index.gears.items()} or {"": 0.0}
+            for gear, offset in offsets.items():
+                sd = float(om.values[index.sd])
+                rows.append((om.model.label, stock, name, gear, catchability * np.exp(offset), sd))
+    return pd.DataFrame(rows, columns=["om", "stock", "series", "gear", "catchability", "sd"])
+
+
+def sample_sizes_table(oms: Models) -> pd.DataFrame:
+    """What each Dirichlet-multinomial series is worth, as the mean over its years."""
+    rows = []
+    for om in oms:
+        for section in ("age_compositions", "length_compositions"):
+            for (name, stock), sample in om.spec.series(section).items():
+                if sample.theta is not None:
+                    sizes = getattr(om.model.data, section)[name, stock].sample_size
+                    worth = effective_size(om.population, sample, sizes).mean()
+                    rows.append((om.model.label, stock, section, name, sizes.mean(), worth))
+    return pd.DataFrame(rows, columns=["om", "stock", "component", "series", "sample_size", "effective_size"])
+
+
 def replay_table(om: OperatingModel) -> pd.DataFrame:
     """An outside assessment's spawning biomass, beside ours from its first numbers, its recruits and the catches."""
     replayed = run_history(om.population, replay=True).ssb
@@ -59,9 +109,8 @@ def parameters_table(om: OperatingModel, root: np.ndarray) -> pd.DataFrame:
         "value": layout.natural(om.position),
         "se": parameter_errors(om, root),
     }
-    return pd.DataFrame(
-        columns | {"lower": layout.bounds[0], "upper": layout.bounds[1], "at_bound": layout.at_bound(om.position)}
-    )
+    columns |= {"lower": layout.bounds[0], "upper": layout.bounds[1], "at_bound": layout.at_bound(om.position)}
+    return pd.DataFrame(columns)[~layout.is_rate]
 
 
 def optima_table(fits: Sequence[Fit]) -> pd.DataFrame:
@@ -88,6 +137,37 @@ def errors_table(om: OperatingModel, root: np.ndarray) -> pd.DataFrame:
         for row, name in enumerate(names)
     ]
     return pd.DataFrame(rows, columns=["om", "stock", "quantity", "year", "value", "se"])
+
+
+def posterior_tables(om: OperatingModel, draws: Draws, mixing: pd.DataFrame) -> tuple[pd.DataFrame, ...]:
+    """How the sampling went; a summary of each parameter, and of each year's SSB and SSB/K; and the draws."""
+    assert draws.sampling is not None
+    label, is_shown = om.model.label, ~om.layout.is_rate
+    drawn = (OperatingModel(om.model, draws.estimates(draw)) for draw in range(draws.size))
+    positions, ssb, ssb0 = map(
+        np.array,
+        zip(
+            *((one.position[~one.layout.is_rate], one.history.ssb, one.population.curve.ssb0) for one in drawn),
+            strict=True,
+        ),
+    )
+    parameters = pd.DataFrame(np.where(om.layout.is_log[is_shown], np.exp(np.minimum(positions, 700)), positions))
+    parameters.columns = np.array(om.layout.names)[is_shown]
+
+    def summary(values: np.ndarray) -> dict[str, np.ndarray]:
+        percentiles = dict(zip(("p5", "median", "p95"), np.percentile(values, [5, 50, 95], axis=0), strict=True))
+        return {"mean": values.mean(axis=0), "sd": values.std(axis=0, ddof=1), **percentiles}
+
+    parts = [
+        pd.DataFrame({"om": label, "parameter": parameters.columns, **summary(parameters.to_numpy())}).merge(mixing)
+    ]
+    for name, values in (("ssb", ssb), ("depletion", ssb / ssb0[:, None])):
+        parts.append(_by_year_and_stock(om, **summary(values)).assign(parameter=name))
+    columns = ["om", "parameter", "stock", "year", "mean", "sd", "p5", "median", "p95", "r_hat", "ess"]
+    posterior = pd.concat(parts).astype({"year": "Int64"})[columns]
+    numbers = np.arange(draws.size)
+    keys = pd.DataFrame({"om": label, "chain": numbers % CHAINS + 1, "draw": numbers // CHAINS + 1})
+    return pd.DataFrame([{"om": label, **draws.sampling._asdict()}]), posterior, keys.join(parameters)
 
 
 def mohns_rho(retrospective: pd.DataFrame) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""Estimation uncertainty, from the curvature of the objective at a fit."""
+"""Standard errors, from the curvature of the objective at a fit."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -6,25 +6,44 @@ from typing import NamedTuple
 import numpy as np
 
 from mse.conditioning.conditioned import OperatingModel
-from mse.population.history import run_history
+from mse.conditioning.layout import Layout
+from mse.data.models import Model
 
 _STEP = 1e-4  # in standard deviations
+_FLAT = 1e-3  # of the curvature that would give the spread between the bounds
+_NAMED = 0.2  # the share of a flat direction that gets a parameter named
 
 
-def covariance_root(om: OperatingModel, hessian: np.ndarray) -> np.ndarray:
-    """A matrix whose product with its transpose is the covariance of the optimiser's coordinates.
+class Covariance(NamedTuple):
+    root: np.ndarray  # its product with its transpose is the covariance of the optimiser's coordinates
+    undetermined: list[str]  # the parameters along which the Hessian is not positive definite
 
-    Parameters on a bound are held there. No parameter is less certain than a uniform spread between its bounds,
-    which keeps the matrix finite where the data say nothing.
+
+def integrates(model: Model, layout: Layout) -> bool:
+    """True where variances and bias correction come from integrating out the deviations."""
+    return model.spec.estimation == "integrated" and bool(layout.is_deviation.any())
+
+
+def bounded_root(curvature: np.ndarray, widths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The root of the inverse, and which coordinates lie along a direction that does not curve upward.
+
+    No direction is less certain than a uniform spread between the bounds, which keeps the root finite.
     """
-    layout = om.layout
-    inside = np.flatnonzero(~layout.at_bound(om.position))
-    spread = ((layout.upper - layout.lower) / 12**0.5)[inside]
-    curvature = hessian[np.ix_(inside, inside)]
+    spread = widths / 12**0.5
     values, vectors = np.linalg.eigh(curvature * np.outer(spread, spread))
+    root = spread[:, None] * (vectors / np.sqrt(np.maximum(values, 1))) @ vectors.T
+    shares = (vectors[:, values < _FLAT] ** 2).sum(axis=1)
+    return root, shares > _NAMED * shares.max(initial=0)
+
+
+def covariance_root(om: OperatingModel, hessian: np.ndarray, held: np.ndarray) -> Covariance:
+    """The coordinates that are `held` have no variance, and nor have those on a bound."""
+    layout = om.layout
+    inside = np.flatnonzero(~layout.at_bound(om.position) & ~held)
     root = np.zeros((len(om.position), len(om.position)))
-    root[np.ix_(inside, inside)] = spread[:, None] * (vectors / np.sqrt(np.maximum(values, 1))) @ vectors.T
-    return root
+    block = np.ix_(inside, inside)
+    root[block], is_flat = bounded_root(hessian[block], (layout.upper - layout.lower)[inside])
+    return Covariance(root, [layout.names[coordinate] for coordinate in inside[is_flat]])
 
 
 def parameter_errors(om: OperatingModel, root: np.ndarray) -> np.ndarray:
@@ -33,51 +52,10 @@ def parameter_errors(om: OperatingModel, root: np.ndarray) -> np.ndarray:
     return np.where(om.layout.at_bound(om.position), np.nan, errors)
 
 
-def _slopes(om: OperatingModel, root: np.ndarray, of: Callable[[OperatingModel], np.ndarray]) -> np.ndarray:
-    """How something changes along each column of `root`, on a new last axis."""
-    centre = of(om)
-    slopes = np.zeros((*centre.shape, len(root)))
-    for at in np.flatnonzero(root.any(axis=0)):
-        up, down = (of(om.at(om.position + step * root[:, at])) for step in (_STEP, -_STEP))
-        slopes[..., at] = (up - down) / (2 * _STEP)
-    return slopes
-
-
 def standard_errors(om: OperatingModel, root: np.ndarray, of: Callable[[OperatingModel], np.ndarray]) -> np.ndarray:
     """The delta method, for anything that follows from the parameters."""
-    return np.linalg.norm(_slopes(om, root, of), axis=-1)
-
-
-class Spread(NamedTuple):
-    """How a fit's parameters, and with them its past fishing rates, vary with a vector of standard normals."""
-
-    root: np.ndarray
-    log_rate_slopes: np.ndarray  # [year, unit, normal]
-
-    def draw(self, om: OperatingModel, normals: np.ndarray) -> OperatingModel:
-        """The history is run at the drawn rates, and so takes the recorded catches only to first order.
-
-        Run at the catches themselves, a depleted stock would collapse in most draws: the parameters that can
-        give them lie on a curved ridge, which a normal distribution does not follow.
-        """
-        normals = self._within_bounds(om, normals)
-        drawn = om.at(om.position + self.root @ normals)
-        drawn.history = run_history(drawn.population, rates=om.history.rates * np.exp(self.log_rate_slopes @ normals))
-        return drawn
-
-    def _within_bounds(self, om: OperatingModel, normals: np.ndarray) -> np.ndarray:
-        """A parameter past its bound is put on it, and those correlated with it move to match."""
-        target, held, moved = np.zeros(len(normals)), np.zeros(len(normals), dtype=bool), normals
-        while True:
-            shift = self.root @ moved
-            allowed = np.clip(shift, om.layout.lower - om.position, om.layout.upper - om.position)
-            crossing = (abs(allowed - shift) > 1e-9) & ~held
-            if not crossing.any():
-                return moved
-            worst = np.argmax(crossing * abs(allowed - shift) / (np.linalg.norm(self.root, axis=1) + 1e-300))
-            target[worst], held[worst] = allowed[worst], True
-            moved = normals + np.linalg.lstsq(self.root[held], target[held] - self.root[held] @ normals)[0]
-
-
-def spread_of(om: OperatingModel, root: np.ndarray) -> Spread:
-    return Spread(root, _slopes(om, root, lambda one: np.log(one.history.rates + 1e-300)))
+    variance = np.zeros(of(om).shape)
+    for column in root.T[root.any(axis=0)]:
+        up, down = (of(om.at(om.position + step * column)) for step in (_STEP, -_STEP))
+        variance += ((up - down) / (2 * _STEP)) ** 2
+    return np.sqrt(variance)

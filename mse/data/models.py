@@ -21,9 +21,10 @@ from mse.files import cells
 from mse.files.library import find, name_of
 from mse.files.toml import read_toml
 from mse.specs.fishery import BySex, Tabulated
-from mse.specs.model import MODEL_FORMAT, Data, ModelSpec, expand_shorthand
+from mse.specs.model import MODEL_FORMAT, Data, ModelSpec
 from mse.specs.model_checks import check_model
 from mse.specs.settings import check_format, merged, validate
+from mse.specs.shorthand import expand_shorthand
 
 MAX_MODELS = 5000
 Only = Mapping[str, str | Sequence[str]]
@@ -140,8 +141,8 @@ def _load(
     record_cache: RecordCache,
 ) -> Model:
     place = f"{source}, with the changes to {', '.join(changes)}" if changes else source
-    spec = validate(ModelSpec, expand_shorthand(_with_equilibrium_start(merged(settings, changes))), place)
     try:
+        spec = validate(ModelSpec, expand_shorthand(_with_equilibrium_start(merged(settings, changes))), place)
         check_model(spec)
     except ValueError as error:
         raise InputError(f"{place}: {error}") from None

@@ -137,7 +137,7 @@ def load_compositions(tables: ModelTables, axis: str, indices: Any) -> dict[Seri
         totals = counts.sum(axis=(1, 2))
         table.refuse(totals[year_of_row] == 0, "{series} has no fish in {year}. Remove that year's rows.")
         sizes = frame.groupby("year")["sample_size"].max().fillna(entry.sample_size or np.nan).to_numpy()
-        if entry.likelihood == "multinomial":
+        if entry.counts_fish:
             table.refuse(
                 ~(sizes[year_of_row] > 0), "a multinomial needs a `sample_size`, in this table or in the model."
             )

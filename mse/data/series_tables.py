@@ -10,12 +10,14 @@ import numpy as np
 from mse.errors import InputError
 from mse.files import cells
 from mse.files.tables import Column, Table, Wide, optional, read_table
+from mse.specs.shorthand import series_at_age
 
 YEAR = Column("year", "integer")
 STOCK = optional("stock", "label")
 SERIES = Column("series", "label")
 VARIANT = optional("variant", "label")
 FITTED = optional("fitted", "integer")
+_AGE = r"(?:age|a|x)?_?(\d{1,3})(?:[.,]0+)?(?:\+|_?plus)?"
 _NOT_A_FLEET = re.compile(r"(.*_)?(tacs?|advice|abc)([_(].*)?|(quota|effort|change)(_?\(.*)?|.*%.*")
 
 
@@ -37,7 +39,9 @@ def read_catches(path: str | Path, fleets: Collection[str] = (), *, keep_blanks:
 def read_indices(path: str | Path) -> Table:
     columns = [SERIES, STOCK, YEAR, Column("value", blanks=True), optional("se"), optional("gear", "label")]
     wide = Wide("series", "value", ("se", "gear"), keeps_blanks=True)
-    table = read_table(path, [*columns, VARIANT, FITTED], wide=wide)
+    by_age = Wide("age", "value", ("se",), is_no_key=lambda header: not re.fullmatch(_AGE, header))
+    table = read_table(path, [*columns, optional("age", "label"), VARIANT, FITTED], wide=(wide, by_age))
+    table = _with_a_series_for_each_age(table)
     counts = table.frame.groupby(["series", "stock"])["value"].count()
     table = replace(table, blank_series=tuple(" of ".join(filter(None, key)) for key in counts.index[counts == 0]))
     table = table.where(table.frame["value"].notna())
@@ -48,6 +52,22 @@ def read_indices(path: str | Path) -> Table:
     table.refuse(table.frame["se"] < 0, "the standard error {se} is negative.")
     table.require_unique(["variant", "series", "stock", "year"])
     return table
+
+
+def _with_a_series_for_each_age(table: Table) -> Table:
+    """An index at age is one that has several ages in some year."""
+    frame = table.frame
+    ages_in_year = frame[frame["age"] != ""].groupby(["series", "stock", "year"])["age"].nunique()
+    is_at_age = frame["series"].isin([series for series, _, _ in ages_in_year.index[ages_in_year > 1]])
+    ages = frame["age"].astype(str).str.extract(f"^{_AGE}$")[0]
+    table.refuse(is_at_age & ages.isna(), "{series} is an index at age, so give a whole age, and not '{age}'.")
+    if (frame["age"] != "").any() and not is_at_age.any():
+        table = table.noting("the column 'age' is not used, since no series has two ages in one year.")
+    names = [
+        series_at_age(series, int(age)) if has_ages else series
+        for series, age, has_ages in zip(frame["series"], ages, is_at_age, strict=True)
+    ]
+    return replace(table, frame=frame.assign(series=names).drop(columns="age"))
 
 
 def with_stock_from_header(table: Table, column: str, stocks: Collection[str]) -> Table:

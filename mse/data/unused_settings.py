@@ -15,6 +15,7 @@ def unused_settings(spec: ModelSpec, data: ModelData) -> Unused:
         yield from _recruitment(spec, name, data)
         yield from _space(spec, name)
     yield from _frame(spec, data)
+    yield from _estimation(spec, data)
     yield from _parameters(spec)
     yield from _curves(spec)
     yield from _series(spec, data)
@@ -64,7 +65,8 @@ def _frame(spec: ModelSpec, data: ModelData) -> Unused:
         yield "msy.fleets", "it names every fleet"
     schedules = [periods for fleet in spec.fleets.values() for periods in fleet.selectivity.values()]
     is_tabulated = any(isinstance(curve, Tabulated) for curve in spec.selectivity.values())
-    if len(spec.fleets) == 1 and max(map(len, schedules)) == 1 and not (is_tabulated or spec.data.male_shares):
+    changes = max(map(len, schedules)) > 1 or is_tabulated or spec.data.male_shares or spec.drifts
+    if len(spec.fleets) == 1 and not changes:
         yield from written(spec.msy, "msy", "years", why="there is one fleet, whose selectivity never changes")
     is_by_length = any(_selects_by_length(spec, _curves_used(spec, name, by_fleets_only=True)) for name in spec.stocks)
     has_only_weights = all(set(table) & {"weight", "catch_weight"} == {"weight"} for table in data.at_age.values())
@@ -74,6 +76,23 @@ def _frame(spec: ModelSpec, data: ModelData) -> Unused:
         yield from written(spec.data, "data", "ageing_error", why="it applies only to age_length_keys")
     if not any((spec.data.indices, spec.age_compositions, spec.length_compositions, spec.age_length_keys)):
         yield from written(spec.data, "data", "until", why="there are no observations to leave out")
+
+
+def _estimation(spec: ModelSpec, data: ModelData) -> Unused:
+    if not any("catch_weight" in table for table in data.at_age.values()) or not spec.indices:
+        yield from written(spec, "", "index_weights", why="it needs an index, and a catch_weight in the at_age table")
+    why = None
+    if not spec.data.catches:
+        why = "there are no catches"
+    elif data.numbers is not None:
+        why = "the table of numbers gives the history"
+    elif all(parameter.start is None for parameter in spec.declared.values()):
+        why = "nothing is estimated"
+        yield from written(spec, "", "estimation", why=why)
+    elif spec.estimation == "penalised":
+        why = 'with estimation = "penalised" the catches are taken as exact'
+    for name, fleet in spec.fleets.items() if why else ():
+        yield from written(fleet, f"fleets.{name}", "catch_sd", why=why or "")
 
 
 def _biology(spec: ModelSpec, name: str, data: ModelData) -> Unused:
@@ -99,7 +118,6 @@ def _recruitment(spec: ModelSpec, name: str, data: ModelData) -> Unused:
         yield from written(recruitment, key, "taper_years", why="there is no `final_sigma`")
     if data.numbers is not None:
         why = "the table of numbers gives the history"
-        yield from written(recruitment, key, "deviations_from", why=why)
         yield from written(stock, f"stocks.{name}", "initial_rate", why=why) if spec.data.catches else ()
     elif recruitment.deviations is None:
         keys = ("deviations_until", "final_sigma", "sum_to_zero_sd")
@@ -158,7 +176,7 @@ def _series(spec: ModelSpec, data: ModelData) -> Unused:
 def _sample(key: str, sample: object) -> Unused:
     if getattr(sample, "survey", None):
         yield from written(sample, key, "fleets", why="the sample is from its `survey`")
-    if getattr(sample, "likelihood", None) == "multinomial":
+    if getattr(sample, "counts_fish", False):
         yield from written(sample, key, "min_sd", why="the likelihood is multinomial")
     else:
         yield from written(sample, key, "sample_size", why='it needs likelihood = "multinomial"')

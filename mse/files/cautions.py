@@ -29,6 +29,10 @@ KINDS = {
     "replay_differs": "The projection will not behave as the assessment did. Check selectivity, weights and M.",
     "on_bound": "The bound sets the value, and the data do not. Try fixed values as the levels of an axis.",
     "rival_optimum": "The data cannot tell the two apart. Test the procedure on both.",
+    "hessian": (
+        "The data do not determine these, so their errors and draws rest on their bounds. Fix one, or give it a prior."
+    ),
+    "doubtful_draws": "They may misstate the uncertainty. See `mse condition --samples`, and add priors.",
     "recruitment_shift": "The projection returns to the curve. Test a trial in which it does not, with `recruitment`.",
     "recruitment_error": "Risks will be too low. Estimate `sigma`, or set future.recruitment_sigma.",
     "index_scale": "Its simulated values may not join its real ones. Add data, or fix its `catchability`.",

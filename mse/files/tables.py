@@ -113,14 +113,14 @@ def read_table(
     path: str | Path,
     columns: Sequence[Column],
     *,
-    wide: Wide | None = None,
+    wide: Wide | tuple[Wide, ...] | None = None,
     ignored: Collection[str] = (),
     in_one_unit: bool = False,
 ) -> Table:
     """Read a CSV or xlsx table. An absent optional column comes back blank.
 
     A column that was not asked for is reported, unless it is among the `ignored`. With `in_one_unit`, a table that
-    states two units of mass is refused.
+    states two units of mass is refused. Of several `wide` forms, the first whose key has no column applies.
     """
     path = user_path(path)
     expected = ", ".join(column.name for column in columns if column.required)
@@ -138,6 +138,8 @@ def read_table(
     )
     found, others = _match_headers(path, grid, columns)
     others = {name: text for name, text in others.items() if name not in ignored}
+    if isinstance(wide, tuple):
+        wide = next((form for form in wide if form.key not in found), None)
     spread_out = {}
     if wide and wide.key not in found and wide.value not in found:
         spread_out = {name: text for name, text in others.items() if _is_spread_out(name, text, others, wide, columns)}

@@ -14,6 +14,8 @@ class Backend(NamedTuple):
     while_loop: Callable[..., Any]
     stop_gradient: Callable[[Array], Array]
     normal_cdf: Callable[[Array], Array]
+    log_gamma: Callable[[Array], Array]
+    take: Callable[[Array, Array], Array]  # these rows of an array
 
 
 def _scan(step: Callable[..., Any], state: Any, inputs: tuple[Array, ...]) -> tuple[Any, tuple[Array, ...]]:
@@ -36,4 +38,10 @@ def _normal_cdf(z: Array) -> Array:
     return ndtr(z)
 
 
-NUMPY = Backend(np, _scan, _while_loop, lambda value: value, _normal_cdf)
+def _log_gamma(value: Array) -> Array:
+    from scipy.special import gammaln
+
+    return gammaln(value)
+
+
+NUMPY = Backend(np, _scan, _while_loop, lambda value: value, _normal_cdf, _log_gamma, lambda array, rows: array[rows])

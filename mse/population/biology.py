@@ -45,9 +45,16 @@ class Biology:
         return self._every_year([female, female * self.values[declared.male_factor]])
 
     def weight(self, timing: float) -> Array:
-        """Mean weight at this fraction of the year."""
+        """Mean weight at this fraction of the year.
+
+        With tabulated catch weights, it runs in a line from the start of the year to when the catch is weighed.
+        """
         if timing > 0 and "catch_weight" in self.table:
-            return self.table["catch_weight"] * self.spec.units.weight_scale
+            catch_weight = self.table["catch_weight"] * self.spec.units.weight_scale
+            grown = timing / (self.spec.catch_weight_timing or 0.5)
+            if grown >= 1 or self.spec.index_weights == "catch":
+                return catch_weight
+            return (1 - grown) * self.weight(0) + grown * catch_weight
         if "weight" in self.table:
             return self.table["weight"] * self.spec.units.weight_scale
         ages = self.spec.age_list + timing

@@ -93,6 +93,15 @@ def harvest_at(
     return Harvest(rates, fishing, exposed, rates * (exposed @ pattern.by_weight.T))
 
 
+def uncapped_catches(
+    be: Backend, rule: CatchRule, numbers: Array, mortality: Array, pattern: Pattern, rates: Array
+) -> Array:
+    """What each unit would take with no cap: the inverse of `fishing_rates`. The pattern may have leading axes too."""
+    fishing = (rates[..., None] * pattern.selectivity).sum(axis=-2)
+    exposed = numbers * exposure(be, rule, mortality, fishing)
+    return rates * (exposed[..., None, :] * pattern.by_weight).sum(axis=-1)
+
+
 def fishing_rates(
     be: Backend, rule: CatchRule, numbers: Array, mortality: Array, pattern: Pattern, catches: Array
 ) -> Array:

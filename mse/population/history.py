@@ -8,7 +8,7 @@ from mse.population import dynamics
 from mse.population.backend import Array
 from mse.population.dynamics import Conditions, State
 from mse.population.equilibrium import equilibrium_numbers
-from mse.population.harvest import Pattern, surviving
+from mse.population.harvest import Pattern, surviving, uncapped_catches
 from mse.population.model import Population
 from mse.population.recruitment import expected_recruits, log_multipliers
 from mse.specs.fishery import Index
@@ -50,25 +50,45 @@ def initial_catches(population: Population) -> Array:
     return taken.landed @ population.unit_stocks
 
 
+def _initial_numbers(population: Population) -> Array:
+    xp, ages = population.be.xp, population.shape[-1]
+    equilibrium = _initial_equilibrium(population)
+    declared = [stock.initial_numbers for stock in population.spec.stocks.values()]
+    if not any(declared):
+        return equilibrium
+    older = [population.values[initial.deviations] if initial else np.zeros(ages - 1) for initial in declared]
+    deviations = xp.pad(xp.stack(older), ((0, 0), (1, 0)))
+    return equilibrium * xp.exp(deviations)[:, None, None, :]
+
+
 def _initial_state(population: Population) -> State:
     first, given = population.conditions(0), population.data.numbers
-    numbers = _initial_equilibrium(population) if given is None else given[0]
+    numbers = _initial_numbers(population) if given is None else given[0]
     parents = dynamics.spawning_biomass(numbers, first.fecundity)[:, None] * np.ones(population.spec.ages[0])
     return State(numbers * (np.arange(numbers.shape[-1]) > 0), parents)
 
 
-def run_history(population: Population, *, replay: bool = False, rates: Array = None) -> History:
-    """Apply the catches year by year, or these `rates` [year, unit] in their place.
+def _recruitment_luck(population: Population) -> Array:
+    """Recruitment over its curve [year, stock]."""
+    xp, spec = population.be.xp, population.spec
+    logs = [
+        log_multipliers(stock.recruitment, population.values, spec.year_list, population.bias_shares(name))
+        for name, stock in spec.stocks.items()
+    ]
+    return xp.exp(xp.stack(logs, axis=1))
+
+
+def run_history(population: Population, *, replay: bool = False) -> History:
+    """Apply the catches year by year, or the fishing rates if those were fitted.
 
     A model with a table of numbers at age takes them as they are. With `replay` it takes only their first
     year and their recruits, which shows how closely these equations follow the assessment that made them.
     """
     be, spec, data, rule = population.be, population.spec, population.data, population.rule
-    xp, years = be.xp, spec.year_list
-    if rates is None and spec.data.catches is None:
+    xp, years, rates = be.xp, spec.year_list, population.fitted_rates
+    if spec.data.catches is None:
         rates = xp.broadcast_to(_initial_rates(population), data.catches.shape)
     as_rates, wanted = rates is not None, data.catches if rates is None else rates
-    luck = xp.exp(xp.stack([log_multipliers(s.recruitment, population.values, years) for s in spec.stocks.values()], 1))
     curve, settlement, first = population.curve, population.settlement, _initial_state(population)
 
     def one_year(state: State, row: tuple[Any, ...]) -> tuple[State, tuple[Array, ...]]:
@@ -82,12 +102,18 @@ def run_history(population: Population, *, replay: bool = False, rates: Array = 
         taken = dynamics.fish(be, rule, numbers, year, wanted, as_rates=as_rates)
         return dynamics.end_year(be, rule, state, numbers, year, taken.fishing), (numbers, *taken)
 
-    given = luck if data.numbers is None else data.numbers
+    given = _recruitment_luck(population) if data.numbers is None else data.numbers
     inputs = (population.mortality, population.fecundity, *population.pattern, population.is_one_region, wanted, given)
     _, (numbers, rates, fishing, exposed, landed) = be.scan(one_year, first, inputs)
     ssb = dynamics.spawning_biomass(numbers, population.fecundity)
     parents = xp.concatenate([first.parents.T, ssb])[: len(years)]
     return History(numbers, fishing.reshape(numbers.shape), exposed.reshape(numbers.shape), rates, landed, parents, ssb)
+
+
+def catches_at(population: Population, history: History, rates: Array) -> Array:
+    """What these rates [year, unit] would take from each year's numbers, with no cap."""
+    numbers, mortality = dynamics.by_cell(history.numbers), dynamics.by_cell(population.mortality)
+    return uncapped_catches(population.be, population.rule, numbers, mortality, population.pattern, rates)
 
 
 def state_after(population: Population, history: History, row: int) -> State:

@@ -15,7 +15,7 @@ from mse.population.recruitment import StockRecruit
 from mse.population.selectivity import Selection, select
 from mse.specs.fishery import Index, Period
 from mse.specs.model import ModelSpec
-from mse.specs.parameters import Values
+from mse.specs.parameters import BIAS_SHARES, FISHING_RATES, Values
 
 MAX_PAST_EXPLOITATION = 0.95
 
@@ -28,6 +28,21 @@ class Population:
         self.rule = CatchRule(spec.catch_equation == "pope", MAX_PAST_EXPLOITATION, soft_cap=True)
         self.biology = {name: Biology(be, spec, name, data.at_age[name], values) for name in self.stocks}
         self._selections: dict[tuple[str, str, float], Selection] = {}
+
+    @property
+    def fitted_rates(self) -> Array | None:
+        """[year, unit], where they are parameters."""
+        rates = self.values.numbers.get(FISHING_RATES)
+        return None if rates is None else rates.reshape(self.data.catches.shape)
+
+    def bias_shares(self, stock: str) -> Array:
+        """[year]."""
+        return self.values.numbers[BIAS_SHARES].reshape(-1, len(self.stocks))[:, self.stocks.index(stock)]
+
+    @cached_property
+    def catch_errors(self) -> np.ndarray:
+        """[year, unit]: the stated SD of each log catch, or 0."""
+        return np.column_stack([self.spec.catch_errors(unit.fleet) for unit in self.units])
 
     def _in_every_region(self, by_stock: list[Array]) -> Array:
         stacked = self.be.xp.stack(by_stock, axis=1)[:, :, :, None, :]

@@ -22,7 +22,7 @@ class StockRecruit(NamedTuple):
     is_ricker: np.ndarray
 
 
-def _ricker_beta(be: Backend, curve: StockRecruit) -> Array:
+def ricker_beta(be: Backend, curve: StockRecruit) -> Array:
     return be.xp.log(5 * curve.steepness) / (1 - 0.2**curve.gamma)
 
 
@@ -31,7 +31,7 @@ def expected_recruits(be: Backend, curve: StockRecruit, ssb: Array) -> Array:
     depletion, steepness = ssb / curve.ssb0, be.xp.where(curve.is_ricker, 0.5, curve.steepness)
     relative = 4 * steepness * depletion / (1 - steepness + (5 * steepness - 1) * depletion + 1e-300)
     if curve.is_ricker.any():
-        ricker = depletion * be.xp.exp(_ricker_beta(be, curve) * (1 - depletion**curve.gamma))
+        ricker = depletion * be.xp.exp(ricker_beta(be, curve) * (1 - depletion**curve.gamma))
         relative = be.xp.where(curve.is_ricker, ricker, relative)
     return curve.r0 * relative
 
@@ -41,7 +41,7 @@ def equilibrium_depletion(be: Backend, curve: StockRecruit, ssb_per_recruit: Arr
     xp, steepness = be.xp, curve.steepness
     ratio = ssb_per_recruit * curve.r0 / curve.ssb0
     beverton_holt = (4 * steepness * ratio - (1 - steepness)) / (5 * steepness - 1)
-    ricker = xp.maximum(1 + xp.log(ratio) / _ricker_beta(be, curve), floor) ** (1 / curve.gamma)
+    ricker = xp.maximum(1 + xp.log(ratio) / ricker_beta(be, curve), floor) ** (1 / curve.gamma)
     return xp.maximum(xp.where(curve.is_ricker, ricker, beverton_holt), floor)
 
 
@@ -63,11 +63,11 @@ def sigma_by_year(recruitment: Recruitment, values: Values, years: np.ndarray) -
     return values[recruitment.sigma] * (1 - fallen) + values[recruitment.final_sigma or recruitment.sigma] * fallen
 
 
-def log_multipliers(recruitment: Recruitment, values: Values, years: np.ndarray) -> Array:
-    """The log of recruitment over its curve in each year: the deviation, less any bias correction."""
+def log_multipliers(recruitment: Recruitment, values: Values, years: np.ndarray, bias_shares: Array) -> Array:
+    """The log of recruitment over its curve in each year: the deviation, less its share of any bias correction."""
     deviates = deviation_years(recruitment, years)
     if recruitment.deviations is None:
         return np.zeros(len(years))
     deviations = np.eye(len(years))[:, deviates] @ values[recruitment.deviations]
     sigma = sigma_by_year(recruitment, values, years)
-    return deviations - lognormal_bias(sigma, recruitment.bias_correction * deviates)
+    return deviations - bias_shares * lognormal_bias(sigma, recruitment.bias_correction * deviates)

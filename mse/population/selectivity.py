@@ -7,7 +7,7 @@ import numpy as np
 from mse.files import cells
 from mse.population.backend import Array, Backend
 from mse.population.biology import Biology, logistic
-from mse.specs.fishery import BySex, Curve, DoubleLogistic, DoubleNormal, Free, Logistic, Period, Tabulated
+from mse.specs.fishery import BySex, Curve, DoubleLogistic, DoubleNormal, Drift, Free, Logistic, Period, Tabulated
 from mse.specs.parameters import Values
 
 _PEAK_SHARPNESS = 100
@@ -60,6 +60,19 @@ def free_curve(be: Backend, curve: Free, values: Values, at: np.ndarray) -> Arra
     return scaled_to_peak(be, lines * xp.exp(-decline))
 
 
+def drift_levels(be: Backend, drift: Drift, values: Values) -> Array:
+    """The log multipliers [year from `first` to `last`, knot], which start at zero."""
+    return be.xp.pad(values[drift.deviations].reshape(-1, len(drift.knots)), ((1, 0), (0, 0)))
+
+
+def drifted(be: Backend, curve: Array, drift: Drift, values: Values, at: np.ndarray, years: np.ndarray) -> Array:
+    """The curve [1 or year, age or length] in each year. Drift changes its shape, and leaves its area as it was."""
+    between_knots = np.stack([np.interp(at, drift.knots, unit) for unit in np.eye(len(drift.knots))])
+    rows = np.clip(years, drift.first, drift.last) - drift.first
+    changed = curve * be.xp.exp(be.take(drift_levels(be, drift, values), rows) @ between_knots)
+    return changed * curve.sum(axis=-1, keepdims=True) / (changed.sum(axis=-1, keepdims=True) + 1e-100)
+
+
 def schedule_weights(periods: list[Period], years: np.ndarray) -> np.ndarray:
     """How much of each period's curve applies in each year [year, period]. Gaps are bridged by a line."""
     spans = [(period.first or years[0], period.last or years[-1]) for period in periods]
@@ -98,6 +111,8 @@ def _by_sex(biology: Biology, name: str) -> Array:
                 row = free_curve(be, curve, values, at)[None]
             case Tabulated():
                 row = biology.table[cells.label(curve.column)][:, sex]
+        if curve.drift:
+            row = drifted(be, row, curve.drift, values, at, spec.year_list)
         rows.append(row * values[curve.female_scale] if sex == 0 and spec.sexes == 2 else row)
     return be.xp.stack(be.xp.broadcast_arrays(*rows), axis=1)
 
@@ -108,19 +123,23 @@ def select(biology: Biology, periods: list[Period], timing: float) -> Selection:
     names = [period.curve for period in periods if period.curve]
     curves = [curve for name in names for curve in _parts(biology, name)]
     weights = schedule_weights(periods, biology.spec.year_list)[:, [bool(period.curve) for period in periods]]
-    row_of_year = np.arange(len(weights))
-    if not any(isinstance(curve, Tabulated) for curve in curves):
+    row_of_year = None
+    if not any(isinstance(curve, Tabulated) or getattr(curve, "drift", None) for curve in curves):
         weights, row_of_year = np.unique(weights, axis=0, return_inverse=True)
     mixed: Array = sum(weights[:, at, None, None] * _by_sex(biology, name) for at, name in enumerate(names))
     if len(names) > 1 and any(
         isinstance(c, Free | DoubleLogistic) or getattr(c, "slope_after", None) is not None for c in curves
     ):
         mixed = scaled_to_peak(be, mixed, axis=(-2, -1))
+
+    def by_year(rows: Array) -> Array:
+        return rows if row_of_year is None else be.take(rows, row_of_year)
+
     if getattr(curves[0], "by", "age") == "age":
-        return Selection(mixed[row_of_year], mixed[row_of_year] * biology.weight(timing), None)
+        return Selection(by_year(mixed), by_year(mixed) * biology.weight(timing), None)
     lengths = biology.lengths_at_age(timing)
-    at_age = xp.einsum("yxl,xal->yxa", mixed, lengths)[row_of_year]
+    at_age = by_year(xp.einsum("yxl,xal->yxa", mixed, lengths))
     if "weight" in biology.table:
-        return Selection(at_age, at_age * biology.weight(timing), mixed[row_of_year])
-    by_weight = xp.einsum("yxl,xal->yxa", mixed * biology.weight_at_length, lengths)[row_of_year]
-    return Selection(at_age, by_weight, mixed[row_of_year])
+        return Selection(at_age, at_age * biology.weight(timing), by_year(mixed))
+    by_weight = by_year(xp.einsum("yxl,xal->yxa", mixed * biology.weight_at_length, lengths))
+    return Selection(at_age, by_weight, by_year(mixed))

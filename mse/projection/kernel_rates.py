@@ -10,6 +10,7 @@ from mse.projection.lanes import (
     any_above,
     clear,
     exp,
+    given,
     greater,
     if_above,
     inlined,
@@ -27,11 +28,11 @@ def find_rates(year: Tables, numbers: np.ndarray, total: Lanes, rates: np.ndarra
     """Fill `rates` [unit, lane]. `system` [unit, unit + 2, lane] is scratch."""
     if year.as_rates:
         for unit in range(len(rates)):
-            store(rates[unit], lesser(year.shares[unit] * total, year.highest_rates[unit]))
+            store(rates[unit], lesser(given(year.shares[unit]) * total, given(year.highest_rates[unit])))
         return
     for unit in range(len(rates)):
-        rate = year.shares[unit] * total / greater(weighted_sum(year.exploitable, unit, numbers), 1e-100)
-        store(rates[unit], lesser(rate, year.highest_rates[unit]))
+        rate = given(year.shares[unit]) * total / greater(weighted_sum(year.exploitable, unit, numbers), 1e-100)
+        store(rates[unit], lesser(rate, given(year.highest_rates[unit])))
     change = spread(1.0)
     for _ in range(0 if year.is_pope else MAX_ITERATIONS):
         _linearise(year, numbers, total, rates, system)
@@ -67,23 +68,23 @@ def _linearise(year: Tables, numbers: np.ndarray, total: Lanes, rates: np.ndarra
         first, end = year.fishing.start[cell], year.fishing.start[cell + 1]
         if first == end:
             continue
-        deaths = spread(year.mortality[cell])
+        deaths = spread(given(year.mortality[cell]))
         for link in range(first, end):
-            deaths += year.fishing.weight[link] * load(rates[year.fishing.source[link]])
+            deaths += given(year.fishing.weight[link]) * load(rates[year.fishing.source[link]])
         alive, inverse = exp(0.0 - deaths), 1.0 / deaths
         mean_alive = (1.0 - alive) * inverse
         present = load(numbers[cell])
         mean_numbers, thinning = present * mean_alive, present * (mean_alive - alive) * inverse
         for link in range(first, end):
-            row, weight = system[year.fishing.source[link]], year.catch_weight[link]
+            row, weight = system[year.fishing.source[link]], given(year.catch_weight[link])
             add(row[units], weight * mean_numbers)
             for other in range(first, end):
-                add(row[year.fishing.source[other]], weight * year.fishing.weight[other] * thinning)
+                add(row[year.fishing.source[other]], weight * given(year.fishing.weight[other]) * thinning)
     for unit in range(units):
         row = system[unit]
         per_biomass = 1.0 / greater(load(row[units]), 1e-100)
-        implied = lesser(year.shares[unit] * total * per_biomass, year.highest_rates[unit])
-        response = if_above(year.highest_rates[unit], implied, implied * per_biomass, 0.0)
+        implied = lesser(given(year.shares[unit]) * total * per_biomass, given(year.highest_rates[unit]))
+        response = if_above(given(year.highest_rates[unit]), implied, implied * per_biomass, 0.0)
         for other in range(units):
             store(row[other], (1.0 if other == unit else 0.0) - response * load(row[other]))
         store(row[units], implied - load(rates[unit]))
@@ -115,7 +116,7 @@ def _take_step(year: Tables, rates: np.ndarray, system: np.ndarray, last_change:
         is_sound = if_above(implied, 0.0, if_above(newton, 0.0, is_sound, 0.0), is_sound)
     for unit in range(units):
         old, implied = load(rates[unit]), load(system[unit, units + 1])
-        newton = lesser(old + load(system[unit, units]), year.highest_rates[unit])
+        newton = lesser(old + load(system[unit, units]), given(year.highest_rates[unit]))
         new = if_above(last_change, _LAST_STEP, if_above(is_sound * implied, 0.0, newton, implied), old)
         store(rates[unit], new)
         change = greater(change, greater(new - old, old - new) / (new + 1e-100))

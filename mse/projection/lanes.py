@@ -124,6 +124,22 @@ _define("fmul", operator.mul, operator.imul)
 _define("fdiv", operator.truediv)
 
 
+def given(entry: Any) -> Lanes:
+    """An entry of a table: one number for all the lanes, or a row with one for each. Only for compiled code."""
+    raise NotImplementedError
+
+
+@overload(given, jit_options={"forceinline": True})
+def _given(entry: Any) -> Any:
+    def of_row(entry: Any) -> Any:
+        return load(entry)
+
+    def of_number(entry: Any) -> Any:
+        return entry
+
+    return of_row if isinstance(entry, types.Array) else of_number
+
+
 @inlined
 def add(row: Any, value: Lanes) -> None:
     store(row, load(row) + value)

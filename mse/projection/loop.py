@@ -75,7 +75,7 @@ class _Loop:
         self.rule = copy.deepcopy(manager.rule)  # a procedure that keeps notes must not share them between blocks
         self.streams = streams
         replicates, years = len(streams.replicates), len(plan.years)
-        self.population = engine(plan.start, replicates)
+        self.population = engine(plan.start, replicates, plan.draws)
         self.observer = Observer(plan, streams)
         self.recruitment = [FutureRecruitment(stock_plan, streams) for stock_plan in plan.recruitment]
 
@@ -174,6 +174,7 @@ class _Loop:
             fishing=by_stock["fishing"],
             index={key: rows[plan.years[0] - observer.first_year :] for key, rows in observer.index.items()},
             benchmarks=plan.benchmarks,
+            draws=plan.draws,
         )
         # These years bridge the gap between the model's last year and the first year of the results.
         bridge = range(plan.years[0], plan.first_year)

@@ -1,6 +1,7 @@
-"""Standard normal errors that follow one another through the years as an AR(1) process."""
+"""Standard normal errors that follow one another through the years as an AR(1) process.
 
-import math
+Each of their parameters may be a number, or an array with one for each replicate.
+"""
 
 import numpy as np
 
@@ -15,14 +16,15 @@ class Noise:
         self._streams = streams
         self._process = process
         self._autocorrelation = autocorrelation
+        self._has_memory = bool(np.any(autocorrelation))
         self.last = last
 
     def draw(self, year: int) -> np.ndarray:
         errors = self._streams.normals(self._process, year)
-        if self._autocorrelation and self.last is not None:
+        if self._has_memory and self.last is not None:
             last_year, last_errors = self.last
             memory = self._autocorrelation ** (year - last_year)
-            errors *= math.sqrt(1 - memory**2)
+            errors *= np.sqrt(1 - memory**2)
             errors += memory * last_errors
         self.last = (year, errors)
         return errors
@@ -30,6 +32,6 @@ class Noise:
 
 def lognormal(errors: np.ndarray, sd: float, log_median: float = 0.0) -> np.ndarray:
     factors = errors * sd
-    if log_median:
+    if isinstance(log_median, np.ndarray) or log_median:
         factors += log_median
     return np.exp(factors, out=factors)

@@ -74,14 +74,14 @@ class Observer:
             abundance = np.maximum(abundance, _SMALLEST_ABUNDANCE)
         if year not in series.sd:
             row[:] = value = self._plan.real_series[key].observations.get(year, [np.nan])[0]
-            if value > 0 and series.usual_sd > 0:
+            if value > 0 and np.all(series.usual_sd > 0):
                 noise.last = (year, np.log(value / (series.catchability[year] * abundance)) / series.usual_sd)
             return
         errors = noise.draw(year)  # in a year with no survey too, so that a gap changes no later value
         if year in series.missing:
             row[:] = np.nan
             return
-        observed = lognormal(errors, series.sd[year], math.log(series.catchability[year]))
+        observed = lognormal(errors, series.sd[year], np.log(series.catchability[year]))
         observed *= abundance
         self._waiting.append(_Waiting(self._indices[key], year, observed, series.gear))
 

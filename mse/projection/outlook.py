@@ -1,7 +1,7 @@
 """An operating model at the moment its projection starts, with the scenario's assumptions about what follows."""
 
 import copy
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -26,6 +26,7 @@ class Outlook:
     first_year: int
     last_year: int
     base_future: Future | None = None  # of a trial, which keeps the base case's reference points
+    drawn_variances: Mapping[str, np.ndarray] | None = None  # of the parameters, if those of `om` are a draw
 
     @property
     def start(self) -> int:

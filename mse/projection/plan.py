@@ -1,6 +1,5 @@
 """All that a block of replicates needs from one operating model and one trial, as plain arrays."""
 
-import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
@@ -42,6 +41,7 @@ class Plan:
     unreported_factors: np.ndarray  # the part of those that the procedure is not told
     catch_sd: float
     benchmarks: Benchmarks
+    draws: np.ndarray | None = None  # each replicate's, where the start and the steps have the draws on a first axis
 
 
 def past_catches(outlook: Outlook) -> np.ndarray:
@@ -102,6 +102,6 @@ def make_plan(outlook: Outlook, tacs: Mapping[int, float], *, at_fmsy: bool = Fa
             msy=by_stock(points.msy),
             past_ssb=dict(zip(past_years, map(by_stock, om.history.ssb), strict=False)),
             past_index={key: {year: seen[0] for year, seen in real[key].observations.items()} for key in projected},
-            on_cap=tuple(itertools.compress(stocks, points.is_on_cap(outlook.msy_rule))),
+            on_cap=by_stock(points.is_on_cap(outlook.msy_rule)),
         ),
     )

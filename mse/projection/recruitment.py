@@ -17,6 +17,8 @@ class RecruitmentPlan(NamedTuple):
     sigma: float
     autocorrelation: float
     last_error: tuple[int, float] | None  # its year, and its size in standard deviations
+    last_error_sd: float  # the part of that error which the data leave unknown
+    known_variances: dict[int, float]  # by year class: what drawn parameters already give it
     bias_correction: bool
     factors: dict[int, float]  # by year, from the trial
 
@@ -27,21 +29,29 @@ class FutureRecruitment:
     def __init__(self, plan: RecruitmentPlan, streams: Streams) -> None:
         self._plan = plan
         self._streams = streams
-        self._noise = Noise(streams, f"recruitment {plan.stock}", plan.autocorrelation, plan.last_error)
+        last_error = plan.last_error
+        if last_error and np.any(plan.last_error_sd * plan.autocorrelation):
+            year, known = last_error
+            last_error = year, known + plan.last_error_sd * streams.normals(f"last recruitment {plan.stock}", year)
+        self._noise = Noise(streams, f"recruitment {plan.stock}", plan.autocorrelation, last_error)
 
     def multiplier(self, year: int) -> np.ndarray:
         """Recruitment over its curve. Ask for each year once, in order, since each error follows from the last."""
-        multipliers = self._as_multipliers(self._noise.draw(year))
+        multipliers = self._as_multipliers(self._noise.draw(year), self._plan.sigma)
         multipliers *= self._plan.factors[year]
         return multipliers
 
     def start_multiplier(self, age: int, year: int) -> np.ndarray:
-        """The error in a young cohort's numbers, of which the data have seen little when the projection starts."""
-        errors = self._streams.normals(f"start {self._plan.stock} {age}", year)
-        return self._as_multipliers(errors)
+        """The error in a young cohort's numbers, of which the data have seen little when the projection starts.
 
-    def _as_multipliers(self, errors: np.ndarray) -> np.ndarray:
-        sigma = self._plan.sigma
+        Drawn parameters give it some of that error, and it then gets only the rest.
+        """
+        errors = self._streams.normals(f"start {self._plan.stock} {age}", year)
+        known = self._plan.known_variances.get(year - age)
+        sigma = self._plan.sigma if known is None else np.sqrt(np.maximum(self._plan.sigma**2 - known, 0))
+        return self._as_multipliers(errors, sigma)
+
+    def _as_multipliers(self, errors: np.ndarray, sigma: float) -> np.ndarray:
         return lognormal(errors, sigma, -lognormal_bias(sigma, self._plan.bias_correction))
 
 
@@ -53,11 +63,17 @@ def plan_recruitment(outlook: Outlook, stock: str) -> RecruitmentPlan:
     sigma = model_sigma if future.recruitment_sigma is None else future.recruitment_sigma
     autocorrelation = future.recruitment_autocorrelation
     factors = outlook.multiplier(future.recruitment, stocks=stock)
+    last_error = _last_error(outlook, stock, sigma)
+    shares = outlook.om.population.bias_shares(stock)
     return RecruitmentPlan(
         stock=stock,
         sigma=sigma,
-        autocorrelation=declared.autocorrelation if autocorrelation is None else autocorrelation,
-        last_error=_last_error(outlook, stock, sigma),
+        autocorrelation=float(outlook.om.values[declared.autocorrelation])
+        if autocorrelation is None
+        else autocorrelation,
+        last_error=last_error,
+        last_error_sd=float(np.sqrt(1 - shares[last_error[0] - outlook.om.spec.years[0]])) if last_error else 0.0,
+        known_variances=_drawn_variances(outlook, stock),
         bias_correction=declared.bias_correction if future.bias_correction is None else future.bias_correction,
         factors=dict(zip(outlook.years.tolist(), factors.tolist(), strict=True)),
     )
@@ -70,10 +86,23 @@ def known_deviations(outlook: Outlook, stock: str) -> dict[int, float]:
     years = om.spec.year_list
     with np.errstate(divide="ignore"):
         residuals = recruitment_residuals(om.population, om.history)[:, om.population.stocks.index(stock)]
-    deviations = residuals + lognormal_bias(sigma_by_year(declared, om.values, years), declared.bias_correction)
+    bias = lognormal_bias(sigma_by_year(declared, om.values, years), declared.bias_correction)
+    deviations = residuals + om.population.bias_shares(stock) * bias
     is_known = deviation_years(declared, years) | (om.model.data.numbers is not None)
     is_kept = is_known & (years < outlook.start) & np.isfinite(deviations)
     return dict(zip(years[is_kept].tolist(), deviations[is_kept].tolist(), strict=True))
+
+
+def _drawn_variances(outlook: Outlook, stock: str) -> dict[int, float]:
+    spec = outlook.om.spec
+    declared = spec.stocks[stock].recruitment
+    names = spec.estimated_behind(declared.deviations)
+    if outlook.drawn_variances is None or not names:
+        return {}
+    years = spec.year_list[deviation_years(declared, spec.year_list)]
+    variances = np.broadcast_to(outlook.drawn_variances[names[0]], years.shape)
+    young = slice(np.searchsorted(years, outlook.start - outlook.future.uncertain_ages), None)
+    return dict(zip(years[young].tolist(), variances[young].tolist(), strict=True))
 
 
 def _last_error(outlook: Outlook, stock: str, sigma: float) -> tuple[int, float] | None:

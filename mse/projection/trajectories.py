@@ -1,5 +1,6 @@
 """What a block of replicates did, year by year. Performance statistics are computed from this."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -14,7 +15,10 @@ BY_STOCK = ("catch", "ssb", "recruitment", "fishing")
 
 
 class Benchmarks(NamedTuple):
-    """The operating model's reference points by stock, and its past by year. One that does not exist is NaN."""
+    """The operating model's reference points by stock, and its past by year. One that does not exist is NaN.
+
+    Where parameters are drawn, a number that differs among the draws is an array, with a value for each replicate.
+    """
 
     ssb0: dict[str, float]
     ssb_msy: dict[str, float]
@@ -22,7 +26,13 @@ class Benchmarks(NamedTuple):
     msy: dict[str, float]
     past_ssb: dict[int, dict[str, float]]
     past_index: dict[SeriesKey, dict[int, float]]
-    on_cap: tuple[str, ...] = ()  # the stocks whose FMSY is the highest rate allowed
+    on_cap: dict[str, Any] = {}  # true where FMSY is the highest rate allowed
+
+
+def _of_replicate(part: Any, replicate: int) -> Any:
+    if isinstance(part, dict):
+        return {key: _of_replicate(value, replicate) for key, value in part.items()}
+    return part[replicate].item() if isinstance(part, np.ndarray) else part
 
 
 @dataclass(frozen=True)
@@ -41,6 +51,7 @@ class Trajectories:
     index: dict[SeriesKey, np.ndarray]
     benchmarks: Benchmarks
     whole: "Trajectories | None" = None
+    draws: np.ndarray | None = None  # each replicate's draw of the parameters
 
     @property
     def total_catch(self) -> np.ndarray:
@@ -53,6 +64,25 @@ class Trajectories:
             name: {key: values[rows] for key, values in getattr(self, name).items()} for name in (*BY_STOCK, "index")
         }
         return replace(self, whole=self.whole or self, **plain, **nested)
+
+    def by_draw(self) -> Iterator[tuple[np.ndarray, "Trajectories"]]:
+        """The replicates that share each draw, and their trajectories, whose benchmarks are plain numbers."""
+        assert self.draws is not None
+        order = np.argsort(self.draws, kind="stable")
+        for replicates in np.split(order, np.flatnonzero(np.diff(self.draws[order])) + 1):
+            yield (
+                replicates,
+                self._of(replicates, Benchmarks._make(_of_replicate(part, replicates[0]) for part in self.benchmarks)),
+            )
+
+    def _of(self, replicates: np.ndarray, benchmarks: Benchmarks) -> "Trajectories":
+        plain = {name: getattr(self, name)[:, replicates] for name in ("previous_tac", *WHOLE_FISHERY)}
+        nested: dict[str, Any] = {
+            name: {key: values[:, replicates] for key, values in getattr(self, name).items()}
+            for name in (*BY_STOCK, "index")
+        }
+        whole = self.whole and self.whole._of(replicates, benchmarks)
+        return replace(self, benchmarks=benchmarks, whole=whole, draws=None, **plain, **nested)
 
     def ssb_in(self, stock: str, year: int) -> np.ndarray | float:
         """Spawning biomass in any year, past or projected."""

@@ -10,7 +10,9 @@ from mse.projection.step import Outcome, Step
 
 
 class ArrayPopulation:
-    def __init__(self, start: State, replicates: int) -> None:
+    def __init__(self, start: State, replicates: int, draws: np.ndarray | None = None) -> None:
+        """It runs one draw of the parameters at a time."""
+        assert draws is None
         self.state = State(*(np.repeat(part[None], replicates, axis=0) for part in start))
 
     def scale(self, stock: int, age: int, factors: np.ndarray) -> None:

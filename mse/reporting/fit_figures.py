@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from mse.conditioning.conditioned import OperatingModel
-from mse.conditioning.likelihood import adjusted_lognormal_variance
+from mse.conditioning.likelihood import adjusted_lognormal_variance, effective_size
 from mse.data.arrays import SeriesKey
 from mse.population.backend import NUMPY
 from mse.reporting.style import (
@@ -73,8 +73,9 @@ def _compositions(om: OperatingModel, axis: str) -> Iterator[tuple[str, Any, np.
         data, expected = getattr(om.model.data, section)[key], om.evaluation.expected[section, *key]
         observed = data.proportions
         with np.errstate(all="ignore"):
-            if entry.likelihood == "multinomial":
-                residuals = (observed - expected) / np.sqrt(expected * (1 - expected) / data.sample_size[:, None, None])
+            if entry.counts_fish:
+                size = effective_size(om.population, entry, data.sample_size)[:, None, None]
+                residuals = (observed - expected) / np.sqrt(expected * (1 - expected) / size)
             else:
                 variance = max(adjusted_lognormal_variance(NUMPY, observed, expected), entry.min_sd**2)
                 residuals = np.log(observed / expected) * np.sqrt(observed / variance)

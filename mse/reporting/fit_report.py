@@ -40,8 +40,9 @@ def write_fit_report(
     ]
     if sound:
         page.figure(stock_figures.trajectories(sound), "The fishing rate is that of the most heavily fished age.")
-        _details(page, sound[0], is_one_of_many=len(oms) > 1)
+        _details(page, sound[0], tables, is_one_of_many=len(oms) > 1)
         _on_request(page, sound[0], tables)
+    _posterior(page, tables)
     _search(page, tables, len(oms))
     page.write(path)
 
@@ -76,7 +77,12 @@ def _summary(page: Page, oms: Sequence[OperatingModel], fits: Sequence[Fit], tab
         )
 
 
-def _details(page: Page, om: OperatingModel, is_one_of_many: bool) -> None:
+def _rows_of(om: OperatingModel, table: pd.DataFrame) -> pd.DataFrame:
+    rows = table[table["om"] == om.model.label].drop(columns="om")
+    return rows.loc[:, (rows != "").any()]
+
+
+def _details(page: Page, om: OperatingModel, tables: Tables, is_one_of_many: bool) -> None:
     data = om.model.data
     page.section("Fits to the data")
     if is_one_of_many:
@@ -87,8 +93,11 @@ def _details(page: Page, om: OperatingModel, is_one_of_many: bool) -> None:
             fit_figures.index_residuals(om),
             "Residuals of the indices. A long run of one sign shows a trend that the model misses.",
         )
+        page.table(_rows_of(om, tables["catchability"]), "Each index's catchability, and its SD beyond the rows' own.")
     else:
         page.paragraph("This model is not fitted to any index.")
+    if "sample_sizes" in tables and len(sizes := _rows_of(om, tables["sample_sizes"])):
+        page.table(sizes, "What each Dirichlet-multinomial series is worth, as the mean over its years.")
     for axis in ("age", "length"):
         if getattr(data, f"{axis}_compositions"):
             page.figure(
@@ -116,6 +125,31 @@ def _details(page: Page, om: OperatingModel, is_one_of_many: bool) -> None:
                 stock_figures.movement(om),
                 "Movement, in per cent. An empty row is a region with no fish of those ages.",
             )
+
+
+def _posterior(page: Page, tables: Tables) -> None:
+    if "sampling" not in tables:
+        return
+    page.section("Posterior")
+    titles = ["Model", "Draws", "Highest R-hat", "Lowest effective size", "Divergences"]
+    page.table(
+        tables["sampling"].set_axis(titles, axis=1),
+        "The draws are sound if R-hat is under 1.05, the effective size is over 100, and under 1% diverged.",
+    )
+    posterior = tables["posterior"]
+    first = posterior[posterior["om"] == posterior["om"].iloc[0]]
+    is_shown = (first["year"].isna() | (first["year"] == first["year"].max())) & ~first["parameter"].str.contains(
+        "[", regex=False
+    )
+    shown = first[is_shown.fillna(False)]
+    names = [
+        name if pd.isna(year) else f"{name} of {stock} in {year}"
+        for name, stock, year in shown[["parameter", "stock", "year"]].to_numpy()
+    ]
+    page.table(
+        shown.assign(parameter=names)[["parameter", "p5", "median", "p95"]],
+        f"Medians and 90% intervals in {first['om'].iloc[0]}. posterior.csv has every model, deviation and year.",
+    )
 
 
 def _on_request(page: Page, om: OperatingModel, tables: Tables) -> None:

@@ -24,6 +24,8 @@ from mse.reporting.style import (
     styled,
     whole_numbers,
 )
+from mse.specs.fishery import BySex
+from mse.specs.model import ModelSpec
 
 
 @styled
@@ -93,6 +95,17 @@ def stock_recruitment(om: OperatingModel) -> Figure:
     return figure
 
 
+def _drifts(spec: ModelSpec, names: list[str | None]) -> bool:
+    curves = [spec.selectivity[name] for name in names if name]
+    parts = [name for curve in curves if isinstance(curve, BySex) for name in (curve.female, curve.male)]
+    return any(name in spec.drifts for name in [*names, *parts])
+
+
+def _in_some_years(spec: ModelSpec, at_age: np.ndarray) -> dict[str, np.ndarray]:
+    rows = np.unique(np.linspace(0, len(at_age) - 1, 5).round().astype(int))
+    return {str(spec.year_list[row]): at_age[row] for row in rows}
+
+
 @styled
 def selectivities(om: OperatingModel) -> Figure:
     """At age, for each fleet's periods and each survey's gears. Dashed lines are males."""
@@ -105,8 +118,12 @@ def selectivities(om: OperatingModel) -> Figure:
             curves[joined(name, stock)] = {
                 f"{first}-{last}": at_age[last - spec.years[0]] for first, last in spans if first <= last
             }
+            if _drifts(spec, [period.curve for period in periods]):
+                curves[joined(name, stock)] = _in_some_years(spec, at_age)
     for (name, stock), index in spec.series("indices").items():
-        if not index.fleet:
+        if _drifts(spec, [index.selectivity]):
+            curves[joined(name, stock)] = _in_some_years(spec, population.index_selections(index, stock)[0].at_age)
+        elif index.selectivity or (index.ages and index.gears):
             gears = zip(index.gears or [""], population.index_selections(index, stock), strict=True)
             curves[joined(name, stock)] = {gear: selected.at_age[-1] for gear, selected in gears}
     figure, grid = panels(len(curves), 4, 1.8 if len(curves) > 2 else 2.6, sharey=True)

@@ -1,15 +1,13 @@
 """The work of one task: a block of replicates, as named arrays with the replicates on the last axis."""
 
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 import numpy as np
 
-from mse.conditioning.uncertainty import Spread
+from mse.projection.drawn import DrawnPlan
 from mse.projection.loop import Manager, project
-from mse.projection.outlook import Outlook
-from mse.projection.plan import Plan, make_plan
+from mse.projection.plan import Plan
 from mse.projection.streams import Streams
 from mse.projection.trajectories import BY_STOCK, WHOLE_FISHERY, Trajectories
 
@@ -25,14 +23,6 @@ class Request(NamedTuple):
     logged: int
     store: Collection[str]
     measure: Measure
-
-
-class Drawn(NamedTuple):
-    """A model whose parameters each replicate draws for itself."""
-
-    outlook: Outlook
-    spread: Spread
-    tacs: Mapping[int, float]
 
 
 def warm_up() -> None:
@@ -53,27 +43,10 @@ def compute_block(plan: Plan, request: Request) -> Arrays:
     return arrays | {("statistic", *key): values for key, values in request.measure(run).items()}
 
 
-def compute_drawn_block(model: Drawn, request: Request) -> Arrays:
-    """The drawn parameters give the starting state its error, so the youngest ages get none of their own."""
-    om, parts = model.outlook.om, []
-    future = model.outlook.future.model_copy(update={"uncertain_ages": 0})
-    # Here the stream runs along the parameters, and the replicate takes the year's place in its key.
-    streams = Streams(request.seed, om.model.label, range(len(om.position)))
-    for replicate in request.replicates:
-        drawn = model.spread.draw(om, streams.normals("parameters", replicate))
-        outlook = replace(model.outlook, om=drawn, future=future)
-        plan = make_plan(outlook, model.tacs, at_fmsy=isinstance(request.manager.rule, str))
-        part = compute_block(plan, request._replace(replicates=range(replicate, replicate + 1)))
-        part |= {
-            (f"drawn_{name}", stock): np.array([getattr(plan.benchmarks, name)[stock]])
-            for name in ("ssb0", "ssb_msy", "f_msy")
-            for stock in plan.stocks
-        }
-        parts.append(part)
-    keys = dict.fromkeys(key for part in parts for key in part)
-    blank = np.full((len(range(model.outlook.first_year, model.outlook.last_year + 1)), 1), np.nan)
-    logged = parts[: max(request.logged - request.replicates.start, 0)]
-    return {
-        key: np.concatenate([part.get(key, blank) for part in (logged if key[0] == "log" else parts)], axis=-1)
-        for key in keys
-    }
+def compute_drawn_block(drawn: DrawnPlan, request: Request) -> Arrays:
+    plan = drawn.for_replicates(request.replicates)
+    arrays = compute_block(plan, request)
+    for name in ("ssb0", "ssb_msy", "f_msy"):
+        for stock, point in getattr(plan.benchmarks, name).items():
+            arrays[f"drawn_{name}", stock] = np.full(len(request.replicates), point)
+    return arrays

@@ -8,19 +8,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mse.conditioning.uncertainty import Spread
+from mse.conditioning.conditioned import OperatingModel
+from mse.conditioning.draws import Draws
 from mse.files.cautions import Caution
+from mse.projection.drawn import DrawnPlan, plans_of_draws, stack_plans
 from mse.projection.lanes import LANES
 from mse.projection.loop import Manager
 from mse.projection.outlook import Outlook
 from mse.projection.plan import Plan, make_plan
-from mse.runs.blocks import Arrays, Drawn, Measure, Request, compute_block, compute_drawn_block, warm_up
+from mse.runs.blocks import Arrays, Measure, Request, compute_block, compute_drawn_block, warm_up
 from mse.runs.workers import Workers
 from mse.specs.scenario import BASE_TRIAL, ScenarioSpec
 
 BLOCK_REPLICATES = 16384
 _BLOCK_CELLS, _BLOCK_YEARS = 128, 25  # beyond these a block holds fewer replicates, to bound its memory
-_DRAWN_BLOCK = 25
+_DRAWS_IN_A_TASK = 64
+_WORTH_PROCESSES_FOR_PLANS = 600  # plans of draws
 _WORTH_PROCESSES = 4_000_000  # replicate-years
 
 
@@ -47,7 +50,8 @@ class Experiment:
     statistics: dict[str, dict[str, Any]]  # how each is summarised and labelled
     code_digest: str
     cautions: list[Caution]
-    spreads: dict[str, Spread] = field(default_factory=dict)  # by the model's fingerprint
+    draws: dict[OperatingModel, Draws] = field(default_factory=dict)  # with parameter uncertainty
+    _drawn_plans: dict[tuple[str, int, bool], DrawnPlan] = field(default_factory=dict)
     _plans: dict[tuple[str, int, bool], Plan] = field(default_factory=dict)
 
     @property
@@ -59,16 +63,36 @@ class Experiment:
         return range(self.base[0].first_year, self.spec.last_year + 1)
 
     def prepare(self, workers: Workers, repeats: int = 1) -> None:
-        """Start worker processes, if there is enough work to repay that."""
+        """Start worker processes, if there is enough work to repay that, and make the plans of any draws."""
         runs = repeats * len(self.outlooks) * len(self.managers) * len(self.base)
         # Small blocks cost what about 2,000 replicates would, in the interpreter's overhead.
         work = runs * max(self.spec.replicates, 2000) * len(self.years)
-        if self.spec.parameter_uncertainty or work >= _WORTH_PROCESSES:
+        plans = sum(draws.size for draws in self.draws.values()) * len(self.outlooks)
+        if work >= _WORTH_PROCESSES or plans >= _WORTH_PROCESSES_FOR_PLANS:
             workers.use_processes(warm_up)
+        for om, draws in self.draws.items():
+            self._plan_draws(om, draws, workers)
+
+    def _plan_draws(self, om: OperatingModel, draws: Draws, workers: Workers) -> None:
+        """For all the trials at once, since they share each draw's history."""
+        kinds = dict.fromkeys(isinstance(manager.rule, str) for manager in self.managers)
+        cases = {
+            (trial, model, at_fmsy): (outlook, at_fmsy)
+            for trial, outlooks in self.outlooks.items()
+            for model, outlook in enumerate(outlooks)
+            for at_fmsy in kinds
+            if outlook.om is om
+        }
+        parts = [
+            draws.chosen(slice(first, first + _DRAWS_IN_A_TASK)) for first in range(0, draws.size, _DRAWS_IN_A_TASK)
+        ]
+        by_part = workers.map([partial(plans_of_draws, list(cases.values()), part, self.spec.tacs) for part in parts])
+        for key, plans in zip(cases, zip(*by_part, strict=True), strict=True):
+            self._drawn_plans[key] = stack_plans(self.plan(*key), [plan for part in plans for plan in part])
 
     def ranges(self) -> list[range]:
         cells = max(int(np.prod(outlook.om.population.shape)) for outlook in self.base)
-        size = _DRAWN_BLOCK if self.spec.parameter_uncertainty else block_size(cells, len(self.years))
+        size = block_size(cells, len(self.years))
         size = math.ceil(self.spec.replicates / math.ceil(self.spec.replicates / size))  # so that the last is not tiny
         return [range(first, min(first + size, self.spec.replicates)) for first in range(0, self.spec.replicates, size)]
 
@@ -97,8 +121,7 @@ class Experiment:
             store=spec.store,
             measure=self.measure,
         )
-        if outlook.om.model.fingerprint in self.spreads:
-            drawn = Drawn(outlook, self.spreads[outlook.om.model.fingerprint], spec.tacs)
-            return partial(compute_drawn_block, drawn, request)
-        plan = self.plan(block.trial, block.model, at_fmsy=isinstance(manager.rule, str))
-        return partial(compute_block, plan, request)
+        key = (block.trial, block.model, isinstance(manager.rule, str))
+        if outlook.om in self.draws:
+            return partial(compute_drawn_block, self._drawn_plans[key], request)
+        return partial(compute_block, self.plan(*key), request)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from mse.conditioning.conditioned import OperatingModel
-from mse.conditioning.fits import Fit, cache_path, current_fit, fit_path, nearest_saved_estimates, write_fit
+from mse.conditioning.fits import FIT_FORMAT, Fit, cache_path, current_fit, fit_path, nearest_saved_estimates, write_fit
 from mse.conditioning.soundness import require_sound_history, require_sound_structure
 from mse.data.models import Model
 from mse.errors import ConvergenceError, MseError
@@ -24,10 +24,11 @@ def with_jax(name: str, *arguments: Any) -> Any:
     try:
         module = importlib.import_module(f"mse.conditioning.{module_name}")
     except ModuleNotFoundError as error:
-        if (error.name or "").partition(".")[0] not in ("jax", "jaxlib"):
+        if (error.name or "").partition(".")[0] not in ("jax", "jaxlib", "blackjax"):
             raise
         raise MseError(
-            "conditioning and parameter_uncertainty need JAX, which is not installed. Try `pip install jax`. It has no "
+            "conditioning and parameter_uncertainty need JAX, which is not installed. Try `pip install jax blackjax`. "
+            "JAX has no "
             "build for Intel Macs or Windows on ARM: there, run `mse condition MODEL --save` on another machine and "
             "copy the model's folder back, since stored fits project without JAX."
         ) from None
@@ -77,7 +78,7 @@ def fit_set(
         before = dict(fits)
         values = {model: OperatingModel(model, fits[model].parameters).values.numbers for model in changed}
         retries: dict[Model, Task] = {}
-        for model in models:
+        for model in (model for model in models if fits[model].format_version == FIT_FORMAT):
             neighbours = [(fits[other], values[other]) for other in changed if _are_neighbours(model, other)]
             if neighbours:
                 retries[model] = partial(with_jax, "search.improve", model, fits[model], neighbours)
@@ -92,10 +93,10 @@ def require_converged(fits: Sequence[Fit], advice: str) -> None:
         raise ConvergenceError(f"{len(failed)} of {len(fits)} fits did not converge: {', '.join(failed)}. {advice}")
 
 
-def write_to_cache(path: Path, fit: Fit) -> None:
+def write_to_cache(path: Path, fit: Fit, write: Callable[[Path, Fit], None] = write_fit) -> None:
     """The work goes on without the cache, as it must where the home folder is read-only."""
     try:
-        write_fit(path, fit)
+        write(path, fit)
     except MseError:
         _warn_of_no_cache(path.parent)
 

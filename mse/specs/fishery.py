@@ -9,8 +9,22 @@ from mse.specs.settings import Settings, Span
 from mse.specs.stock import fixed
 
 
+class Drift(Settings):
+    """The log of a curve takes a random walk at each of the `knots`, from the year `first` to the year `last`.
+
+    The `deviations` are from the curve of `first`: those of the next year at each knot, then the year after, and so on.
+    """
+
+    sd: Parameter = Field(default={"start": 0.1, "bounds": [0.005, 1], "log": True})  # type: ignore[assignment]
+    knots: list[float] = Field(min_length=2, max_length=50)
+    first: int
+    last: int
+    deviations: Parameter
+
+
 class _Curve(Settings):
     by: Literal["age", "length"] = "age"
+    drift: Drift | None = None
     female_scale: Parameter = fixed(1)
 
 
@@ -113,9 +127,20 @@ Schedule = Annotated[
 ]
 
 
+class CatchError(Settings):
+    """The SD of the log of a fleet's recorded catches, in some years or in all."""
+
+    sd: float = Field(gt=0, le=2)
+    first: int | None = None
+    last: int | None = None
+
+
 class Fleet(Settings):
     selectivity: dict[str, Schedule] = Field(min_length=1)
     regions: list[str] | None = None
+    catch_sd: Annotated[
+        list[CatchError], BeforeValidator(lambda v: [{"sd": v}] if isinstance(v, int | float) else v)
+    ] = []
 
 
 class Gear(Settings):
@@ -190,10 +215,28 @@ class Retention(Settings):
 
 
 class Composition(Sample):
-    likelihood: Literal["adjusted_lognormal", "multinomial"] = "adjusted_lognormal"
+    likelihood: Literal["adjusted_lognormal", "multinomial", "dirichlet_multinomial"] = "adjusted_lognormal"
+    theta: Parameter | None = None
     sample_size: float | None = Field(None, gt=0)
     min_sd: float = Field(0.04, gt=0)
     by_sex: bool = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _theta_is_estimated_by_default(cls, given: Any) -> Any:
+        if isinstance(given, dict) and given.get("likelihood") == "dirichlet_multinomial":
+            return {"theta": {"start": 1, "bounds": [1e-3, 100], "log": True, "phase": 2}, **given}
+        return given
+
+    @model_validator(mode="after")
+    def _theta_has_its_likelihood(self) -> "Composition":
+        if self.theta is not None and self.likelihood != "dirichlet_multinomial":
+            raise ValueError('`theta` needs likelihood = "dirichlet_multinomial"')
+        return self
+
+    @property
+    def counts_fish(self) -> bool:
+        return self.likelihood != "adjusted_lognormal"
 
 
 class LengthComposition(Composition):

@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field, model_validator
 
-from mse.specs.fishery import Composition, Curve, Fleet, Index, LengthComposition, RegionalAverage, Sample
+from mse.specs.fishery import Composition, Curve, Drift, Fleet, Index, LengthComposition, RegionalAverage, Sample
 from mse.specs.parameters import Parameter, find_parameters, linked_names
 from mse.specs.settings import Settings, Span
 from mse.specs.stock import Stock
@@ -78,6 +78,8 @@ class ModelSpec(Settings):
     units: Units = Units()
     catch_equation: Literal["baranov", "pope"] = "baranov"
     catch_weight_timing: float = Field(0.5, ge=0, le=1)
+    index_weights: Literal["by_timing", "catch"] = "by_timing"
+    estimation: Literal["integrated", "penalised"] = "integrated"
     data: Data = Data()
     msy: Msy = Msy()
     parameters: dict[str, Parameter] = {}
@@ -103,13 +105,27 @@ class ModelSpec(Settings):
         """Every parameter by its dotted key."""
         return {parameter.name: parameter for parameter in find_parameters(self)}
 
-    def estimated_behind(self, parameter: Parameter) -> list[str]:
+    def estimated_behind(self, parameter: Parameter | float | None) -> list[str]:
         """The names of the estimated parameters that this one depends on: itself, or those that it is linked to."""
+        if not isinstance(parameter, Parameter):
+            return []
         if parameter.link is None:
             return [] if parameter.start is None else [parameter.name]
         return [
             name for linked in linked_names(parameter.link) for name in self.estimated_behind(self.declared[linked])
         ]
+
+    @property
+    def drifts(self) -> dict[str, Drift]:
+        """By the name of the curve."""
+        return {name: drift for name, curve in self.selectivity.items() if (drift := getattr(curve, "drift", None))}
+
+    def catch_errors(self, fleet: str) -> np.ndarray:
+        """The stated SD of each year's log catch, and 0 where the catch is taken as exact."""
+        years, errors = self.year_list, np.zeros(len(self.year_list))
+        for period in self.fleets[fleet].catch_sd:
+            errors[(years >= (period.first or years[0])) & (years <= (period.last or years[-1]))] = period.sd
+        return errors
 
     @property
     def year_list(self) -> np.ndarray:
@@ -145,46 +161,3 @@ class ModelSpec(Settings):
         if sample.fleets or sample.survey:
             return sample.fleets or [], sample.survey
         return ([name], None) if name in self.fleets else ([], name)
-
-
-def expand_shorthand(given: dict[str, Any]) -> dict[str, Any]:
-    """Spell out what model.toml lets a user say once for all stocks, and the recruitment deviations."""
-    stocks = given.get("stocks")
-    if not isinstance(stocks, dict):
-        return given
-    result = dict(given)
-    for section in SERIES_SECTIONS:
-        result[section] = _each(given.get(section, {}), lambda entry: _for_each_stock(entry, list(stocks)))
-    result["fleets"] = _each(given.get("fleets", {}), lambda fleet: _fleet_by_stock(fleet, list(stocks)))
-    result["stocks"] = _each(stocks, lambda stock: _with_deviations(stock, given.get("years")))
-    return result
-
-
-def _each(section: Any, change: Any) -> Any:
-    if not isinstance(section, dict):
-        return section
-    return {name: change(entry) if isinstance(entry, dict) else entry for name, entry in section.items()}
-
-
-def _for_each_stock(entry: dict[str, Any], stocks: list[str]) -> dict[str, Any]:
-    own = {key: part for key, part in entry.items() if key in (*stocks, *ALL_STOCKS) and isinstance(part, dict)}
-    shared = {key: part for key, part in entry.items() if key not in own}
-    return {stock: {**shared, **own.get(stock, {})} for stock in own or stocks}
-
-
-def _fleet_by_stock(fleet: dict[str, Any], stocks: list[str]) -> dict[str, Any]:
-    if isinstance(fleet.get("selectivity"), str | list):
-        return {**fleet, "selectivity": dict.fromkeys(stocks, fleet["selectivity"])}
-    return fleet
-
-
-def _with_deviations(stock: dict[str, Any], years: Any) -> dict[str, Any]:
-    try:
-        recruitment = stock["recruitment"]
-        count = recruitment.get("deviations_until", years[1]) - recruitment["deviations_from"] + 1
-        deviations = recruitment.get("deviations", {})
-        if isinstance(deviations, dict) and not {"value", "link"} & set(deviations):
-            deviations = {"start": [0.0] * min(count, MAX_YEARS), "bounds": [-5, 5], "phase": 2, **deviations}
-    except (KeyError, TypeError, IndexError, AttributeError):
-        return stock  # there are none, or validation will say what is wrong
-    return {**stock, "recruitment": {**recruitment, "deviations": deviations}}

@@ -5,9 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 
 from mse.errors import suggest
-from mse.specs.fishery import BySex, Period, Tabulated
+from mse.specs.fishery import BySex, Drift, Period, Tabulated
 from mse.specs.model import ALL_STOCKS, ModelSpec
 from mse.specs.parameters import Parameter, evaluate_link
+from mse.specs.shorthand import series_at_age
 from mse.specs.stock import Stock
 
 _POSITIVE = {
@@ -24,6 +25,7 @@ _POSITIVE = {
     "catchability",
     "beta",
     "male_factor",
+    "theta",
 }
 _NOT_NEGATIVE = {"sigma", "final_sigma", "sd", "initial_rate", "values", "weights", "female_scale", "young_scale"}
 _LISTS = {"deviations", "values", "gravity", "residency", "weights"}
@@ -35,6 +37,8 @@ def check_model(spec: ModelSpec) -> None:
     for name, stock in spec.stocks.items():
         _check_stock(spec, f"stocks.{name}", stock)
         _check_space(spec, f"stocks.{name}", stock)
+    for name, drift in spec.drifts.items():
+        _check_drift(spec, f"selectivity.{name}.drift", drift)
     _check_fleets(spec)
     _check_indices(spec)
     _check_samples(spec)
@@ -79,6 +83,10 @@ def check_range(spec: ModelSpec, name: str, lowest: float, highest: float) -> No
     owner, _, key = name.rpartition(".")
     _require(key not in _POSITIVE or lowest > 0, name, "it must stay above zero")
     _require(key not in _NOT_NEGATIVE or lowest >= 0, name, "it cannot be negative")
+    if name.endswith((".drift.sd", ".initial_numbers.sd")):
+        _require(lowest > 0, name, "it must stay above zero")
+    if key == "autocorrelation":
+        _require(lowest > -1 and highest < 1, name, "it must stay between -1 and 1")
     if key == "steepness":
         is_ricker = spec.stocks[owner.removeprefix("stocks.").removesuffix(".recruitment")].recruitment.form == "ricker"
         _require(
@@ -102,6 +110,16 @@ def _check_stock(spec: ModelSpec, key: str, stock: Stock) -> None:
             f"give one value for each year from {first} to {last}",
         )
         _require(recruitment.sigma.value != 0, f"{key}.recruitment.sigma", "deviations need a sigma above zero")
+    if isinstance(recruitment.autocorrelation, float):
+        check_range(spec, f"{key}.recruitment.autocorrelation", *[recruitment.autocorrelation] * 2)
+    if stock.initial_numbers:
+        place, deviations = f"{key}.initial_numbers", stock.initial_numbers.deviations
+        _require(not spec.data.numbers, place, "remove this, since the table of numbers gives the first year's")
+        _require(
+            deviations.link or deviations.initial.shape == (len(spec.age_list) - 1,),
+            f"{place}.deviations",
+            "give one value for each age but the first",
+        )
     _require(stock.male_growth is None or spec.sexes == 2, f"{key}.male_growth", "this needs sexes = 2")
     _require(
         stock.depletion is None or stock.ssb0.start or (stock.initial_rate and stock.initial_rate.start is not None),
@@ -120,6 +138,26 @@ def _check_stock(spec: ModelSpec, key: str, stock: Stock) -> None:
     )
     if stock.maturity and stock.maturity.length:
         _needs_lengths(spec, f"{key}.maturity", [key.removeprefix("stocks.")])
+
+
+def _check_drift(spec: ModelSpec, key: str, drift: Drift) -> None:
+    _require(sorted(set(drift.knots)) == drift.knots, f"{key}.knots", "they must rise")
+    is_within = spec.years[0] <= drift.first < drift.last <= spec.years[1]
+    _require(is_within, key, "`first` must be before `last`, and both within `years`")
+    _require(
+        drift.deviations.link or drift.deviations.initial.shape == ((drift.last - drift.first) * len(drift.knots),),
+        f"{key}.deviations",
+        f"give one value for each knot, in each year from {drift.first + 1} to {drift.last}",
+    )
+
+
+def _check_catch_errors(spec: ModelSpec, fleet: str) -> None:
+    key, end = f"fleets.{fleet}.catch_sd", None
+    for period in spec.fleets[fleet].catch_sd:
+        first, last = period.first or spec.years[0], period.last or spec.years[1]
+        _require(spec.years[0] <= first <= last <= spec.years[1], key, "each period must lie within `years`")
+        _require(end is None or first > end, key, "periods must be in order, with no overlap")
+        end = last
 
 
 def _check_space(spec: ModelSpec, key: str, stock: Stock) -> None:
@@ -185,6 +223,7 @@ def _check_fleets(spec: ModelSpec) -> None:
     for name, fleet in spec.fleets.items():
         _known(f"fleets.{name}.selectivity", fleet.selectivity, spec.stocks)
         _known(f"fleets.{name}.regions", fleet.regions, spec.regions)
+        _check_catch_errors(spec, name)
         for stock, periods in fleet.selectivity.items():
             key = f"fleets.{name}.selectivity.{stock}"
             _check_curves(spec, key, [period.curve for period in periods if period.curve], stock)
@@ -224,6 +263,8 @@ def _check_samples(spec: ModelSpec) -> None:
             _require(getattr(spec.data, section), key, f"name its table as data.{section}")
             fleets, survey = ([], sample.survey) if section == "regional_averages" else spec.source_of(name, sample)
             _known(f"{key}.fleets", fleets, spec.fleets)
+            is_at_age = any(series.startswith(series_at_age(survey or "", "")) for series in spec.indices)
+            _require(survey in spec.indices or not is_at_age, key, f"remove this, since {survey} is already at age")
             _known(f"{key}.survey", [survey], spec.indices)
             _require(not survey or stock in spec.indices[survey], key, f"{survey} is not declared for {stock}")
             _require(stock not in ALL_STOCKS or fleets, key, "a sample of several stocks must come from fleets")

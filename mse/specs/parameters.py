@@ -21,6 +21,12 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 }
 
 
+# What a fit finds beside the declared parameters. Each is kept among their values, under this name.
+FISHING_RATES = "fishing_rates"  # [year, unit]. Without them, each year's rates are solved from its catches.
+BIAS_SHARES = "bias_shares"  # [year, stock]: how much of the full bias correction each year class has
+LAPLACE_TERM = "laplace_term"  # what integrating out the deviations adds to the negative log-likelihood
+
+
 class Prior(Settings):
     """Normal. For a parameter with `log = true` it is lognormal: `mean` is the median, `sd` that of the log."""
 
@@ -122,7 +128,9 @@ class Values:
     def __init__(self, declared: dict[str, Parameter], numbers: dict[str, Any]) -> None:
         self.declared, self.numbers = declared, numbers
 
-    def __getitem__(self, parameter: Parameter) -> Any:
+    def __getitem__(self, parameter: Parameter | float) -> Any:
+        if not isinstance(parameter, Parameter):
+            return parameter
         if parameter.link is None:
             return self.numbers[parameter.name]
         return evaluate_link(parameter.link, lambda name: self[self.declared[name]])

@@ -1,8 +1,9 @@
 """The biology of a stock, as model.toml declares it."""
 
+from contextlib import suppress
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Discriminator, Field, Tag, model_validator
 
 from mse.specs.parameters import Parameter
 from mse.specs.settings import Settings, Span
@@ -11,6 +12,13 @@ from mse.specs.settings import Settings, Span
 def fixed(value: float) -> Any:
     """A default that validation turns into a fixed parameter."""
     return Field(default=value)
+
+
+# A plain number stays one, so that the models which gave one keep their fingerprints.
+NumberOrParameter = Annotated[
+    Annotated[float, Tag("number")] | Annotated[Parameter, Tag("parameter")],
+    Discriminator(lambda given: "parameter" if isinstance(given, dict | str | Parameter) else "number"),
+]
 
 
 class Mortality(Settings):
@@ -83,12 +91,31 @@ class Recruitment(Settings):
     sigma: Parameter = fixed(0.4)
     final_sigma: Parameter | None = None
     taper_years: int = Field(5, ge=2)
-    autocorrelation: float = Field(0, gt=-1, lt=1)
+    autocorrelation: NumberOrParameter = 0.0
     bias_correction: bool = True
     deviations_from: int | None = None
     deviations_until: int | None = None
     deviations: Parameter | None = None
     sum_to_zero_sd: float | None = Field(None, gt=0)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_a_number_in_quotes(cls, given: Any) -> Any:
+        """`autocorrelation = "0.5"` is that number, and not a link."""
+        if isinstance(given, dict) and isinstance(given.get("autocorrelation"), str):
+            with suppress(ValueError):
+                return {**given, "autocorrelation": float(given["autocorrelation"])}
+        return given
+
+
+class InitialNumbers(Settings):
+    """The log of the first year's numbers over their equilibrium, for each age but the youngest.
+
+    They are a random walk along the ages, with steps of `sd`.
+    """
+
+    deviations: Parameter
+    sd: Parameter = fixed(1)
 
 
 class Target(Settings):
@@ -133,6 +160,7 @@ class Stock(Settings):
     maturity: Maturity | None = None
     spawning_share: float = Field(1, gt=0, le=1)
     initial_rate: Parameter | None = None
+    initial_numbers: InitialNumbers | None = None
     initial_catch: Target | None = None
     depletion: Target | None = None
     movement: dict[str, MovementGroup] = {}

@@ -9,10 +9,13 @@ import numpy as np
 import pandas as pd
 
 from mse.conditioning import tables
+from mse.conditioning.audit import audit_covariance
 from mse.conditioning.conditioned import OperatingModel
-from mse.conditioning.fits import Fit, cache_path, current_fit, fit_path, write_fit
+from mse.conditioning.draws import Draws, audit_draws, current_draws, draws_path, write_draws
+from mse.conditioning.fits import FIT_FORMAT, Fit, as_fitted, cache_path, current_fit, fit_path, write_fit
 from mse.conditioning.layout import Layout
 from mse.conditioning.soundness import require_sound_history
+from mse.conditioning.uncertainty import Covariance
 from mse.data.models import Model, Only, load_models
 from mse.errors import InputError, suggest
 from mse.files.cautions import announce, caution_records, write_cautions
@@ -23,10 +26,21 @@ from mse.runs.fitting import fit_set, operating_models, require_converged, with_
 from mse.runs.folder import claimed, discard
 from mse.runs.workers import Workers
 from mse.workflows.audit import audit_fits
+from mse.workflows.posterior import POSTERIOR_TABLES, check_samples, sample_set
 from mse.workflows.running import temporary_folder
 
 log = logging.getLogger("mse")
-_OPTIONAL = ("standard_errors", "retrospective", "mohns_rho", "profile", "jitter", "self_test", "replay")
+_OPTIONAL = (
+    "standard_errors",
+    "retrospective",
+    "mohns_rho",
+    "profile",
+    "jitter",
+    "self_test",
+    "replay",
+    "sample_sizes",
+    *POSTERIOR_TABLES,
+)
 _PROFILE_POINTS, _PROFILE_REACH = 9, 0.3
 _LOWER = 0.01  # how much lower an optimum must be to count as better
 
@@ -52,6 +66,7 @@ def condition(
     between: tuple[float, float] | None = None,
     jitter: int = 0,
     self_test: int = 0,
+    samples: int = 0,
     workers: int | None = None,
     scheduler: Any = None,
     report: bool | None = None,
@@ -61,10 +76,12 @@ def condition(
 
     Finished fits in `out` are kept. With `save`, they also go to the model's own folder, to travel with it.
     Fits saved there are among the starts of the search, unless it is `from_scratch`.
+    `samples` is the number of draws from each posterior, which are kept wherever the fits are.
     If any fit fails, the files are still written and ConvergenceError then names it.
     """
     models, folder = load_models(model, only=only), temporary_folder() if out is None else user_path(out)
     _check_diagnostics(models, retrospective, profile, between, min(jitter, self_test))
+    check_samples(models, samples)
     with claimed(folder, "condition") as work, Workers(workers, scheduler, progress=progress) as pool:
         fitting_in = _folder_for_fitting(models, folder, work)
         fit_all = partial(fit_set, models, partial(fit_path, fitting_in), pool, from_scratch)
@@ -78,10 +95,16 @@ def condition(
         for om, fit in zip(oms, fits, strict=True):
             if fit.converged:
                 require_sound_history(om)
+        covariances = pool.map([partial(with_jax, "curvature.covariance", om) for om in oms], "Hessians")
         cautions = audit_fits(oms)
+        for om, covariance in zip(oms, covariances, strict=True):
+            cautions += audit_covariance(om, covariance)
+        drawn, posterior_tables = sample_set(oms, covariances, samples, pool) if samples else ({}, {})
+        found |= posterior_tables
+        cautions += [caution for om, draws in drawn.items() for caution in audit_draws(om, draws)]
         announce(cautions)
         with np.errstate(all="ignore"):  # a failed fit is reported, whatever its numbers
-            found |= _tables(oms, fits, standard_errors, pool)
+            found |= _tables(oms, fits, covariances, standard_errors, pool)
         if retrospective:
             found |= _retrospective(oms, retrospective, pool)
         if profile:
@@ -98,15 +121,16 @@ def condition(
 
             with np.errstate(all="ignore"):
                 write_fit_report(work / "stage" / "report.html", oms, fits, found, cautions)
-        for one, fit in zip(models, fits, strict=True):
-            write_fit(fit_path(work / "stage", one), fit)
-            write_to_cache(cache_path(one), fit)
+        for om, fit in zip(oms, fits, strict=True):
+            _write(fit_path(work / "stage", om.model), fit, drawn.get(om))
+            write_to_cache(cache_path(om.model), fit, partial(_write, draws=drawn.get(om)))
         discard(work / "fits")
         publish(work / "stage", folder, "estimates.csv", ["report.html", *(f"{name}.csv" for name in _OPTIONAL)])
     if save:
-        _save(models, fits)
+        _save(oms, drawn, folder)
     require_converged(fits, f"See the tables in {folder}, and try other starts or bounds, or fix a parameter.")
     found["estimates"].attrs["cautions"] = caution_records(cautions)
+    found["estimates"].attrs["sampling"] = {om.model.label: draws.sampling for om, draws in drawn.items()}
     return found["estimates"]
 
 
@@ -121,14 +145,21 @@ def _folder_for_fitting(models: list[Model], folder: Path, work: Path) -> Path:
     return work
 
 
-def _save(models: list[Model], fits: list[Fit]) -> None:
-    saved = {
-        fit_path(model.source.parent, model): fit for model, fit in zip(models, fits, strict=True) if fit.converged
-    }
-    if saved:
-        with publishing(next(iter(saved))) as stage:
-            for path, fit in saved.items():
-                write_fit(stage / path.name, fit)
+def _write(path: Path, fit: Fit, draws: Draws | None) -> None:
+    write_fit(path, fit)
+    if draws:
+        write_draws(draws_path(path), fit, draws)
+
+
+def _save(oms: list[OperatingModel], drawn: dict[OperatingModel, Draws], folder: Path) -> None:
+    """With the draws of this command, or of an earlier one whose fits were kept in `folder`."""
+    fits = {om: om.fit for om in oms if om.fit and om.fit.converged}
+    if fits:
+        first = next(iter(fits)).model
+        with publishing(fit_path(first.source.parent, first)) as stage:
+            for om, fit in fits.items():
+                path = fit_path(folder, om.model)
+                _write(stage / path.name, fit, drawn.get(om) or current_draws(draws_path(path), fit))
 
 
 def _check_diagnostics(
@@ -139,7 +170,7 @@ def _check_diagnostics(
     if between and (not profile or between[0] >= between[1]):
         raise InputError("--between gives the low and then the high value of the parameter named by --profile.")
     for model in models:
-        layout = Layout(model.spec)
+        layout = Layout(model)
         if peels >= (model.spec.data.until or model.spec.years[1]) - model.spec.years[0]:
             raise InputError(f"{model.source}: the model has too few years for {peels} peels.")
         if profile and profile not in layout.all_names:
@@ -159,15 +190,21 @@ def _joined(parts: list[list[dict[str, Any]]]) -> pd.DataFrame:
     return table
 
 
-def _tables(oms: list[OperatingModel], fits: list[Fit], with_errors: bool, pool: Workers) -> dict[str, pd.DataFrame]:
-    roots = pool.map([partial(with_jax, "diagnostics.covariance", om) for om in oms], "Hessians")
+def _tables(
+    oms: list[OperatingModel], fits: list[Fit], covariances: list[Covariance], with_errors: bool, pool: Workers
+) -> dict[str, pd.DataFrame]:
+    roots = [covariance.root for covariance in covariances]
     found = {
         "estimates": tables.estimates_table(oms, fits),
         "history": tables.history_table(oms),
+        "fishing_mortality": pd.concat(map(tables.fishing_table, oms), ignore_index=True),
+        "catchability": tables.catchability_table(oms),
         "likelihood": tables.likelihood_table(oms),
         "parameters": pd.concat(map(tables.parameters_table, oms, roots), ignore_index=True),
         "optima": tables.optima_table(fits),
     }
+    if len(sizes := tables.sample_sizes_table(oms)):
+        found["sample_sizes"] = sizes
     if with_errors:
         tasks = [partial(tables.errors_table, om, root) for om, root in zip(oms, roots, strict=True)]
         found["standard_errors"] = pd.concat(pool.map(tasks, "Standard errors"), ignore_index=True)
@@ -182,14 +219,14 @@ def _tables(oms: list[OperatingModel], fits: list[Fit], with_errors: bool, pool:
 
 def _jitter(models: list[Model], fits: list[Fit], count: int, pool: Workers) -> tuple[pd.DataFrame, dict[Model, Fit]]:
     cases = [(model, fit, attempt) for model, fit in zip(models, fits, strict=True) for attempt in range(1, count + 1)]
-    tasks = [partial(with_jax, "diagnostics.jitter", OperatingModel(m, fit.parameters), n) for m, fit, n in cases]
+    tasks = [partial(with_jax, "diagnostics.jitter", OperatingModel.from_fit(m, fit), n) for m, fit, n in cases]
     rows, better = [], dict[Model, Fit]()
     for (model, fit, attempt), found in zip(cases, pool.map(tasks, "Jitter"), strict=True):
         rows.append(
             {"om": fit.model, "attempt": attempt, "converged": found.converged, "nll_above_fit": found.nll - fit.nll}
             | {f"depletion_{stock}": level for stock, level in found.depletion.items()}
         )
-        if found.converged and found.nll < better.get(model, fit).nll - _LOWER:
+        if fit.format_version == FIT_FORMAT and found.converged and found.nll < better.get(model, fit).nll - _LOWER:
             better[model] = with_jax("search.best_of", [better.get(model, fit), found])
     if better:
         log.warning(
@@ -204,6 +241,7 @@ def _retrospective(oms: list[OperatingModel], peels: int, pool: Workers) -> dict
         for peel in range(1, peels + 1):
             until = (om.spec.data.until or om.spec.years[1]) - peel
             (shortened,) = load_models(om.model.source, only=om.model.levels, changes={"data": {"until": until}})
+            shortened = as_fitted(shortened, om.fit) if om.fit else shortened
             tasks.append(partial(with_jax, "diagnostics.peel", om, shortened))
     table = _joined(pool.map(tasks, "Retrospective peels"))
     return {"retrospective": table, "mohns_rho": tables.mohns_rho(table)}
@@ -225,7 +263,8 @@ def _profile(
     table = _joined(pool.map(tasks, "Profile")).sort_values(["om", "value"], kind="stable", ignore_index=True)
     lowest = table[table["component"] == "total"].groupby("om")["nll"].min()
     for om, fit in zip(oms, fits, strict=True):
-        if name in om.layout.names and lowest[fit.model] < fit.nll - _LOWER:
+        # A variance is estimated with more integrated out than the profile has, so the two differ a little.
+        if name in np.array(om.layout.names)[~om.layout.is_variance] and lowest[fit.model] < fit.nll - _LOWER:
             log.warning(
                 "The profile of %s goes %.2f below its fit. Add that value to `other_starts`.",
                 fit.model,

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +14,9 @@ from mse.errors import InputError, suggest
 from mse.files.cautions import announce
 from mse.files.library import find, name_of
 from mse.projection.outlook import Outlook
+from mse.runs.drawing import draws_for_run
 from mse.runs.experiment import Experiment
-from mse.runs.fitting import operating_models, with_jax
+from mse.runs.fitting import operating_models
 from mse.runs.workers import Workers
 from mse.specs.future import Future
 from mse.specs.scenario import BASE_TRIAL, MAX_PROJECTION_YEARS, ModelEntry, ScenarioSpec, read_scenario
@@ -44,14 +44,14 @@ class Scenario:
         sets = {id(models): models for models in self.models.values()}
         fitted = {key: operating_models(models, workers) for key, models in sets.items()}
         uncertain = [om for oms in fitted.values() for om in oms if spec.parameter_uncertainty and len(om.position)]
-        spreads = workers.map([partial(with_jax, "diagnostics.spread", om) for om in uncertain], "Hessians")
+        draws, cautions = draws_for_run(uncertain, spec.replicates, spec.seed, workers)
         first_year, last_year = self.years[0], self.years[-1]
         outlooks = {
             trial: [Outlook(om, self.future(trial), first_year, last_year, spec.future) for om in fitted[id(models)]]
             for trial, models in self.models.items()
         }
         statistics.without_msy = stocks_mostly_on_cap(outlooks[BASE_TRIAL], self.weights)
-        cautions = audit_run(spec, outlooks, self.weights)
+        cautions += audit_run(spec, outlooks, self.weights)
         announce(cautions)
         return Experiment(
             name=name_of(self.source),
@@ -63,7 +63,7 @@ class Scenario:
             measure=statistics,
             statistics={name: one.describe(name, first.units.mass) for name, one in statistics.chosen.items()},
             code_digest=digest + "".join(candidate.digest for candidate in self.candidates),
-            spreads={om.model.fingerprint: one for om, one in zip(uncertain, spreads, strict=True)},
+            draws=draws,
         )
 
 

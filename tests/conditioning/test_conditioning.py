@@ -11,9 +11,10 @@ from scipy import optimize
 from toy import append, toy_om
 
 import mse
-from mse.conditioning import likelihood, objective, search
+from mse.conditioning import estimation, likelihood, objective, search
 from mse.conditioning.conditioned import OperatingModel
-from mse.conditioning.diagnostics import covariance, profile
+from mse.conditioning.curvature import covariance
+from mse.conditioning.diagnostics import profile
 from mse.conditioning.optimiser import finish, max_projected_gradient
 from mse.conditioning.uncertainty import parameter_errors, standard_errors
 from mse.data.models import load_models
@@ -66,20 +67,25 @@ def test_combined_cpue_is_the_two_zone_model():
 
 
 def test_the_newton_finish_stops_on_a_bound():
+    lower, upper = np.array([-2.0, -2]), np.array([0.5, 2])
+
     def function(x):
         return optimize.rosen(x), optimize.rosen_der(x)
 
-    lower, upper = np.array([-2.0, -2]), np.array([0.5, 2])
-    optimum = finish(function, np.array([-1.2, 1]), lower, upper)
+    function.lower, function.upper = lower, upper
+    function.at_each = lambda rows: tuple(map(np.array, zip(*map(function, rows), strict=True)))
+    optimum = finish(function, np.array([-1.2, 1]))
     np.testing.assert_allclose(optimum.position, [0.5, 0.25], atol=1e-6)
     assert optimum.max_gradient < 1e-5 and max_projected_gradient(upper, np.array([-3, 2]), lower, upper) == 2
 
 
-def test_the_gradient_is_that_of_the_numpy_equations_and_a_set_compiles_once(starter):
+@pytest.mark.parametrize("has_rates", [False, True])
+def test_the_gradient_is_that_of_the_numpy_equations_and_a_set_compiles_once(starter, has_rates):
     low, high = load_models("example")
-    assert objective.Objective(low)._function is objective.Objective(high)._function
-    function, om = objective.Objective(high), OperatingModel(high, {})
-    position = om.position + np.random.default_rng(0).normal(0, 0.05, len(om.position))
+    given = {"fishing_rates": estimation.first_rates(high, {})} if has_rates else {}
+    assert objective.Objective(low, given)._function is objective.Objective(high, given)._function
+    function, om = objective.Objective(high, given), OperatingModel(high, given)
+    position = om.position + np.random.default_rng(0).normal(0, 1e-4 if has_rates else 0.05, len(om.position))
 
     def plain(at):
         return sum(om.at(at).likelihood().values())
@@ -95,7 +101,7 @@ def test_the_gradient_is_that_of_the_numpy_equations_and_a_set_compiles_once(sta
 def test_a_prior_pulls_and_a_standard_error_matches_the_profile(starter):
     (om,) = mse.load_operating_models("example", only={"M": "low"})
     name = "selectivity.trawl.half"
-    best, error = om.estimates[name], parameter_errors(om, covariance(om))[om.layout.names.index(name)]
+    best, error = om.estimates[name], parameter_errors(om, covariance(om).root)[om.layout.names.index(name)]
     rises = [
         row["nll"] - sum(om.likelihood().values())
         for row in profile(om, name, [best - error, best + error])
@@ -170,7 +176,7 @@ def test_an_interrupted_run_keeps_its_finished_fits(starter, monkeypatch):
 
 def test_a_failed_fit_is_named_and_never_projected(starter, cli, monkeypatch):
     monkeypatch.setenv("MSE_CACHE", "cache")
-    monkeypatch.setattr(search, "GRADIENT_TOLERANCE", 0)
+    monkeypatch.setattr(estimation, "GRADIENT_TOLERANCE", 0)
     status, _, error = cli("condition", "example", "--only", "M=low", "--out", "fit", "--save")
     assert status == 1 and "did not converge: example_low" in error and not (starter / "fits").exists()
     assert "will not be projected" in (starter.parent.parent / "fit" / "report.html").read_text()
@@ -199,9 +205,9 @@ def test_projections_can_draw_their_parameters(starter):
     }
     results = mse.run("example", replicates=150, **options).isel(procedure=0, om=0, stock=0)
     (om,) = mse.load_operating_models("example", only={"M": "high"})
-    error = parameter_errors(om, covariance(om))[om.layout.names.index("stocks.cod.ssb0")]
+    error = parameter_errors(om, covariance(om).root)[om.layout.names.index("stocks.cod.ssb0")]
     assert results["drawn_ssb0"].std() == pytest.approx(error, rel=0.25)
-    last_year = standard_errors(om, covariance(om), lambda one: np.log(one.history.ssb[-1]))
+    last_year = standard_errors(om, covariance(om).root, lambda one: np.log(one.history.ssb[-1]))
     assert np.log(results["ssb"][:, 0]).std() == pytest.approx(last_year[0], rel=0.3)
     np.testing.assert_allclose(
         results["statistic"].sel(measure="final_depletion:cod"), results["ssb"][:, -1] / results["drawn_ssb0"]

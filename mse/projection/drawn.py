@@ -1,0 +1,97 @@
+"""One plan for all the draws of a model's parameters, so that its replicates run together."""
+
+import dataclasses
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mse.conditioning.conditioned import OperatingModel
+from mse.conditioning.draws import Draws
+from mse.population.dynamics import Conditions, State
+from mse.population.harvest import Pattern
+from mse.population.recruitment import StockRecruit
+from mse.projection.outlook import Outlook
+from mse.projection.plan import Plan, make_plan
+from mse.projection.step import Step
+
+_VARIED = ("recruitment", "series", "benchmarks")  # beside the start and the steps. The real past is the same in all.
+
+
+@dataclasses.dataclass(frozen=True)
+class _ByDraw:
+    values: np.ndarray
+
+
+class DrawnPlan(NamedTuple):
+    """The start and the steps have the draws on their first axis."""
+
+    plan: Plan
+    size: int
+
+    def for_replicates(self, replicates: range) -> Plan:
+        """Each number that differs among the draws becomes an array, with a value for each replicate."""
+        draws = np.array(replicates) % self.size
+
+        def chosen(leaves: Sequence[Any]) -> Any:
+            return leaves[0].values[draws] if isinstance(leaves[0], _ByDraw) else leaves[0]
+
+        varied = {name: _combined([getattr(self.plan, name)], chosen) for name in _VARIED}
+        return dataclasses.replace(self.plan, draws=draws, **varied)
+
+
+def plans_of_draws(
+    cases: Sequence[tuple[Outlook, bool]], draws: Draws, tacs: Mapping[int, float]
+) -> list[tuple[Plan, ...]]:
+    """[case][draw]. A case is an outlook of the one model, and whether it is fished at FMSY."""
+    by_draw = []
+    for draw in range(draws.size):
+        om = OperatingModel(cases[0][0].om.model, draws.estimates(draw))
+        drawn = [dataclasses.replace(outlook, om=om, drawn_variances=draws.variances) for outlook, _ in cases]
+        by_draw.append([make_plan(one, tacs, at_fmsy=at_fmsy) for one, (_, at_fmsy) in zip(drawn, cases, strict=True)])
+    return list(zip(*by_draw, strict=True))
+
+
+def stack_plans(of_fit: Plan, of_draws: Sequence[Plan]) -> DrawnPlan:
+    def by_draw(leaves: Sequence[Any]) -> Any:
+        return leaves[0] if all(leaf == leaves[0] for leaf in leaves) else _ByDraw(np.array(leaves))
+
+    varied = {name: _combined([getattr(plan, name) for plan in of_draws], by_draw) for name in _VARIED}
+    stacked: dict[Step, Step] = {}  # years that share a step go on sharing it
+    for row, step in enumerate(of_fit.steps):
+        if step not in stacked:
+            stacked[step] = _stack_steps([plan.steps[row] for plan in of_draws])
+    start = State(*map(np.stack, zip(*(plan.start for plan in of_draws), strict=True)))
+    steps = [stacked[step] for step in of_fit.steps]
+    return DrawnPlan(dataclasses.replace(of_fit, start=start, steps=steps, **varied), len(of_draws))
+
+
+def _stack_steps(steps: Sequence[Step]) -> Step:
+    mortality, fecundity, patterns, curves, settlement, movement = zip(*(s.conditions for s in steps), strict=True)
+    conditions = Conditions(
+        mortality=np.stack(mortality),
+        fecundity=np.stack(fecundity),
+        pattern=Pattern(*map(np.stack, zip(*patterns, strict=True))),
+        curve=StockRecruit(*map(np.stack, zip(*curves, strict=True))),
+        settlement=np.stack(settlement),
+        movement=np.stack(movement),
+    )
+    return dataclasses.replace(
+        steps[0],
+        conditions=conditions,
+        shares=np.stack([step.shares for step in steps]),
+        index_weights=np.stack([step.index_weights for step in steps]),
+    )
+
+
+def _combined(alike: Sequence[Any], combine: Callable[[Sequence[Any]], Any]) -> Any:
+    """Nested records of one shape as one record, with `combine` of their values in each place."""
+    first = alike[0]
+    if isinstance(first, dict):
+        return {key: _combined([one[key] for one in alike], combine) for key in first}
+    if isinstance(first, list | tuple):
+        parts = [_combined(column, combine) for column in zip(*alike, strict=True)]
+        return first._make(parts) if hasattr(first, "_make") else type(first)(parts)
+    if dataclasses.is_dataclass(first) and not isinstance(first, type | _ByDraw):
+        return dataclasses.replace(first, **_combined([vars(one) for one in alike], combine))
+    return combine(alike)

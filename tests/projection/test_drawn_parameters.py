@@ -1,0 +1,96 @@
+"""Replicates with their own parameters run together, and give what each gives alone."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from toy import REGIONS, SEXES, STOCK, TWO_STOCKS, toy_om, write_model, write_scenario
+
+import mse
+from mse.conditioning.conditioned import OperatingModel
+from mse.conditioning.draws import Draws
+from mse.projection.drawn import plans_of_draws, stack_plans
+from mse.projection.loop import Manager, project
+from mse.projection.outlook import Outlook
+from mse.projection.plan import make_plan
+from mse.projection.twin import ArrayPopulation
+from mse.specs.future import Future
+from mse.workflows import scenarios
+
+pytestmark = pytest.mark.xdist_group("lanes")
+
+
+def free(start):
+    return {"start": start, "bounds": [0.5 * start, 1.3 * start]}
+
+
+RECRUITMENT = {"steepness": free(0.7), "sigma": free(0.4), "autocorrelation": free(0.5), "deviations_from": 2015}
+COD = {"ssb0": free(1500), "mortality": {"young": free(0.3)}, "growth": {"kappa": free(0.25)}}
+ESTIMATED = {
+    "stocks": {"cod": COD | {"recruitment": RECRUITMENT}},
+    "selectivity": {"young": {"half": free(2)}},
+    "indices": {"survey": {"sd": free(0.3)}},
+}
+RICKER = {"ages": [1, 8], "stocks": {"cod": {"recruitment": {"form": "ricker", "gamma": free(1)}}}}
+MOVING = {"stocks": {"cod": {"movement": {"old": {"residency": free(0.5)}}}}, "catch_equation": "pope"}
+
+
+@pytest.mark.parametrize("changes", [(TWO_STOCKS, RICKER), (REGIONS, SEXES, MOVING)])
+@pytest.mark.parametrize("rule", ["index-slope", "fmsy"])
+def test_each_lane_is_its_own_draw_by_the_array_equations(tmp_path, changes, rule):
+    om, rng = toy_om(tmp_path, *changes, ESTIMATED), np.random.default_rng(1)
+    starts = om.layout.estimates(om.position)
+    values = {
+        name: (np.array(start) + 0.1) * rng.uniform(0.7, 1.1, (5, *np.shape(start))) for name, start in starts.items()
+    }
+    draws = Draws(values, {name: drawn.var(axis=0) for name, drawn in values.items()})
+    future = Future(natural_mortality={"per_year": 0.02}, hyperstability={"power": 0.8}, max_exploitation=0.2)
+    outlook, at_fmsy = Outlook(om, future, 2021, 2027), rule == "fmsy"
+    (plans,) = plans_of_draws([(outlook, at_fmsy)], draws, {})
+    manager, replicates = Manager(rule, rule if at_fmsy else mse.load_procedure(rule)), range(3, 73)
+    drawn = stack_plans(make_plan(outlook, {}, at_fmsy=at_fmsy), plans)
+    together = project(drawn.for_replicates(replicates), manager, 1, replicates).trajectories
+    for replicate in (3, 4, 36, 70, 72):
+        plan = replace(plans[replicate % 5], past_catches=drawn.plan.past_catches)
+        alone = project(plan, manager, 1, range(replicate, replicate + 1), engine=ArrayPopulation).trajectories
+        for name in ("catch", "ssb", "recruitment", "fishing", "index"):
+            for key, found in getattr(together, name).items():
+                np.testing.assert_allclose(found[:, replicate - 3], getattr(alone, name)[key][:, 0], rtol=1e-10)
+        assert together.benchmarks.msy["cod"][replicate - 3] == alone.benchmarks.msy["cod"]
+
+
+def run_with_draws(study, monkeypatch, values, replicates, **options):
+    draws = Draws(values, {name: drawn.var(axis=0) for name, drawn in values.items()})
+    monkeypatch.setattr(scenarios, "operating_models", lambda models, _: [OperatingModel(one, {}) for one in models])
+    monkeypatch.setattr(scenarios, "draws_for_run", lambda oms, *_: (dict.fromkeys(oms, draws), []))
+    return mse.run(write_scenario(study, replicates=replicates, last_year=2021), workers=1, **options)
+
+
+@pytest.mark.parametrize(("last_deviation", "drawn_sd"), [(2017, 0.3), (2020, 0.05), (2020, 0.3)])
+def test_young_cohorts_keep_their_whole_error_and_get_it_once(study, monkeypatch, last_deviation, drawn_sd):
+    """The spawners are the cohort of 2020 alone, so their log has the SD of recruitment."""
+    recruitment = STOCK["recruitment"] | {"steepness": 1, "deviations_from": 2017, "deviations_until": last_deviation}
+    (study / "ages.csv").write_text("age,maturity\n" + "".join(f"{age},{int(age == 1)}\n" for age in range(9)))
+    changes = {
+        "stocks": {"cod": {"recruitment": recruitment, "maturity": None}},
+        "data": {"at_age": str(study / "ages.csv")},
+    }
+    write_model(study, changes, catch=1)
+    deviations = np.random.default_rng(1).normal(0, drawn_sd, (64, last_deviation - 2016))
+    values = {"stocks.cod.recruitment.deviations": deviations * drawn_sd / deviations.std(axis=0)}
+    results = run_with_draws(study, monkeypatch, values, 6400, parameter_uncertainty=True)
+    assert np.log(results["ssb"]).std() == pytest.approx(0.3, rel=0.04)
+
+
+def test_a_users_statistic_finds_plain_numbers_among_the_benchmarks(study, monkeypatch):
+    write_model(study, {"stocks": {"cod": {"ssb0": free(1500)}}})
+
+    def log_k(run):
+        return np.full(run.tac.shape[1], math.log(run.benchmarks.ssb0["cod"]))
+
+    values = {"stocks.cod.ssb0": np.array([1000.0, 1200, 1400])}
+    results = run_with_draws(study, monkeypatch, values, 7, parameter_uncertainty=True, statistics={"log_k": log_k})
+    np.testing.assert_allclose(
+        np.exp(results["statistic"].sel(measure="log_k")).values.ravel(), [1000, 1200, 1400] * 2 + [1000]
+    )
