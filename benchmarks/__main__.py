@@ -5,7 +5,7 @@ import platform
 import sys
 import tempfile
 
-from benchmarks import commands, loop
+from benchmarks import commands, loop, starter
 
 SECTIONS = {
     "loop": loop.closed_loop,
@@ -13,6 +13,7 @@ SECTIONS = {
     "everyday": commands.everyday,
     "scaling": commands.scaling,
     "indices": commands.indices,
+    "starter": starter.starter,
     "conditioning": commands.conditioning,
 }
 

@@ -1,5 +1,6 @@
 """Whole commands, each in a new process: wall time, and the peak memory of all its processes together."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -27,12 +28,13 @@ class Cost(NamedTuple):
         return f"{self.seconds:.1f} s, {self.megabytes:,.0f} MB"
 
 
-def command(text: str, folder: Path | None = None) -> Cost:
+def command(text: str, folder: Path | None = None, **environment: str) -> Cost:
     with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile() as errors:
         start, peak = time.perf_counter(), 0
         process = psutil.Popen(
             [sys.executable, "-m", "mse", *text.split()],
             cwd=folder or scratch,
+            env=os.environ | environment,
             stdout=subprocess.DEVNULL,
             stderr=errors,
         )

@@ -1,16 +1,17 @@
-"""Rewrites each table of docs/validation.md between its two markers, and the figures and full tables beside it."""
+"""python -m validation [SECTION ...] rewrites the tables of docs/validation.md, and the figures and files beside it."""
 
 import os
 import re
-import tempfile
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
 
 import mse
+from mse.files.paths import temporary_folder
 from mse.reporting.numbers import number
-from validation import figures, hake, outside
+from validation import figures, hake, outside, saithe, simulation_study
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
 
@@ -85,6 +86,9 @@ def later_tables() -> Iterator[tuple[str, pd.DataFrame]]:
         )
         yield name, cells.unstack(sort=False).reset_index()
     yield "estimates-2017", side_by_side(hake.estimates_2017(), ["movement", "stock"], "quantity")
+    yield "steepness-2017", side_by_side(hake.published_steepness_2017(), ["movement", "stock"], "quantity")
+    rivals = hake.rival_optima()
+    yield "rivals", rivals.assign(**{"-lnL": rivals["-lnL"].map("{:.2f}".format)})
     moving = hake.moving_2017()
     moving.round(1).to_csv(DOCS / "validation" / "table-2a2-2017.csv", index=False)
     groups = moving.groupby(["stock", "age_group"], sort=False)
@@ -138,15 +142,35 @@ def projections() -> Iterator[tuple[str, pd.DataFrame]]:
     yield "structures", pd.DataFrame(rows)
 
 
-def main() -> None:
+def hake_tables() -> Iterator[tuple[str, pd.DataFrame]]:
+    yield from tables_of_2006()
+    yield from later_tables()
+    yield from projections()
+
+
+def outside_tables() -> Iterator[tuple[str, pd.DataFrame]]:
+    if "MSE_OUTSIDE_DATA" not in os.environ:
+        print("MSE_OUTSIDE_DATA is not set, so the tables of outside cases stay as they are.")
+        return
+    data = Path(os.environ["MSE_OUTSIDE_DATA"])
+    yield "outside", outside.table(data / "li-2021", temporary_folder())
+    yield "saithe", saithe.table(data / "stocks" / "north-sea-saithe", temporary_folder())
+
+
+def simulated_tables() -> Iterator[tuple[str, pd.DataFrame]]:
+    yield "simulated", simulation_study.table(temporary_folder())
+
+
+SECTIONS = {"hake": hake_tables, "outside": outside_tables, "simulated": simulated_tables}
+
+
+def main(names: list[str]) -> None:
+    if set(names) - set(SECTIONS):
+        raise SystemExit(f"The sections are {', '.join(SECTIONS)}.")
     for folder in ("validation", "figures"):
         (DOCS / folder).mkdir(exist_ok=True)
-    tables = dict([*tables_of_2006(), *later_tables(), *projections()])
-    if "MSE_OUTSIDE_DATA" in os.environ:
-        with tempfile.TemporaryDirectory() as scratch:
-            tables["outside"] = outside.table(Path(os.environ["MSE_OUTSIDE_DATA"]) / "li-2021", Path(scratch))
-    else:
-        print("MSE_OUTSIDE_DATA is not set, so the table of outside cases stays as it is.")
+    os.environ["MSE_CACHE"] = str(temporary_folder())  # so that no fit by earlier code is used
+    tables = {marker: table for name in names or SECTIONS for marker, table in SECTIONS[name]()}
     path = DOCS / "validation.md"
     page = path.read_text(encoding="utf-8")
     for name, table in tables.items():
@@ -160,4 +184,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])

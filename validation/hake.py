@@ -155,6 +155,24 @@ def estimates_2017() -> pd.DataFrame:
     )
 
 
+def published_steepness_2017() -> pd.DataFrame:
+    """With steepness held at the paper's, so not independent of Table 1."""
+    ours = quantities(models("hake-2017", steepness="published")).query("quantity != 'h'")
+    return published("spatial_2017_estimates").rename(columns={"model": "movement"}).merge(ours)
+
+
+def rival_optima() -> pd.DataFrame:
+    """For each fit, the closest optimum in which capensis is in another state."""
+    rows = []
+    for name in ("hake-2006", "hake-2008", "hake-2010", "hake-2014", "hake-2017"):
+        for fit in (om.fit for om in models(name) if om.fit):
+            state = fit.depletion["capensis"]
+            rivals = [one for one in fit.other_optima if not 1 / 1.5 < one.depletion["capensis"] / state < 1.5]
+            if rivals:
+                rows.append((fit.model, fit.nll, state, rivals[0].nll - fit.nll, rivals[0].depletion["capensis"]))
+    return pd.DataFrame(rows, columns=["model", "-lnL", "capensis B/K", "rival's -lnL above it", "rival's B/K"])
+
+
 def moving_2017() -> pd.DataFrame:
     """Table 2A2. Age 0 moves as age 1 does, but the table does not count it."""
     ours = numbers_moving(models("hake-2017", movement="A")[0], 1998, 2012, youngest=1).rename(

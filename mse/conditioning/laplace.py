@@ -15,11 +15,13 @@ from mse.conditioning.optimiser import Part, bounded_step, finish, hessian, made
 from mse.conditioning.terms import POSTERIOR
 
 _MARGIN = 1e-5  # of a parameter's range
-_PROBE = 0.02  # in standard deviations
+_PROBE, _CLOSEST_PROBE = 0.02, 3e-4  # in standard deviations
+_PROBE_ERROR = 1e-4
 _NUDGE = 0.02
 _LONGEST_STEP, _MAX_STEPS = 0.7, 60
-_AIM = 5e-4  # the slope for each standard error
-_ROUNDING = 1e-4  # in the marginal likelihood
+_AIM = 1e-3  # the slope for each standard error
+_SCALE_OF_SLOPE = 0.02  # standard errors. So a fit has converged when each variance is within 0.05 of one.
+_ROUNDING = 0.01  # in the marginal likelihood
 _SMALL_SD = 0.02
 
 
@@ -103,17 +105,32 @@ class Marginal:
             return None
         response = -linalg.cho_solve((factor, False), whole[np.ix_(others, variances)])
 
-        # The gradient of half the log determinant is half the sum of the gradient's second differences along the
-        # columns of the covariance's root. So no third derivative has to be compiled.
-        probes = np.zeros((len(factor), len(position)))
-        probes[:, others] = _PROBE * linalg.solve_triangular(factor, np.eye(len(factor))).T
-        gradient = self.posterior(position)[1]
-        bends = (
-            self.posterior.at_each(position + probes)[1] + self.posterior.at_each(position - probes)[1] - 2 * gradient
-        )
-        gradient = gradient + bends.sum(axis=0) / (2 * _PROBE**2)
+        axes = np.zeros((len(factor), len(position)))
+        axes[:, others] = linalg.solve_triangular(factor, np.eye(len(factor))).T
+        gradient = self._with_log_determinant(position, axes)
         slopes = (gradient[variances] + gradient[others] @ response) * self.stretch(self.scales(position))
         return Point(position, mode.value + np.log(np.diag(factor)).sum(), slopes, curvature, response)
+
+    def _with_log_determinant(self, position: np.ndarray, axes: np.ndarray) -> np.ndarray:
+        """The gradient of the objective plus half the log determinant. `axes` are the columns of the covariance's root.
+
+        The second part is half the sum of the gradient's second differences along those axes, so no third derivative
+        has to be compiled. A long probe keeps rounding out of them. Where the curvature that it shows is not quite 1,
+        the objective is far from a parabola, and that axis is probed again more closely.
+        """
+        gradient = self.posterior(position)[1]
+
+        def probed(axes: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            above, below = (self.posterior.at_each(position + sign * lengths * axes)[1] for sign in (1, -1))
+            curvatures = ((above - below) / (2 * lengths) * axes).sum(axis=1, keepdims=True)
+            return (above + below - 2 * gradient) / lengths**2, np.abs(curvatures - 1)
+
+        bends, errors = probed(axes, np.full((len(axes), 1), _PROBE))
+        is_rough = errors[:, 0] > _PROBE_ERROR
+        if is_rough.any():
+            closer = np.maximum(_PROBE * np.sqrt(_PROBE_ERROR / errors[is_rough]), _CLOSEST_PROBE)
+            bends[is_rough] = probed(axes[is_rough], closer)[0]
+        return gradient + bends.sum(axis=0) / 2
 
     def hessian(self, point: Point) -> np.ndarray:
         """Along the variances' scales. A row is zero where it cannot be measured."""
@@ -128,6 +145,12 @@ class Marginal:
         scales = self.scales(point.position)
         pressed = np.where(point.slopes > 0, scales <= self.lower + 1e-10, scales >= self.upper - 1e-10)
         return float(np.abs(point.slopes / np.sqrt(np.maximum(np.diag(curvature), 1)))[~pressed].max(initial=0))
+
+
+def _is_progress(marginal: Marginal, point: Point, trial: Point, curvature: np.ndarray) -> bool:
+    """Close to the optimum the values are level, and only the slopes can tell."""
+    is_flatter = marginal.remaining_slope(trial, curvature) < marginal.remaining_slope(point, curvature)
+    return trial.value < point.value or (is_flatter and trial.value < point.value + _ROUNDING)
 
 
 def estimate_variances(objective: Objective, position: np.ndarray) -> tuple[np.ndarray, float]:
@@ -145,9 +168,9 @@ def estimate_variances(objective: Objective, position: np.ndarray) -> tuple[np.n
         step = bounded_step(damped, point.slopes, marginal.lower - scales, marginal.upper - scales)
         step *= reach / max(np.abs(step).max(), reach)
         trial = marginal.moved(point, step)
-        if trial is None or trial.value > point.value + _ROUNDING:
+        if trial is None or not _is_progress(marginal, point, trial, curvature):
             reach = np.abs(step).max() / 3
             continue
         curvature = updated(curvature, step, trial.slopes - point.slopes)
         point, reach = trial, min(2 * reach, _LONGEST_STEP)
-    return np.where(marginal.is_variance, point.position, position), marginal.remaining_slope(point, curvature)
+    return np.where(marginal.is_variance, point.position, position), _SCALE_OF_SLOPE * marginal.remaining_slope(point, curvature)

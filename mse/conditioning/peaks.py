@@ -12,7 +12,7 @@ from mse.conditioning.terms import LOOSE_CATCHES
 from mse.specs.fishery import Free
 
 _STEPS, _MAX_ROUNDS = 10, 4
-_RAISED = 1.2  # times the present peak
+_RAISED, _RAISED_END = 1.2, 2.0  # times the present peak
 _CONTENDER = 0.4  # the same
 _BETTER, _NEARLY = 1e-3, 0.5  # in the negative log-likelihood
 _NEAR_MISSES = 2
@@ -40,7 +40,7 @@ def _promising_starts(estimator: Estimator, optimum: Optimum) -> list[np.ndarray
         is_of_curve, heights = layout.belongs_to({name}), np.array(estimates[name])
         part = Part(objective, position, is_of_curve)
         for knot in _other_peaks(heights):
-            raised = np.where(np.arange(len(heights)) == knot, _RAISED * heights.max(), heights)
+            raised = _with_peak_at(knot, heights)
             held_knot = curve.values.initial.argmax()
             start = layout.position(estimates | {name: raised * heights[held_knot] / raised[held_knot]})
             trial = part.whole(approach(part, start[is_of_curve], _STEPS))
@@ -61,3 +61,11 @@ def _other_peaks(heights: np.ndarray) -> list[int]:
     could_peak[[0, -1]] = True
     could_peak[heights.argmax()] = False
     return np.flatnonzero(could_peak).tolist()
+
+
+def _with_peak_at(knot: int, heights: np.ndarray) -> np.ndarray:
+    """A curve that peaks at an end often climbs to it from far below, so an end is raised further, on a slope."""
+    distances = np.abs(np.arange(len(heights)) - knot)
+    if 0 < knot < len(heights) - 1:
+        return np.where(distances == 0, _RAISED * heights.max(), heights)
+    return np.maximum(heights, _RAISED_END * heights.max() * (1 - distances / 4))

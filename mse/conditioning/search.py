@@ -16,6 +16,7 @@ from mse.specs.parameters import FISHING_RATES
 _SAME_OPTIMUM = 1e-3  # in the negative log-likelihood
 _WORTH_COMPLETING = 20  # the same
 _ANOTHER_STATE = 0.1  # in depletion
+_ALWAYS_TRIED = 2  # of the neighbours, by how well their values fit
 _DEPLETED, _HEALTHY = 0.1, 0.6
 
 
@@ -118,7 +119,7 @@ def improve(model: Model, fit: Fit, neighbours: Sequence[tuple[Fit, Mapping[str,
             any(abs(level - state.get(stock, level)) > _ANOTHER_STATE for stock, level in other.depletion.items())
             for state in tried
         )
-        if value < current.value - 1e-9 or is_untried or rank == 0 or not fit.converged:
+        if value < current.value - 1e-9 or is_untried or rank < _ALWAYS_TRIED or not fit.converged:
             optimum = estimator.search(start)
             if optimum.value < current.value - _SAME_OPTIMUM:
                 optimum = with_best_peaks(estimator, optimum)

@@ -1,6 +1,9 @@
 """Paths as users write them, and the folder where we keep what can be made again."""
 
+import atexit
 import os
+import shutil
+import tempfile
 from pathlib import Path
 
 import platformdirs
@@ -14,3 +17,10 @@ def user_path(path: str | Path) -> Path:
 def cache_folder() -> Path:
     """It may not exist, and it may be impossible to write to."""
     return user_path(os.environ.get("MSE_CACHE") or platformdirs.user_cache_dir("mse"))
+
+
+def temporary_folder() -> Path:
+    """It lasts until Python ends."""
+    folder = Path(tempfile.mkdtemp(prefix="mse-"))
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder

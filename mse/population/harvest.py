@@ -1,8 +1,8 @@
 """The catch equations: from catches to fishing rates, and from rates to deaths.
 
 A cell is one stock, sex, region and age, flattened to the last axis. A unit is whatever has one fishing rate.
-Leading axes, such as replicates, pass through. `fishing` is a cell's exploitation rate under Pope's equation,
-and its instantaneous F under Baranov's.
+Leading axes, such as replicates, pass through, and with a soft cap the pattern may have the years on one. `fishing` is
+a cell's exploitation rate under Pope's equation, and its instantaneous F under Baranov's.
 """
 
 import math
@@ -56,6 +56,14 @@ def exposure(be: Backend, rule: CatchRule, mortality: Array, fishing: Array) -> 
     return (1 - be.xp.exp(-(mortality + fishing))) / (mortality + fishing)
 
 
+def _summed_over_units(rates: Array, pattern: Pattern) -> Array:
+    return (rates[..., None, :] @ pattern.selectivity)[..., 0, :]
+
+
+def _landed(rates: Array, exposed: Array, pattern: Pattern) -> Array:
+    return rates * (pattern.by_weight @ exposed[..., None])[..., 0]
+
+
 def _softly_capped(be: Backend, rule: CatchRule, fishing: Array) -> Array:
     """A fit needs a cap with a slope, which leads it back from a stock too small for its catches."""
     knee, room = SOFT_KNEE * rule.max_fishing, (1 - SOFT_KNEE) * rule.max_fishing
@@ -83,23 +91,21 @@ def harvest_at(
     be: Backend, rule: CatchRule, numbers: Array, mortality: Array, pattern: Pattern, rates: Array
 ) -> Harvest:
     if rule.soft_cap:
-        wanted = rates @ pattern.selectivity
+        wanted = _summed_over_units(rates, pattern)
         fishing = _softly_capped(be, rule, wanted)
         allowed = be.xp.where(fishing < wanted, fishing / be.xp.maximum(wanted, 1e-30), 1.0)
     else:
         rates = _within_cap(be, rule, pattern, rates)
         fishing, allowed = rates @ pattern.selectivity, 1.0
     exposed = numbers * exposure(be, rule, mortality, fishing) * allowed
-    return Harvest(rates, fishing, exposed, rates * (exposed @ pattern.by_weight.T))
+    return Harvest(rates, fishing, exposed, _landed(rates, exposed, pattern))
 
 
 def uncapped_catches(
     be: Backend, rule: CatchRule, numbers: Array, mortality: Array, pattern: Pattern, rates: Array
 ) -> Array:
-    """What each unit would take with no cap: the inverse of `fishing_rates`. The pattern may have leading axes too."""
-    fishing = (rates[..., None] * pattern.selectivity).sum(axis=-2)
-    exposed = numbers * exposure(be, rule, mortality, fishing)
-    return rates * (exposed[..., None, :] * pattern.by_weight).sum(axis=-1)
+    """What each unit would take with no cap: the inverse of `fishing_rates`."""
+    return _landed(rates, numbers * exposure(be, rule, mortality, _summed_over_units(rates, pattern)), pattern)
 
 
 def fishing_rates(

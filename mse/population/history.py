@@ -8,7 +8,7 @@ from mse.population import dynamics
 from mse.population.backend import Array
 from mse.population.dynamics import Conditions, State
 from mse.population.equilibrium import equilibrium_numbers
-from mse.population.harvest import Pattern, surviving, uncapped_catches
+from mse.population.harvest import Pattern, harvest_at, surviving, uncapped_catches
 from mse.population.model import Population
 from mse.population.recruitment import expected_recruits, log_multipliers
 from mse.specs.fishery import Index
@@ -88,8 +88,8 @@ def run_history(population: Population, *, replay: bool = False) -> History:
     xp, years, rates = be.xp, spec.year_list, population.fitted_rates
     if spec.data.catches is None:
         rates = xp.broadcast_to(_initial_rates(population), data.catches.shape)
-    as_rates, wanted = rates is not None, data.catches if rates is None else rates
     curve, settlement, first = population.curve, population.settlement, _initial_state(population)
+    by_year = (dynamics.by_cell(population.mortality), population.pattern)
 
     def one_year(state: State, row: tuple[Any, ...]) -> tuple[State, tuple[Array, ...]]:
         mortality, fecundity, selectivity, by_weight, is_one_region, wanted, given = row
@@ -99,12 +99,18 @@ def run_history(population: Population, *, replay: bool = False) -> History:
             numbers = dynamics.recruit(be, state, year, given)
         else:
             numbers = state.numbers + given * (np.arange(given.shape[-1]) == 0) if replay else given
-        taken = dynamics.fish(be, rule, numbers, year, wanted, as_rates=as_rates)
-        return dynamics.end_year(be, rule, state, numbers, year, taken.fishing), (numbers, *taken)
+        if rates is not None:
+            return dynamics.end_year(be, rule, state, numbers, year, wanted), (numbers,)
+        taken = dynamics.fish(be, rule, numbers, year, wanted, as_rates=False)
+        return dynamics.end_year(be, rule, state, numbers, year, taken.fishing), (numbers, taken.rates)
 
+    # Known rates give each cell's fishing whatever the numbers. All that is taken out of the loop is far quicker.
+    wanted = data.catches if rates is None else harvest_at(be, rule, 1.0, *by_year, rates).fishing
     given = _recruitment_luck(population) if data.numbers is None else data.numbers
     inputs = (population.mortality, population.fecundity, *population.pattern, population.is_one_region, wanted, given)
-    _, (numbers, rates, fishing, exposed, landed) = be.scan(one_year, first, inputs)
+    _, (numbers, *solved_rates) = be.scan(one_year, first, inputs)
+    rates = solved_rates[0] if rates is None else rates
+    _, fishing, exposed, landed = harvest_at(be, rule, dynamics.by_cell(numbers), *by_year, rates)
     ssb = dynamics.spawning_biomass(numbers, population.fecundity)
     parents = xp.concatenate([first.parents.T, ssb])[: len(years)]
     return History(numbers, fishing.reshape(numbers.shape), exposed.reshape(numbers.shape), rates, landed, parents, ssb)

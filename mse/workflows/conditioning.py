@@ -19,7 +19,7 @@ from mse.conditioning.uncertainty import Covariance
 from mse.data.models import Model, Only, load_models
 from mse.errors import InputError, suggest
 from mse.files.cautions import announce, caution_records, write_cautions
-from mse.files.paths import user_path
+from mse.files.paths import temporary_folder, user_path
 from mse.files.publishing import publish, publishing
 from mse.files.writing import write_csv
 from mse.runs.fitting import fit_set, operating_models, require_converged, with_jax, write_to_cache
@@ -27,7 +27,6 @@ from mse.runs.folder import claimed, discard
 from mse.runs.workers import Workers
 from mse.workflows.audit import audit_fits
 from mse.workflows.posterior import POSTERIOR_TABLES, check_samples, sample_set
-from mse.workflows.running import temporary_folder
 
 log = logging.getLogger("mse")
 _OPTIONAL = (

@@ -1,8 +1,5 @@
 """`mse run` and `mse report`."""
 
-import atexit
-import shutil
-import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -16,7 +13,7 @@ from mse.analysis.statistics import UserStatistic
 from mse.data.models import Only
 from mse.errors import InputError
 from mse.files.cautions import announce, cautions_in, write_cautions
-from mse.files.paths import user_path
+from mse.files.paths import temporary_folder, user_path
 from mse.files.publishing import publish
 from mse.files.writing import write_csv
 from mse.projection.trajectories import BY_STOCK
@@ -82,12 +79,6 @@ def run(
                 _write_summaries(results, table, stage, out is not None if report is None else report, pool.count)
             publish(stage, folder, RESULTS_FILE, _OPTIONAL_FILES, file)
     return open_results(folder)
-
-
-def temporary_folder() -> Path:
-    folder = Path(tempfile.mkdtemp(prefix="mse-"))
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return folder
 
 
 def estimated_size(scenario: Scenario) -> int:

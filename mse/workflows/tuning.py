@@ -18,7 +18,7 @@ from mse.data.models import Only
 from mse.errors import InputError
 from mse.files.cautions import Caution, announce, caution_records, write_cautions
 from mse.files.library import find, is_built_in, name_of
-from mse.files.paths import user_path
+from mse.files.paths import temporary_folder, user_path
 from mse.files.publishing import NotPublishedError, publish
 from mse.files.writing import write_csv, write_text, writing
 from mse.management.constrained import Constrained
@@ -31,7 +31,6 @@ from mse.runs.workers import Workers
 from mse.specs.scenario import BASE_TRIAL, read_scenario
 from mse.workflows.audit import audit_stated_risk
 from mse.workflows.candidates import Candidate, Given
-from mse.workflows.running import temporary_folder
 from mse.workflows.scenarios import Scenario, load_scenario
 
 log = logging.getLogger("mse")
