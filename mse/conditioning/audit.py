@@ -1,7 +1,7 @@
 """The cautions about one conditioned model. docs/cautions.md gives each threshold."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from mse.specs.stock import Target
 _CATCH_MISSED_IN_A_YEAR, _CATCH_MISSED_IN_ALL = 0.1, 0.005  # of a fleet's, and of a stock's
 _TARGET_MISSED, _TARGET_SDS = 0.02, 2.5  # a miss must be beyond both
 _CATCH_SDS = 3.5
+_NEAR_THE_CAP = 0.95
 _NAMES_IN_A_FINDING = 3
 _REPLAY_DIFFERS = 0.1
 _NEARLY_AS_GOOD = 2.0  # in the negative log-likelihood
@@ -32,6 +33,7 @@ _AGE_0_LEFT_OUT = 0.02  # of K
 def audit_model(om: OperatingModel) -> list[Caution]:
     audits = (
         _catches,
+        _samples_without_catch,
         _targets,
         _undetermined,
         _mature_recruits,
@@ -49,8 +51,7 @@ def audit_covariance(om: OperatingModel, covariance: Covariance) -> list[Caution
     if not covariance.undetermined or (om.fit and not om.fit.converged):
         return []
     names = list(dict.fromkeys(name.partition("[")[0] for name in covariance.undetermined))
-    others = f" and {len(names) - _NAMES_IN_A_FINDING} more" * (len(names) > _NAMES_IN_A_FINDING)
-    finding = f"the Hessian is not positive definite along {', '.join(names[:_NAMES_IN_A_FINDING])}{others}"
+    finding = f"the Hessian is not positive definite along {_some(names)}"
     return [Caution("hessian", finding, om.model.label)]
 
 
@@ -70,6 +71,32 @@ def _catches(om: OperatingModel) -> Iterator[Caution]:
             finding = f"{of_whole:.1%} of the recorded catch of {stock} is not taken, and {worst:.0%} of that by "
             finding += f"{om.model.units[unit].fleet} in {om.spec.year_list[row]}"
             yield Caution("catch_not_taken", finding, stock=stock)
+        elif capped := _years_on_cap(om, stock):
+            finding = f"the fishing of {stock} is at its cap in {_some(capped)}"
+            yield Caution("past_cap", finding, stock=stock)
+
+
+def _years_on_cap(om: OperatingModel, stock: str) -> list[int]:
+    peaks = om.peak_fishing[:, om.population.stocks.index(stock)]
+    return om.spec.year_list[peaks > _NEAR_THE_CAP * om.population.rule.max_fishing].tolist()
+
+
+def _some(items: Sequence[object]) -> str:
+    others = len(items) - _NAMES_IN_A_FINDING
+    return ", ".join(map(str, items[:_NAMES_IN_A_FINDING])) + f" and {others} more" * (others > 0)
+
+
+def _samples_without_catch(om: OperatingModel) -> Iterator[Caution]:
+    spec, data = om.spec, om.model.data
+    for section in ("age_compositions", "length_compositions") if spec.data.catches else ():
+        for (name, stock), sample in spec.series(section).items():
+            fleets = spec.source_of(name, sample)[0]
+            is_sampled = [unit.fleet in fleets and stock in (unit.stock, *ALL_STOCKS) for unit in om.model.units]
+            rows = getattr(data, section)[name, stock].rows
+            years = spec.year_list[rows[~data.catches[rows][:, is_sampled].any(axis=1)]].tolist()
+            if fleets and years:
+                finding = f"{section}.{name} has samples from {_some(years)}, when its fleets have no catch"
+                yield Caution("doubtful_data", finding, stock=stock, subject=f"{section}.{name}")
 
 
 def _is_missed(target: Target, reached: float) -> bool:

@@ -32,6 +32,7 @@ class Sampling(NamedTuple):
     max_r_hat: float
     min_effective_size: float
     divergences: int
+    slowest: str = ""  # the parameter with the least effective size
 
     def __str__(self) -> str:
         mixing = f"R-hat up to {self.max_r_hat:.3f}, effective size {self.min_effective_size:.0f} or more"
@@ -62,7 +63,7 @@ def by_parameter(estimates: list[dict[str, Any]]) -> dict[str, np.ndarray]:
 def sampled_draws(values: dict[str, np.ndarray], sampling: Sampling) -> Draws:
     has_mixed = sampling.max_r_hat <= _HIGHEST_R_HAT and sampling.min_effective_size >= _FEWEST_EFFECTIVE
     is_sound = has_mixed and sampling.divergences <= _MOST_DIVERGENT * sampling.draws
-    doubt = "" if is_sound else f"the posterior was not sampled well: {sampling}"
+    doubt = "" if is_sound else f"the posterior was not sampled well ({sampling}), and least so in {sampling.slowest}"
     return Draws(values, {name: drawn.var(axis=0) for name, drawn in values.items()}, doubt, sampling)
 
 

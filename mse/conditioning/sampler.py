@@ -1,7 +1,6 @@
 """Draws from the posterior, by BlackJAX's NUTS.
 
-A parameter with no prior is uniform between its bounds, on the scale on which it is estimated. The sampler moves in
-the logits of those ranges, turned and scaled by the Hessian so that the posterior is close to a standard normal.
+A parameter with no prior is uniform between its bounds, on the scale on which it is estimated.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,44 +12,20 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from blackjax.diagnostics import effective_sample_size, potential_scale_reduction
-from scipy.special import expit, logit
 
 from mse.conditioning.catch_fitting import CatchSurface
 from mse.conditioning.compilation import compiled, packed
 from mse.conditioning.conditioned import OperatingModel
 from mse.conditioning.draws import Draws, Sampling, by_parameter, sampled_draws
-from mse.conditioning.laplace import Marginal
-from mse.conditioning.layout import Layout, declared_only, with_full_bias_correction
-from mse.conditioning.likelihood import evaluate
-from mse.conditioning.objective import Objective, negative_log_likelihood
-from mse.conditioning.optimiser import Part, finish, hessian
+from mse.conditioning.layout import Layout
+from mse.conditioning.objective import negative_log_likelihood
+from mse.conditioning.sampling_space import Space, rough_objective
 from mse.conditioning.terms import POSTERIOR
-from mse.conditioning.uncertainty import bounded_root
 from mse.data.models import Model
 from mse.specs.parameters import FISHING_RATES
 
 _WARM_UP, _AT_A_TIME = 250, 25
 _ACCEPTANCE = 0.9
-_TRIAL_DRAWS = 15
-
-
-class Space(NamedTuple):
-    """All that the sampler's density needs, as arrays. The coordinates are those of a layout."""
-
-    centre: np.ndarray
-    root: np.ndarray
-    is_rate: np.ndarray  # these are far from their bounds, so they need no logit
-    is_log: np.ndarray
-    lower: np.ndarray
-    width: np.ndarray
-    prior_mean: np.ndarray
-    prior_precision: np.ndarray
-    free: np.ndarray
-    initial: np.ndarray
-
-    def positions(self, normals: np.ndarray) -> np.ndarray:
-        logits = self.centre + normals @ self.root.T
-        return np.where(self.is_rate, logits, self.lower + self.width * expit(logits))
 
 
 class Chain(NamedTuple):
@@ -62,68 +37,13 @@ def _layout(model: Model, space: Space) -> Layout:
     return Layout(model, {FISHING_RATES: []} if space.is_rate.any() else {})
 
 
-def sampling_space(om: OperatingModel, fit_root: np.ndarray) -> Space:
-    """`fit_root` is that of the fit's covariance."""
-    objective = Objective(om.model, with_full_bias_correction(om.estimates))
-    layout, posterior = objective.layout, Marginal(objective).posterior
-    is_other = ~layout.is_variance
-    position = posterior.inside(om.position)
-    given_variances = Part(posterior, position, is_other)
-    position = given_variances.whole(finish(given_variances, position[is_other], aim=1e-3).position)
-    width = layout.upper - layout.lower
-    root = np.zeros_like(fit_root)
-    root[np.ix_(is_other, is_other)] = bounded_root(hessian(given_variances, position[is_other]), width[is_other])[0]
-
-    shares = np.clip((position - layout.lower) / width, 1e-5, 1 - 1e-5)
-    shares = np.where(is_other, shares, np.clip(shares, 0.002, 0.998))
-    stretch = np.where(layout.is_rate, 1.0, width * shares * (1 - shares))
-    variance_sds = np.linalg.norm(fit_root, axis=1)
-    variance_sds = np.where(variance_sds > 0, np.minimum(variance_sds, stretch), stretch)
-    root += np.diag(variance_sds * layout.is_variance)
-
-    kept = np.ones(len(position), dtype=bool)
-    if layout.has_rates and _solved_rates_are_better(om, layout, position, root * is_other):
-        kept, layout = ~layout.is_rate, Layout(om.model)
-    root = (root / stretch[:, None])[kept]
-    return Space(
-        centre=np.where(objective.layout.is_rate, position, logit(shares))[kept],
-        root=np.transpose(np.linalg.qr(root.T, mode="r")),
-        is_rate=layout.is_rate,
-        is_log=layout.is_log,
-        lower=layout.lower,
-        width=layout.upper - layout.lower,
-        prior_mean=layout.prior_mean,
-        prior_precision=layout.prior_precision,
-        free=layout.free,
-        initial=layout.initial,
-    )
-
-
-def _solved_rates_are_better(om: OperatingModel, layout: Layout, position: np.ndarray, root: np.ndarray) -> bool:
-    """NUTS is quickest where the posterior is closest to normal. Under light fishing, that is with solved rates."""
-    if om.population.catch_errors.any():
-        return False
-
-    def objective(estimates: dict[str, Any]) -> float:
-        drawn = OperatingModel(om.model, estimates)
-        with np.errstate(all="ignore"):
-            return np.nan_to_num(sum(evaluate(drawn.population, drawn.history, POSTERIOR).terms.values()), nan=np.inf)
-
-    normals = np.random.default_rng(0).normal(size=(_TRIAL_DRAWS, len(position)))
-    drawn = [layout.estimates(position + root @ normal) for normal in normals]
-    solved, fitted = [objective(declared_only(one)) for one in drawn], [objective(one) for one in drawn]
-    return bool(np.quantile(solved, 0.6, method="lower") < np.quantile(fitted, 0.6, method="lower"))
-
-
 def _log_density(model: Model, layout: Layout, space: Space, data: jax.Array) -> Callable[[jax.Array], jax.Array]:
     def log_density(normals: jax.Array) -> jax.Array:
-        logits = space.centre + space.root @ normals
-        position = jnp.where(space.is_rate, logits, space.lower + space.width * jax.nn.sigmoid(logits))
-        log_stretch = jnp.where(space.is_rate, 0.0, jax.nn.log_sigmoid(logits) + jax.nn.log_sigmoid(-logits))
+        position, log_stretch = space.position_and_stretch(jnp, normals)
         natural = jnp.where(space.is_log, jnp.exp(jnp.where(space.is_log, position, 0.0)), position)
         vector = jnp.asarray(space.initial).at[space.free].set(natural)
         priors = space.prior_precision * (position - space.prior_mean) ** 2 / 2
-        return log_stretch.sum() - priors.sum() - negative_log_likelihood(model, layout, vector, data, POSTERIOR)
+        return log_stretch - priors.sum() - negative_log_likelihood(model, layout, vector, data, POSTERIOR)
 
     return log_density
 
@@ -160,16 +80,14 @@ def run_chain(om: OperatingModel, space: Space, chain: int, count: int) -> Chain
         state, part = call(go_on, state, *tuned)
         parts.append(part)
     normals, is_divergent = (np.concatenate(column)[:count] for column in zip(*parts, strict=True))
-    return Chain(space.positions(normals), is_divergent)
+    return Chain(np.array([space.position(one) for one in normals]), is_divergent)
 
 
 def _start(om: OperatingModel, layout: Layout, space: Space, rng: np.random.Generator) -> np.ndarray:
     """Chains must start apart, for R-hat to mean anything, but not where the stock has collapsed."""
 
     def objective(normals: np.ndarray) -> float:
-        drawn = OperatingModel(om.model, layout.estimates(space.positions(normals)))
-        with np.errstate(all="ignore"):
-            return sum(evaluate(drawn.population, drawn.history, POSTERIOR).terms.values())
+        return rough_objective(om, layout.estimates(space.position(normals)))
 
     normals = rng.normal(size=len(space.centre))
     highest = objective(0 * normals) + 2 * len(normals) + 10
@@ -191,7 +109,8 @@ def gather(om: OperatingModel, space: Space, chains: Sequence[Chain], count: int
     positions = by_chain.swapaxes(0, 1).reshape(-1, by_chain.shape[2])[:count]
     estimates = _taking_the_catches(om, positions) if layout.has_rates else list(map(layout.estimates, positions))
     divergences = int(sum(chain.is_divergent.sum() for chain in chains))
-    sampling = Sampling(len(estimates), float(r_hat.max()), float(effective.min()), divergences)
+    slowest = mixing["parameter"][effective.argmin()]
+    sampling = Sampling(len(estimates), float(r_hat.max()), float(effective.min()), divergences, slowest)
     return sampled_draws(by_parameter(estimates), sampling), mixing
 
 

@@ -39,21 +39,21 @@ def fit_from(model: Model, estimates: Mapping[str, Any], *, in_phases: bool = Fa
     return estimator.complete(estimator.search(estimator.start_at(estimates), in_phases=in_phases))
 
 
-def first_fit(model: Model, earlier: Mapping[str, Any] | None = None) -> Fit:
-    """From the declared start, each of `other_starts` and an earlier fit, and then toward other states and peaks.
+def first_fit(model: Model, earlier: Mapping[str, Any] | None = None, is_wide: bool = True) -> Fit:
+    """From each declared start and an earlier fit, then if it `is_wide` toward other states and peaks.
 
     If fitted rates fail to take the catches, solved ones are tried, which fall short only in the years that they must.
     """
-    fit = _best_fit(Estimator(model), earlier)
+    fit = _best_fit(Estimator(model), earlier, is_wide)
     if not fits_rates(model) or (fit.converged and takes_exact_catches(model, fit)):
         return fit
     if any(fleet.catch_sd for fleet in model.spec.fleets.values()):
         return fit
-    solved = _best_fit(Estimator(model, solve_rates=True), earlier)
+    solved = _best_fit(Estimator(model, solve_rates=True), earlier, is_wide)
     return solved if solved.converged and (not fit.converged or solved.nll < fit.nll) else fit
 
 
-def _best_fit(estimator: Estimator, earlier: Mapping[str, Any] | None) -> Fit:
+def _best_fit(estimator: Estimator, earlier: Mapping[str, Any] | None, is_wide: bool) -> Fit:
     declared = estimator.model.spec.declared
     others = [{name: start} for name, parameter in declared.items() for start in parameter.other_starts]
     optima = [estimator.search(estimator.start_at(start), in_phases=True) for start in [{}, *others]]
@@ -61,9 +61,10 @@ def _best_fit(estimator: Estimator, earlier: Mapping[str, Any] | None) -> Fit:
         # Optima can be compared only at the same variances.
         start = estimator.with_variances_of(optima[0].position, estimator.start_at(earlier))
         optima.append(estimator.search(start))
-    for pull in _pulls(estimator, _lowest(optima)):
-        optima.append(estimator.search(estimator.start_at({}), in_phases=True, first=pull))
-    optima.append(with_best_peaks(estimator, _lowest(optima)))
+    if is_wide or _lowest(optima).max_gradient >= GRADIENT_TOLERANCE:
+        for pull in _pulls(estimator, _lowest(optima)):
+            optima.append(estimator.search(estimator.start_at({}), in_phases=True, first=pull))
+        optima.append(with_best_peaks(estimator, _lowest(optima)))
     return best_of([estimator.complete(optimum) for optimum in _distinct(optima)])
 
 

@@ -13,6 +13,7 @@ from mse.files import cells
 from mse.files.paths import user_path
 from mse.files.tables import Table
 from mse.specs.model import ALL_STOCKS, ModelSpec
+from mse.specs.shorthand import whole_series
 
 TableCache = dict[tuple[str, Path], Table]
 
@@ -109,6 +110,10 @@ class ModelTables:
         groups = {}
         for (series, stock), rows in table.frame.groupby(["series", "stock"], sort=False):
             key = (spelling.get(series, series), stock)
+            if key not in declared and section == "indices" and whole_series(series) != series:
+                whole, _, age = series.rpartition("_age_")
+                mend = f"Give [indices.{whole}] an `at_age` that includes it, or give its rows 0 in a column `fitted`."
+                table.fail(rows.index[0], f"{self.source.name} does not declare age {age} of {whole}. {mend}")
             if key not in declared:
                 table.fail(
                     rows.index[0],

@@ -13,6 +13,7 @@ from mse.errors import InputError
 from mse.files.tables import Column, Table, Wide, optional, read_table
 from mse.specs.fishery import Index, Sample
 from mse.specs.model import ModelSpec
+from mse.specs.shorthand import whole_series
 
 LENGTH = Column("length", aliases=("length_cm", "length_mm"))
 AMOUNT = Column("count", blanks=True, aliases=("proportion", "numbers"))
@@ -50,6 +51,13 @@ def load_indices(tables: ModelTables) -> tuple[dict[SeriesKey, IndexData], dict[
                 of_series.refuse(
                     ~(of_series.frame["se"] > 0), "the model sets sd = 0 for {series}, so each row needs an `se`."
                 )
+        whole = whole_series(key[0])
+        has_other_ages = any((whole_series(name), stock) == (whole, key[1]) for name, stock in groups)
+        if key not in groups and index.ages and whole != key[0] and (has_other_ages or index.sd.link):
+            raise InputError(
+                f"{tables.source}: indices.{whole}.at_age: there are no rows for {key[1]} of age {index.ages[0]}. Add "
+                "them, or give the ages that the table has."
+            )
         if rows.empty and index.sd.start is not None:
             raise InputError(
                 f"{tables.source}: indices.{key[0]}: there are no rows for {key[1]}. Add them, or fix its `sd` "

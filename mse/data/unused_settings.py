@@ -3,7 +3,7 @@
 from mse.data.arrays import ModelData
 from mse.specs.fishery import BySex, Logistic, Tabulated
 from mse.specs.model import ALL_STOCKS, ModelSpec
-from mse.specs.parameters import linked_names
+from mse.specs.parameters import Parameter, linked_names
 from mse.specs.settings import Unused, written
 
 _BY_LENGTH = ("length_compositions", "age_length_keys", "regional_averages")
@@ -120,6 +120,9 @@ def _recruitment(spec: ModelSpec, name: str, data: ModelData) -> Unused:
         why = "the table of numbers gives the history"
         yield from written(stock, f"stocks.{name}", "initial_rate", why=why) if spec.data.catches else ()
     elif recruitment.deviations is None:
+        for spread in (recruitment.sigma, recruitment.autocorrelation):
+            if isinstance(spread, Parameter) and spread.start is not None:
+                yield f"estimating {spread.name}", "there is no `deviations_from`, so it stays at its start"
         keys = ("deviations_until", "final_sigma", "sum_to_zero_sd")
         yield from written(recruitment, key, *keys, why="there is no `deviations_from`")
 
@@ -153,6 +156,10 @@ def _curves(spec: ModelSpec) -> Unused:
         key = f"selectivity.{name}"
         if name not in used and f"{key}." not in links:
             yield key, "no fleet or index uses it"
+        if name in spec.drifts and not isinstance(curve, BySex):
+            highest = (spec.age_list if curve.by == "age" else spec.length_midpoints).max(initial=0)
+            if spec.drifts[name].knots[-2] >= highest > 0:
+                yield f"the last of {key}.drift.knots", f"two of them are at or past the last {curve.by}"
         if spec.sexes == 1:
             yield from written(curve, key, "female_scale", why="there is one sex")
         if isinstance(curve, Logistic) and "young_until" not in curve.model_fields_set:

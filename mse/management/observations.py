@@ -8,6 +8,7 @@ from mse.errors import InputError, suggest
 from mse.files.cells import label
 from mse.management.record import Record
 from mse.management.series import Series
+from mse.specs.shorthand import whole_series
 
 CATCH_LAG = 1
 
@@ -69,6 +70,8 @@ class Observations:
         source = next((record.source for record in self._indices.values()), self._catches[None].source)
         if not named:
             known = dict.fromkeys(name for name, _ in self._indices)
+            if ages := [name for name in known if label(whole_series(name)) == label(series)]:
+                raise InputError(f"{source}: '{series}' is an index at age, so name one of {', '.join(ages)}.")
             raise InputError(f"{source}: there is no series '{series}'. {suggest(series, known)}")
         if found:
             raise InputError(f"{source}: '{series}' is of several stocks, so name one of {', '.join(named)}.")

@@ -131,7 +131,7 @@ def _posterior(page: Page, tables: Tables) -> None:
     if "sampling" not in tables:
         return
     page.section("Posterior")
-    titles = ["Model", "Draws", "Highest R-hat", "Lowest effective size", "Divergences"]
+    titles = ["Model", "Draws", "Highest R-hat", "Lowest effective size", "Divergences", "Slowest parameter"]
     page.table(
         tables["sampling"].set_axis(titles, axis=1),
         "The draws are sound if R-hat is under 1.05, the effective size is over 100, and under 1% diverged.",

@@ -23,7 +23,7 @@ MAX_NORMAL_DRAWS = 512
 
 def sample_posterior(om: OperatingModel, root: np.ndarray, count: int, workers: Workers) -> tuple[Draws, pd.DataFrame]:
     """The draws, and how well each parameter mixed. `root` is that of the fit's covariance."""
-    (space,) = workers.map([partial(with_jax, "sampler.sampling_space", om, root)])
+    (space,) = workers.map([partial(with_jax, "sampling_space.sampling_space", om, root)])
     each = math.ceil(count / CHAINS)
     tasks = [partial(with_jax, "sampler.run_chain", om, space, chain, each) for chain in range(CHAINS)]
     chains = workers.map(tasks, f"Sampling {om.model.label}")

@@ -2,6 +2,7 @@
 
 import importlib
 import logging
+import zlib
 from collections.abc import Callable, Sequence
 from functools import cache, partial
 from pathlib import Path
@@ -16,6 +17,7 @@ from mse.runs.workers import Task, Workers
 
 log = logging.getLogger("mse")
 _BETTER = 1e-6
+_WIDE_SEARCHES = 12
 
 
 def with_jax(name: str, *arguments: Any) -> Any:
@@ -66,11 +68,13 @@ def fit_set(
         workers.run(list(tasks.values()), keep, title)
 
     first_fits: dict[Model, Task] = {}
+    # The rest of a large set learn what these find from their neighbours. The order is fixed, but follows no axis.
+    widely_searched = sorted(models, key=lambda model: zlib.crc32(model.label.encode()))[:_WIDE_SEARCHES]
     for model in models:
         if model not in fits:
             require_sound_structure(OperatingModel(model, {}))
             start = None if from_scratch else nearest_saved_estimates(model)
-            first_fits[model] = partial(with_jax, "search.first_fit", model, start)
+            first_fits[model] = partial(with_jax, "search.first_fit", model, start, model in widely_searched)
     run(first_fits, "Fitting")
 
     changed = [model for model in models if fits[model].converged]

@@ -135,12 +135,18 @@ class CatchError(Settings):
     last: int | None = None
 
 
+def _as_periods(given: Any) -> Any:
+    if not isinstance(given, int | float):
+        return given
+    if not 0 < given <= 2:
+        raise ValueError("give the SD of the log, above 0 and up to 2, such as 0.1. For exact catches, leave it out")
+    return [{"sd": given}]
+
+
 class Fleet(Settings):
     selectivity: dict[str, Schedule] = Field(min_length=1)
     regions: list[str] | None = None
-    catch_sd: Annotated[
-        list[CatchError], BeforeValidator(lambda v: [{"sd": v}] if isinstance(v, int | float) else v)
-    ] = []
+    catch_sd: Annotated[list[CatchError], BeforeValidator(_as_periods)] = []
 
 
 class Gear(Settings):

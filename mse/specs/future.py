@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from mse.specs.settings import Settings
+from mse.specs.shorthand import whole_series
 
 _ONE_OR_MORE = BeforeValidator(lambda given: given if isinstance(given, list | tuple) else [given])
 Names = Annotated[list[str], _ONE_OR_MORE, Field(min_length=1)]
@@ -25,8 +26,12 @@ class Scope(Settings):
         return self
 
     def covers(self, **names: str) -> bool:
-        """As in `covers(stocks="cod")`."""
-        return all(name in (getattr(self, key) or [name]) for key, name in names.items())
+        """As in `covers(stocks="cod")`. The name of an index at age covers all its ages."""
+        for key, name in names.items():
+            known_as = {name, whole_series(name)} if key == "series" else {name}
+            if not known_as & set(getattr(self, key) or [name]):
+                return False
+        return True
 
     def years_into(self, years: np.ndarray, first_year: int) -> np.ndarray:
         """1 in the first year, 2 in the next and so on, and 0 outside the years."""

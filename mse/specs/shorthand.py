@@ -71,7 +71,7 @@ def _with_initial_numbers(stock: dict[str, Any], ages: Any) -> dict[str, Any]:
     given = stock.get("initial_numbers")
     if given == "equilibrium":
         return {key: value for key, value in stock.items() if key != "initial_numbers"}
-    if isinstance(given, str) and given != "free":
+    if given not in (None, "free") and not isinstance(given, dict):
         raise ValueError(f'initial_numbers: write "free" or "equilibrium", not \'{given}\'.')
     try:
         initial = {} if given == "free" else {**stock["initial_numbers"]}
@@ -108,6 +108,11 @@ def _with_drift(curve: dict[str, Any], model: dict[str, Any]) -> dict[str, Any]:
 def series_at_age(series: str, age: int | str) -> str:
     """The name by which one age of an index at age is known everywhere but in the user's files."""
     return f"{series}_age_{age}"
+
+
+def whole_series(series: str) -> str:
+    """The name of the index at age that this is one age of, or else its own."""
+    return re.sub(r"_age_\d+$", "", series)
 
 
 def _with_an_index_for_each_age(model: dict[str, Any]) -> dict[str, Any]:

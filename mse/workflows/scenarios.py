@@ -20,6 +20,7 @@ from mse.runs.fitting import operating_models
 from mse.runs.workers import Workers
 from mse.specs.future import Future
 from mse.specs.scenario import BASE_TRIAL, MAX_PROJECTION_YEARS, ModelEntry, ScenarioSpec, read_scenario
+from mse.specs.shorthand import whole_series
 from mse.workflows.audit import audit_run, stocks_mostly_on_cap
 from mse.workflows.candidates import Candidate, Procedures, from_entry, from_python
 
@@ -197,6 +198,7 @@ def _check_names_and_years(scenario: Scenario) -> None:
                 )
             ),
         }
+        choices["series"] = list(dict.fromkeys([*map(whole_series, choices["series"]), *choices["series"]]))
         named = [("fleet_shares", "fleets", list(future.fleet_shares or ()))]
         for key, scope in future.scopes():
             named += [(key, kind, getattr(scope, kind, None) or []) for kind in choices]

@@ -160,11 +160,11 @@ def test_the_command_with_every_diagnostic(starter, cli):
 def test_an_interrupted_run_keeps_its_finished_fits(starter, monkeypatch):
     real, fitted = search.first_fit, []
 
-    def interrupted(model, earlier):
+    def interrupted(model, *more):
         fitted.append(model.label)
         if len(fitted) == 2:
             raise KeyboardInterrupt
-        return real(model, earlier)
+        return real(model, *more)
 
     monkeypatch.setattr(search, "first_fit", interrupted)
     with pytest.raises(KeyboardInterrupt):
