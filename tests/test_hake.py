@@ -85,7 +85,7 @@ def test_data_simulated_from_a_hake_fit_give_back_its_parameters():
 
 
 def test_the_fits_are_the_best_that_any_search_has_found():
-    best = {"hake-2017_A": -174.22, "hake-2017_B": -173.21, "hake-2014": -234.09, "hake-2008_published": -149.57}
+    best = {"hake-2017_A": -174.22, "hake-2017_B": -173.21, "hake-2014": -234.09, "hake-2008_published": -149.68}
     fits = {model.label: fit for name in ("hake-2008", "hake-2014", "hake-2017") for model, fit in shipped(name)}
     assert all(fits[label].nll < nll + 0.01 for label, nll in best.items())
     assert any(other.depletion["capensis"] < 0.25 for other in fits["hake-2014"].other_optima)

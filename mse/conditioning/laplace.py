@@ -173,6 +173,5 @@ def estimate_variances(objective: Objective, position: np.ndarray) -> tuple[np.n
             continue
         curvature = updated(curvature, step, trial.slopes - point.slopes)
         point, reach = trial, min(2 * reach, _LONGEST_STEP)
-    return np.where(marginal.is_variance, point.position, position), _SCALE_OF_SLOPE * marginal.remaining_slope(
-        point, curvature
-    )
+    slope = _SCALE_OF_SLOPE * marginal.remaining_slope(point, curvature)
+    return np.where(marginal.is_variance, point.position, position), slope

@@ -78,15 +78,12 @@ def sampling_space(om: OperatingModel, fit_root: np.ndarray) -> Space:
     objective = Objective(om.model, with_full_bias_correction(om.estimates))
     layout, posterior = objective.layout, Marginal(objective).posterior
     margin = _NEAREST_BOUND * (layout.upper - layout.lower) * layout.is_variance
-    mode = _mode(
-        posterior, layout, np.clip(posterior.inside(om.position), layout.lower + margin, layout.upper - margin)
-    )
+    start = np.clip(posterior.inside(om.position), layout.lower + margin, layout.upper - margin)
+    mode = _mode(posterior, layout, start)
     variance_sds = np.linalg.norm(fit_root, axis=1) / mode.stretch
     variance_sds = np.where(variance_sds > 0, np.minimum(variance_sds, 1), 1) * layout.is_variance
 
-    is_solved = layout.has_rates and _solved_rates_are_better(
-        om, layout, mode.position, mode.root * mode.stretch[:, None]
-    )
+    is_solved = layout.has_rates and _solved_rates_are_better(om, layout, mode)
     kept = ~(layout.is_rate & is_solved)
     values, vectors = np.linalg.eigh((mode.root @ mode.root.T + np.diag(variance_sds**2))[np.ix_(kept, kept)])
     root = vectors * np.sqrt(np.maximum(values, 1e-20)) @ vectors.T
@@ -133,12 +130,12 @@ def rough_objective(om: OperatingModel, estimates: dict[str, Any]) -> float:
         return np.nan_to_num(sum(evaluate(drawn.population, drawn.history, POSTERIOR).terms.values()), nan=np.inf)
 
 
-def _solved_rates_are_better(om: OperatingModel, layout: Layout, position: np.ndarray, root: np.ndarray) -> bool:
+def _solved_rates_are_better(om: OperatingModel, layout: Layout, mode: _Mode) -> bool:
     """NUTS is quickest where the posterior is closest to normal. Under light fishing, that is with solved rates."""
     if om.population.catch_errors.any():
         return False
-    normals = np.random.default_rng(0).normal(size=(_TRIAL_DRAWS, len(position)))
-    drawn = [layout.estimates(position + root @ normal) for normal in normals]
+    normals = np.random.default_rng(0).normal(size=(_TRIAL_DRAWS, len(mode.root)))
+    drawn = [layout.estimates(mode.position + mode.stretch * (mode.root @ normal)) for normal in normals]
     solved = [rough_objective(om, declared_only(one)) for one in drawn]
     fitted = [rough_objective(om, one) for one in drawn]
     return bool(np.quantile(solved, 0.6, method="lower") < np.quantile(fitted, 0.6, method="lower"))

@@ -17,7 +17,7 @@ _FINDINGS_IN_A_LINE = 4
 KINDS = {
     "not_converged": "Its numbers mean little, and it will not be projected. Try other starts, or fix a parameter.",
     "catch_not_taken": "The stock is too small for its catches. Check the units, M and selectivity, and let ssb0 rise.",
-    "past_cap": "No age can lose over 95% of its fish to a year's fishing, so F is held too low there. Check selectivity.",
+    "past_cap": "No age may lose over 95% to a year's fishing, so F is too low there. Check selectivity.",
     "target_missed": "The model is not in the state that you asked for. Check the target, the bounds and selectivity.",
     "undetermined": "Its estimate is little more than its start. Add data, a `depletion` or a prior, or fix it.",
     "no_msy": "Its MSY, BMSY and FMSY are missing, and so is every statistic that uses them. Check M and steepness.",
@@ -33,7 +33,7 @@ KINDS = {
     "hessian": (
         "The data do not determine these, so their errors and draws rest on their bounds. Fix one, or give it a prior."
     ),
-    "doubtful_draws": "They may misstate the uncertainty. Take more `--samples`, or add priors where the data say little.",
+    "doubtful_draws": "They may misstate the uncertainty. Take more `--samples`, or add priors where data are few.",
     "recruitment_shift": "The projection returns to the curve. Test a trial in which it does not, with `recruitment`.",
     "recruitment_error": "Risks will be too low. Estimate `sigma`, or set future.recruitment_sigma.",
     "index_scale": "Its simulated values may not join its real ones. Add data, or fix its `catchability`.",

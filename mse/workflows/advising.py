@@ -22,6 +22,7 @@ from mse.management.procedure import Procedure
 from mse.management.record import Record
 from mse.specs.model import ALL_STOCKS
 from mse.specs.scenario import BASE_TRIAL
+from mse.specs.shorthand import whole_series
 from mse.workflows.candidates import Given, from_python
 from mse.workflows.real_data_audit import WatchedObservations, audit_real_catches, audit_real_indices, is_about_an_index
 
@@ -128,7 +129,7 @@ def _guessed_lags(table: Table, read: Mapping[str, Record], year: int, lags: Map
     stated, notes = set(map(cells.label, lags)), []
     for series, rows in table.frame.groupby("series", sort=False):
         is_read = any(name.partition(" of ")[0] == series and record.lag for name, record in read.items())
-        if is_read and series not in stated and rows["year"].max() == year:
+        if is_read and not {series, whole_series(series)} & stated and rows["year"].max() == year:
             notes.append(
                 f"{series} is taken to be a year late, so {year} is not used. To use it, give --lag {series}=0."
             )
@@ -185,7 +186,7 @@ def _index_records(
     )
     given = {cells.label(name): lag for name, lag in lags.items()}
     for name, lag in given.items():
-        if name not in set(table.frame["series"]) or lag < 0:
+        if name not in {*table.frame["series"], *map(whole_series, table.frame["series"])} or lag < 0:
             raise InputError(
                 f"--lag {name}={lag}: name a series of {table.path}, and a lag of 0 or more. "
                 f"{suggest(name, table.frame['series'].unique())}"
@@ -193,7 +194,8 @@ def _index_records(
     records, current = {}, []
     for (series, stock), rows in table.frame.groupby(["series", "stock"], sort=False):
         name, index = declared.get((series, stock), (series, None))
-        lag = given.get(series, index.years_late if index else int("survey" not in series))
+        usual_lag = index.years_late if index else int("survey" not in series)
+        lag = given.get(series, given.get(whole_series(series), usual_lag))
         record = records[name, stock] = Record(" of ".join(filter(None, (name, stock))), 1, lag, str(table.path))
         for row, seen in rows[rows["year"] <= year - lag].iterrows():
             record.add(int(seen["year"]), float(seen["value"]), seen["gear"], f"{table.path}, row {row}")

@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from toy import REGIONS, SEXES, YEARS, toy_om, write_model
+from toy import REGIONS, SEXES, YEARS, toy_om, write_model, write_scenario
 
 import mse
 from mse.conditioning import likelihood, tables
+from mse.conditioning.audit import audit_model
 from mse.conditioning.conditioned import OperatingModel
 from mse.conditioning.search import first_fit
 from mse.conditioning.simulation import simulate_data
@@ -103,6 +104,30 @@ def test_an_index_at_age_reads_the_same_long_or_wide(tmp_path):
     keys = ["series", "year", "value"]
     assert sorted(read_indices(tmp_path / "wide.csv").frame[keys].values.tolist()) == sorted(long[keys].values.tolist())
     assert set(long["series"]) == {"survey_age_2", "survey_age_3"}
+
+
+def test_an_index_at_age_is_one_series_to_its_user(study):
+    survey = {"selectivity": None, "at_age": [2, 3]}
+    write_survey_at_age(write_model(study, {"indices": {"cpue": None, "survey": survey}}), [2, 3])
+    trials = {"gap": {"missing": {"series": "survey", "first": 2023}}}
+    mse.run(write_scenario(study, trials=trials), "out", workers=1, report=False)
+    is_missing = mse.open_results("out", "gap")["index"].isnull()
+    assert is_missing.sizes["series"] == 2 and is_missing.sel(year=2023).all() and not is_missing.sel(year=2022).any()
+    for ages, message in (([2, 4], "no rows for cod of age 4"), ([3, 4], "does not declare age 2 of survey")):
+        with pytest.raises(mse.InputError, match=message):
+            load_models("toy", changes={"indices": {"survey": {"at_age": ages}}})
+
+
+def test_a_history_on_its_cap_and_samples_with_no_catch_are_cautions(tmp_path):
+    (tmp_path / "ages.csv").write_text("series,year,2,3\ntrawl,2005,4,6\n")
+    sampled = {"data": {"age_compositions": str(tmp_path / "ages.csv")}, "age_compositions": {"trawl": {}}}
+    assert "doubtful_data" in {caution.kind for caution in audit_model(toy_om(tmp_path, sampled, catch=0))}
+    model, rates = toy_om(tmp_path).model, np.full((20, 2), 0.1)
+    rates[-1, 0] = 3.3
+    history = OperatingModel(model, {"fishing_rates": rates.ravel()}).history
+    hard = type(model)(**vars(model) | {"data": model.data._replace(catches=history.landed)})
+    (caution,) = audit_model(OperatingModel(hard, {"fishing_rates": rates.ravel()}))[:1]
+    assert caution.kind == "past_cap" and caution.finding.endswith("in 2020")
 
 
 def test_an_age_column_that_only_describes_a_series_changes_nothing(tmp_path):

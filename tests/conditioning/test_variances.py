@@ -51,6 +51,17 @@ def test_sigma_its_error_its_profile_and_the_shares_of_bias_correction(tmp_path)
     np.testing.assert_allclose(rises, np.subtract(marginal[:2], marginal[2]), atol=1e-3)
 
 
+def test_nuts_gives_the_marginal_posterior_of_sigma(tmp_path):
+    om = fitted(tmp_path, {"sigma": FREE_SD}, 0.4)
+    mse.condition(om.model.source.parent, tmp_path / "fit", samples=1200, report=False)
+    sigmas = np.linspace(0.01, 2, 400)
+    weights = np.exp(stats.norm.logpdf(LOGS[:, None], 0, np.hypot(sigmas, 0.4)).sum(axis=0))
+    mean = np.average(sigmas, weights=weights)
+    sd = np.sqrt(np.average((sigmas - mean) ** 2, weights=weights))
+    found = pd.read_csv(tmp_path / "fit" / "posterior.csv").set_index("parameter").loc[SIGMA]
+    assert found["mean"] == pytest.approx(mean, abs=0.2 * sd) and found["sd"] == pytest.approx(sd, rel=0.15)
+
+
 def test_an_index_sd_is_estimated_unless_the_likelihood_is_the_penalised_one(tmp_path):
     om = fitted(tmp_path, {"sigma": 0.5}, FREE_SD)
     assert om.estimates[SD] == pytest.approx(np.sqrt(np.mean(LOGS**2) - 0.5**2), rel=1e-3)

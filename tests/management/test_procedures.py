@@ -3,9 +3,11 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import optimize
 from toy import run_toy, write_model, write_rule, write_scenario
 
 import mse
@@ -224,3 +226,30 @@ def test_a_broken_procedure_file(study, text, message):
     (study / "broken.py").write_text(text)
     with pytest.raises(mse.InputError, match=message):
         mse.load_procedure("broken.py")
+
+
+def test_the_surplus_production_rule_reaches_its_optimum_on_a_depleted_stock_or_says_so(tmp_path):
+    rng, biomass, years = np.random.default_rng(4), [1000.0], np.arange(1996, 2026)
+    for rate in np.linspace(0.05, 0.3, 30):
+        biomass.append(biomass[-1] * (1 + 0.3 * (1 - biomass[-1] / 1000) - rate))
+    catches, index = biomass[:-1] * np.linspace(0.05, 0.3, 30), biomass[:-1] * rng.lognormal(0, 0.2, 30)
+    files = {"catches": tmp_path / "catches.csv", "indices": tmp_path / "indices.csv"}
+    pd.DataFrame({"year": years, "catch": catches})[:-1].to_csv(files["catches"], index=False)
+    pd.DataFrame({"year": years, "survey": index}).to_csv(files["indices"], index=False)
+
+    def objective(logs):
+        r, k = np.exp(logs)
+        path = [k]
+        for catch in catches[:-1]:
+            path.append(max(path[-1] * (1 + r - r * path[-1] / k) - catch, 0.05 * path[-1]))
+        priors = ((logs - np.log([0.4, 15 * catches.max()])) / [0.7, 2]) ** 2
+        return 30 * np.log(index / path).var() / 0.3**2 + priors.sum()
+
+    best = optimize.minimize(objective, np.log([0.3, 1000]), method="Nelder-Mead", options={"xatol": 1e-8}).x
+    advice = mse.advise("surplus-production", year=2025, tac=catches[-1], **files)
+    np.testing.assert_allclose([advice["r"], advice["k"]], np.exp(best), rtol=2e-3)
+    assert not any("converge" in note for note in advice["notes"])
+    hurried = mse.advise(
+        mse.load_procedure("surplus-production", {"iterations": 3}), year=2025, tac=catches[-1], **files
+    )
+    assert hurried["review"] and any("did not converge" in note for note in hurried["notes"])
