@@ -63,9 +63,10 @@ def test_the_other_fits_are_optima_of_the_numpy_equations(name):
     for model, fit in shipped(name):
         om, rng = OperatingModel(model, fit.parameters), np.random.default_rng(0)
         assert sum(om.likelihood().values()) == pytest.approx(fit.nll, abs=1e-7)
-        for step in 1e-7 * rng.normal(size=(3, len(om.position))) * ~om.layout.at_bound(om.position):
-            up, down = (sum(om.at(om.position + sign * step).likelihood().values()) for sign in (1, -1))
-            assert abs(up - down) / 2e-7 < 1e-3
+        # Five points, since a depleted stock's likelihood bends so sharply that the third derivative would show.
+        for step in 2e-8 * rng.normal(size=(3, len(om.position))) * ~om.layout.at_bound(om.position):
+            values = [sum(om.at(om.position + steps * step).likelihood().values()) for steps in (-2, -1, 1, 2)]
+            assert abs(np.dot(values, [1, -8, 8, -1])) / (12 * 2e-8) < 1e-3
 
 
 @pytest.mark.xdist_group("hake-2006")

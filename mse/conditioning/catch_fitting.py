@@ -23,7 +23,7 @@ from mse.specs.parameters import FISHING_RATES
 _STEP = 1e-6
 _TOLERANCE, _MAX_ITERATIONS = 1e-4, 80  # of a log catch
 _FREEDOM_OF_A_RATE = 0.01**2
-_MORE_SHORTFALL = 0.005  # of the whole catch
+_MORE_SHORTFALL = 0.005  # of the worst year's catch
 
 
 class CatchSurface:
@@ -40,7 +40,8 @@ class CatchSurface:
         def misses(vector: jax.Array, data: jax.Array) -> jax.Array:
             population = Population(JAX, model.spec, model.units, unpacked(data, model.data), layout.values(vector))
             history = run_history(population)
-            shortfall = 1 - history.landed.sum() / catches_at(population, history, history.rates).sum()
+            wanted = catches_at(population, history, history.rates).sum(axis=1)
+            shortfall = ((wanted - history.landed.sum(axis=1)) / (wanted + 1e-100)).max()
             return jnp.append(catch_residuals(population, history).ravel(), shortfall)
 
         self._misses = compiled("catches", model, misses, layout.initial, self._data)

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from mse.conditioning.conditioned import OperatingModel
-from mse.conditioning.draws import CHAINS, Draws
 from mse.conditioning.fits import Fit
 from mse.conditioning.likelihood import effective_size
 from mse.conditioning.uncertainty import parameter_errors, standard_errors
@@ -30,7 +29,7 @@ def estimates_table(oms: Models, fits: Sequence[Fit]) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _by_year_and_stock(om: OperatingModel, **columns: np.ndarray) -> pd.DataFrame:
+def by_year_and_stock(om: OperatingModel, **columns: np.ndarray) -> pd.DataFrame:
     stocks, years = list(om.spec.stocks), om.spec.year_list
     keys = {"om": om.model.label, "stock": np.repeat(stocks, len(years)), "year": np.tile(years, len(stocks))}
     return pd.DataFrame(keys | {name: values.T.ravel() for name, values in columns.items()})
@@ -38,7 +37,7 @@ def _by_year_and_stock(om: OperatingModel, **columns: np.ndarray) -> pd.DataFram
 
 def history_table(oms: Models) -> pd.DataFrame:
     return pd.concat(
-        (_by_year_and_stock(om, ssb=om.history.ssb, recruitment=om.history.recruits) for om in oms), ignore_index=True
+        (by_year_and_stock(om, ssb=om.history.ssb, recruitment=om.history.recruits) for om in oms), ignore_index=True
     )
 
 
@@ -91,7 +90,7 @@ def sample_sizes_table(oms: Models) -> pd.DataFrame:
 def replay_table(om: OperatingModel) -> pd.DataFrame:
     """An outside assessment's spawning biomass, beside ours from its first numbers, its recruits and the catches."""
     replayed = run_history(om.population, replay=True).ssb
-    return _by_year_and_stock(
+    return by_year_and_stock(
         om, assessed_ssb=om.history.ssb, replayed_ssb=replayed, difference=replayed / om.history.ssb - 1
     )
 
@@ -137,37 +136,6 @@ def errors_table(om: OperatingModel, root: np.ndarray) -> pd.DataFrame:
         for row, name in enumerate(names)
     ]
     return pd.DataFrame(rows, columns=["om", "stock", "quantity", "year", "value", "se"])
-
-
-def posterior_tables(om: OperatingModel, draws: Draws, mixing: pd.DataFrame) -> tuple[pd.DataFrame, ...]:
-    """How the sampling went; a summary of each parameter, and of each year's SSB and SSB/K; and the draws."""
-    assert draws.sampling is not None
-    label, is_shown = om.model.label, ~om.layout.is_rate
-    drawn = (OperatingModel(om.model, draws.estimates(draw)) for draw in range(draws.size))
-    positions, ssb, ssb0 = map(
-        np.array,
-        zip(
-            *((one.position[~one.layout.is_rate], one.history.ssb, one.population.curve.ssb0) for one in drawn),
-            strict=True,
-        ),
-    )
-    parameters = pd.DataFrame(np.where(om.layout.is_log[is_shown], np.exp(np.minimum(positions, 700)), positions))
-    parameters.columns = np.array(om.layout.names)[is_shown]
-
-    def summary(values: np.ndarray) -> dict[str, np.ndarray]:
-        percentiles = dict(zip(("p5", "median", "p95"), np.percentile(values, [5, 50, 95], axis=0), strict=True))
-        return {"mean": values.mean(axis=0), "sd": values.std(axis=0, ddof=1), **percentiles}
-
-    parts = [
-        pd.DataFrame({"om": label, "parameter": parameters.columns, **summary(parameters.to_numpy())}).merge(mixing)
-    ]
-    for name, values in (("ssb", ssb), ("depletion", ssb / ssb0[:, None])):
-        parts.append(_by_year_and_stock(om, **summary(values)).assign(parameter=name))
-    columns = ["om", "parameter", "stock", "year", "mean", "sd", "p5", "median", "p95", "r_hat", "ess"]
-    posterior = pd.concat(parts).astype({"year": "Int64"})[columns]
-    numbers = np.arange(draws.size)
-    keys = pd.DataFrame({"om": label, "chain": numbers % CHAINS + 1, "draw": numbers // CHAINS + 1})
-    return pd.DataFrame([{"om": label, **draws.sampling._asdict()}]), posterior, keys.join(parameters)
 
 
 def mohns_rho(retrospective: pd.DataFrame) -> pd.DataFrame:

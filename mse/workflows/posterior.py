@@ -5,10 +5,10 @@ from functools import partial
 
 import pandas as pd
 
-from mse.conditioning import tables
 from mse.conditioning.conditioned import OperatingModel
 from mse.conditioning.draws import MAX_SAMPLES, MIN_SAMPLES, Draws
 from mse.conditioning.layout import Layout
+from mse.conditioning.posterior_tables import posterior_tables
 from mse.conditioning.uncertainty import Covariance
 from mse.data.models import Model
 from mse.errors import InputError
@@ -33,7 +33,7 @@ def sample_set(
     for om, covariance in zip(oms, covariances, strict=True):
         if om.fit and om.fit.converged and len(om.position):
             drawn[om], mixing = sample_posterior(om, covariance.root, count, pool)
-            parts.append(partial(tables.posterior_tables, om, drawn[om], mixing))
+            parts.append(partial(posterior_tables, om, drawn[om], mixing))
     by_table = zip(*pool.map(parts), strict=True)
     return drawn, {
         name: pd.concat(of_all, ignore_index=True) for name, of_all in zip(POSTERIOR_TABLES, by_table, strict=False)

@@ -8,6 +8,8 @@ from toy import write_model, write_scenario
 import mse
 from mse.conditioning.conditioned import OperatingModel
 from mse.conditioning.draws import Sampling, sampled_draws
+from mse.conditioning.normal_draws import normal_draws
+from mse.conditioning.search import fit_from
 from mse.data.models import load_models
 
 pytestmark = pytest.mark.xdist_group("draws")
@@ -73,3 +75,15 @@ def test_poor_sampling_is_a_doubt():
 def test_too_few_samples_are_refused(model):
     with pytest.raises(mse.InputError, match="--samples must be from 40"):
         mse.condition("toy", samples=5)
+
+
+def test_a_draw_too_small_for_one_years_catch_is_drawn_again(study):
+    """Over the whole history that shortfall is slight, and such draws would pile up at the smallest K."""
+    stock = {"ssb0": {"start": 2000, "bounds": [100, 1e5], "log": True, "prior": {"mean": 700, "sd": 1}}}
+    changes = {"stocks": {"cod": stock}, "indices": {"survey": {"sd": 3}, "cpue": {"sd": 3}}}
+    (model,) = load_models(write_model(study, changes, catch=100))
+    draws, _ = normal_draws(OperatingModel(model, fit_from(model, {}, in_phases=True).parameters), 60, seed=1)
+    assert "drawn again" in draws.doubt
+    for draw in range(draws.size):
+        landed = OperatingModel(model, draws.estimates(draw)).history.landed
+        np.testing.assert_allclose(landed.sum(axis=1), model.data.catches.sum(axis=1), rtol=0.0052)

@@ -247,7 +247,7 @@ def test_the_surplus_production_rule_reaches_its_optimum_on_a_depleted_stock_or_
 
     best = optimize.minimize(objective, np.log([0.3, 1000]), method="Nelder-Mead", options={"xatol": 1e-8}).x
     advice = mse.advise("surplus-production", year=2025, tac=catches[-1], **files)
-    np.testing.assert_allclose([advice["r"], advice["k"]], np.exp(best), rtol=2e-3)
+    np.testing.assert_allclose([advice["working"]["r"], advice["working"]["k"]], np.exp(best), rtol=2e-3)
     assert not any("converge" in note for note in advice["notes"])
     hurried = mse.advise(
         mse.load_procedure("surplus-production", {"iterations": 3}), year=2025, tac=catches[-1], **files
