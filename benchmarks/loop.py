@@ -16,6 +16,7 @@ from mse.projection.kernel_tables import kernel_tables
 from mse.projection.loop import Manager, project
 from mse.projection.outlook import Outlook
 from mse.projection.plan import Plan, make_plan
+from mse.projection.step import Orders
 from mse.projection.twin import ArrayPopulation
 from mse.runs.experiment import BLOCK_REPLICATES, block_size
 from mse.specs.future import Future
@@ -65,7 +66,7 @@ def _kernel_alone(plan: Plan, count: int) -> None:
         np.full(count, 130.0),
     )
     for step in plan.steps:
-        population.advance(step, luck, catch)
+        population.advance(step, None, luck, Orders(catch[None]))
 
 
 def closed_loop() -> Rows:

@@ -10,6 +10,7 @@ from .errors import InputError as InputError
 from .errors import MseError as MseError
 from .errors import ProcedureError as ProcedureError
 from .management.constrained import Constrained as Constrained
+from .management.controls import Controls as Controls
 from .management.loading import load_procedure as load_procedure
 from .management.observations import Observations as Observations
 from .management.procedure import Advice as Advice

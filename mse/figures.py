@@ -14,11 +14,12 @@ from mse.reporting.fit_figures import (
 )
 from mse.reporting.projection_figures import compare, envelope
 from mse.reporting.stock_figures import biomass_by_region, movement, selectivities, stock_recruitment, trajectories
+from mse.reporting.yield_figures import discard_fits, yield_curves
 
 __all__ = [
     "assumptions", "biomass_by_region", "bounds", "by_axis", "compare", "composition_fits", "composition_residuals",
-    "convergence",
+    "convergence", "discard_fits",
     "envelope", "frontier", "index_fits", "index_residuals", "intervals", "jitter", "key_fits", "kobe", "movement",
     "profile", "regional_fits", "replay", "retrospective", "selectivities", "stock_recruitment", "trade_off",
-    "trajectories",
+    "trajectories", "yield_curves",
 ]  # fmt: skip

@@ -193,6 +193,90 @@ large = { stocks.cod.ssb0 = 1500 }
 huge = { sensitivity = true, stocks.cod.ssb0 = 3000 }
 """
 
+DISCARDING = """
+years = [2011, 2020]
+ages = [1, 4]
+regions = ["north", "south"]
+tac_counts = "removals"
+units.spawning = "million eggs"
+data = { catches = "catches.csv", at_age = "at_age.csv", discards = "discards.csv", age_compositions = "ages.csv", variants = ["new"] }
+selectivity.met = { form = "table", column = "met" }
+selectivity.kept = { form = "logistic", half = 2, width = 0.5, height = 0.9 }
+indices.survey = { selectivity = "met", sd = 0.2, survey_weight = "seen" }
+indices.winter = { selectivity = "met", sd = 0.2, timing = 0 }
+age_compositions.trawl.cod = { part = "discards" }
+
+[stocks.cod]
+r0 = 300
+spawning_time = 0.4
+fishing_before_spawning = "early"
+fecundity = "eggs"
+mean_f_ages = [1, 3]
+reference_points = { Blim = 200, Fpa = 0.1 }
+settlement = { regions = ["north", "south"], weights = [1, 2] }
+survival = { sigma = 0.2, bias_correction = false, deviations_from = 2020, deviations = { value = [0.1, 0.2, -0.1] } }
+
+[stocks.cod.recruitment]
+form = "hockey_stick"
+breakpoint = 0.85
+rounding = 0.1
+deviations_from = 2015
+deviations = { value = [0.1, -0.2, 0.3, 0.1, -0.4, 0.2] }
+curve_years = [2015, 2019]
+
+[stocks.ling]
+ssb0 = 900
+mortality_before_spawning = 0.3
+spawning_weight = "seen"
+settlement = { regions = ["north", "south"], weights = [1, 1] }
+recruitment = { steepness = 0.7, deviations_from = 2018, deviations = { value = [0.1, -0.2, 0.3] } }
+
+[fleets.trawl]
+selectivity = "met"
+retention = "kept"
+discard_mortality = 0.6
+recorded = "removals"
+catch_in = "numbers"
+catch_weight = "landed"
+discard_weight = "seen"
+discard_sd = 0.3
+
+[fleets.shrimp]
+selectivity = "kept"
+bycatch = 0.02
+"""
+
+# Of that model. The rule sets a TAC by stock, caps the effort, and closes a region.
+CONTROLLED = """
+models = "model"
+procedures = ["rule.py"]
+last_year = 2024
+replicates = 4
+reference_points = ["f01"]
+kobe = { biomass = "ssb_spr40", fishing = "f_spr30" }
+statistics.trawling = { measure = "mean_effort", fleets = "trawl" }
+statistics.green = { measure = "p_green", fishing_relative_to = "Fpa" }
+
+[future]
+biology = { mean = [2015, 2019], with_curves = true }
+survival_sigma = 0.1
+index_correlation = { correlation = 0.4 }
+mixed_quotas = "last"
+effort_sd = 0.1
+effort_moved = 0.5
+effort_creep = { factor = 1.1 }
+bycatch = { factor = 2 }
+
+[trials.resampled]
+biology = { resample = [2015, 2019] }
+resample_recruitment = [2018, 2020]
+bycatch = { per_year = 0.1, fleets = "shrimp" }
+
+[trials.partly]
+recruitment_correlation = { correlation = 0.2, stocks = ["cod", "ling"] }
+index_correlation = { correlation = 0.2, series = "survey" }
+"""
+
 PLAIN = """
 years = [2011, 2020]
 ages = [0, 5]
@@ -331,6 +415,18 @@ def tabulated():
         "numbers.csv": rows({"numbers": 100}, year=YEARS, stock=cod, sex=sexes, region=regions, age=ages),
         "movement.csv": with_flags(moves, ["variant"]),
         "settlement.csv": with_flags(rows({}, stock=cod, region=regions, proportion=[0.5]), ["variant"]),
+    }
+
+
+def discarding():
+    both, ages = ["cod", "ling"], range(1, 5)
+    biology = {"natural_mortality": 0.4, "weight": 1, "catch_weight": 1.2, "maturity": 0.7, "met": 0.8}
+    biology |= {"early": 0.5, "eggs": 2, "seen": 0.9, "landed": 1.3}
+    return tomllib.loads(DISCARDING), {
+        "catches.csv": rows({"catch": 20}, year=YEARS, stock=both, fleet=["trawl", "shrimp"]),
+        "at_age.csv": rows(biology, stock=both, year=YEARS[::-1], age=ages[::-1]),
+        "discards.csv": with_flags(rows({"discards": 9, "se": 1}, year=[2015, 2016], stock=["cod"], fleet=["trawl"])),
+        "ages.csv": rows({"count": 9}, series=["trawl"], stock=["cod"], year=[2015, 2019], age=ages),
     }
 
 

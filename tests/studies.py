@@ -13,16 +13,19 @@ import numpy as np
 import pandas as pd
 import tomli_w
 from hypothesis import strategies as st
+from toy import Given
 
 import mse
 from mse.conditioning.conditioned import OperatingModel
 from mse.population.backend import NUMPY
-from mse.population.dynamics import State
+from mse.population.dynamics import State, spawning_biomass
 from mse.population.equilibrium import equilibrium_numbers
 from mse.projection.drawn import stack_plans
 from mse.projection.kernel import KernelPopulation
 from mse.projection.loop import Manager, project
 from mse.projection.plan import make_plan
+from mse.projection.points import Reference
+from mse.projection.step import Orders
 from mse.projection.twin import ArrayPopulation
 from mse.runs.workers import Workers
 from mse.workflows.scenarios import load_scenario
@@ -35,6 +38,7 @@ class Study:
     model: dict
     tables: dict  # each a list of rows
     scenario: dict
+    controls: dict
 
     def write(self, folder):
         path = Path(folder) / "operating_models" / "drawn"
@@ -57,12 +61,16 @@ def between(rng, low, high):
 def draw_stock(choose, rng, name, model, tables):
     first_age, last_age = model["ages"]
     mortality = min(between(rng, 1.5, 6) / last_age, 1.5)
-    form = choose("beverton_holt", "beverton_holt", "ricker")
+    form = choose("beverton_holt", "beverton_holt", "ricker", "hockey_stick", "mean")
     steepness = choose(0.22, 0.35, 0.6, 0.85, 1.0)
     recruitment = {"form": form, "steepness": steepness, "sigma": choose(0.3, 0.0, 0.9)}
     recruitment |= {"autocorrelation": choose(0.0, 0.6), "bias_correction": choose(False, True)}
+    if form in ("hockey_stick", "mean"):
+        del recruitment["steepness"]
+        recruitment |= {"breakpoint": 0.18 / steepness} if form == "hockey_stick" else {}
     stock = {"ssb0": between(rng, 1e-2, 1e8), "recruitment": recruitment}
     growth = {"linf": between(rng, 15, 300), "kappa": between(rng, 0.5, 3) * mortality, "t0": -0.3, "weight_a": 1e-5}
+    growth["spread"] = {"form": "power", "beta": 0.15}
     maturing = float(rng.uniform(max(first_age, 1), last_age))
     if choose(False, True):
         stock |= {"mortality": mortality, "growth": growth, "maturity": {"age": maturing}}
@@ -75,6 +83,11 @@ def draw_stock(choose, rng, name, model, tables):
                 | {"maturity": float(age >= maturing)}
                 for age in range(first_age, last_age + 1)
             ]
+        stock["growth"] = growth
+    stock |= choose({}, {}, {"spawning_time": 0.4}, {"mortality_before_spawning": 0.7, "fishing_before_spawning": 0.2})
+    stock |= choose(
+        {}, {}, {"survival": {"sigma": 0.15}}, {"mean_f_ages": [first_age + 1, (first_age + last_age + 2) // 2]}
+    )
     if "regions" in model:
         stock["settlement"] = {"regions": model["regions"], "weights": [1.0, between(rng, 0.1, 10)]}
         stock["movement"] = {"all": {"ages": model["ages"], "gravity": [0, rng.normal()], "residency": 2}}
@@ -110,6 +123,7 @@ def studies(draw):
     model |= {"catch_equation": choose("baranov", "pope"), "stocks": {}, "fleets": {}, "indices": {}}
     if choose(False, False, False, True):
         model["regions"] = ["inshore", "offshore"]
+    model |= {"tac_counts": choose("landings", "removals"), "lengths": {"first": 0, "last": 300, "width": 10}}
     tables = {"catches": [], "indices": [], "at_age": []}
     yields = {}
     for name in ["sole", "dab"][: choose(1, 2)]:
@@ -130,6 +144,15 @@ def studies(draw):
             schedule = [{"last": change - 1, "curve": fleet}, {"first": change, "curve": f"{fleet}_new"}]
         caught = list(yields)[-1:] if number == 2 else list(yields)
         model["fleets"][fleet] = {"selectivity": dict.fromkeys(caught, schedule)}
+        model["fleets"][fleet]["discard_mortality"] = choose(1.0, 0.4)
+        if choose(False, False, True):
+            kept = {"form": "logistic", "half": ages[0] + 0.5, "width": 0.4, "height": 0.9}
+            model["selectivity"][f"{fleet}_kept"] = kept
+            model["fleets"][fleet] |= {
+                "retention": choose(f"{fleet}_kept", 0.7),
+                "recorded": choose("landings", "removals"),
+            }
+        model["fleets"][fleet] |= {"bycatch": choose(False, True, 0.01)} if number == 2 else {}
         if "regions" in model and number:
             model["fleets"][fleet]["regions"] = [model["regions"][number - 1]]
         for stock in caught:
@@ -149,10 +172,12 @@ def studies(draw):
         ]
 
     first_year = LAST_YEAR + 1 - min(choose(0, 0, 1, 4), len(years) - 1)
-    future = {"max_exploitation": choose(0.9, 0.5, 0.99)}
+    future = {"max_exploitation": choose(0.9, 0.5, 0.99), "mixed_quotas": choose("target", "first", "last")}
+    future |= {"biology": {choose("mean", "resample"): [years[0], first_year - 1]}} if choose(False, True) else {}
+    future |= choose({}, {"effort_creep": 0.03, "effort_sd": 0.1}, {"recruitment_correlation": 0.6})
+    managed = [name for name, fleet in model["fleets"].items() if not fleet.get("bycatch")]
     if closed_years or choose(False, True):
-        shares = rng.dirichlet(np.ones(len(model["fleets"])))
-        future["fleet_shares"] = dict(zip(model["fleets"], shares.tolist(), strict=True))
+        future["fleet_shares"] = dict(zip(managed, rng.dirichlet(np.ones(len(managed))).tolist(), strict=True))
     usual_tac = sum(yields.values())
     procedures = [
         {"name": "constant-catch", "label": label, "parameters": {"tac": usual_tac * factor}}
@@ -165,7 +190,14 @@ def studies(draw):
         "replicates": 3,
         "seed": int(rng.integers(1000)),
     }
-    return Study(model, tables, scenario)
+    controls = choose({"tac": yields}, {"tac": dict.fromkeys(managed, usual_tac / 2)}, {"tac": usual_tac}, {})
+    controls |= {"effort": 1.2} if not closed_years and choose(True, False) else {"tac": controls.get("tac", usual_tac)}
+    smallest = min(stock["growth"]["linf"] for stock in model["stocks"].values())
+    controls |= choose({}, {"min_size": lambda data: smallest * (0.1 + 0.1 * np.arange(data.replicates))})
+    controls |= (
+        choose({}, {"closed": lambda data: {"inshore": np.arange(data.replicates) > 0}}) if "regions" in model else {}
+    )
+    return Study(model, tables, scenario, controls)
 
 
 @dataclass(frozen=True)
@@ -195,8 +227,10 @@ def check_study(study):
     check_statistics(results, table, kinds)
     assert ("low_bmsy" in kinds) == (results["ssb_msy"] < 0.05 * results["ssb0"]).any()
     check_the_join(outlook, plan)
-    check_reference_points(outlook, experiment.plan("base", 0, at_fmsy=True))
-    check_the_twins(plan, experiment.managers[:2])
+    check_reference_points(outlook)
+    check_the_twins(plan, [*experiment.managers[:2], Manager("controls", Given(study.controls))])
+    check_controls(outlook, study.controls)
+    check_dynamic_ssb0(results, outlook)
     check_streams(plan, experiment, results)
     check_lanes(outlook, plan, experiment.managers[2])
     lags = {series: index["lag"] for series, index in study.model["indices"].items()}
@@ -206,24 +240,27 @@ def check_study(study):
 def check_catches(results, outlook):
     for name in ("tac", "catch", "ssb", "recruitment", "fishing"):
         assert np.isfinite(results[name]).all() and (results[name] >= 0).all(), name
-    caught, tac, is_short = (
-        results["catch"].sum("stock").values,
-        results["tac"].values,
-        results["shortfall"].values == 1,
-    )
+    assert not results["catch"].sel(procedure="no-fishing").any()
+    spec, tac, is_short = outlook.om.spec, results["tac"].values, results["shortfall"].values == 1
+    if spec.has_bycatch:
+        return  # check_controls has the catch by fleet
+    caught = (results["catch"] + results["discards"] * (spec.tac_counts == "removals")).sum("stock").values
     np.testing.assert_allclose(caught[~is_short], tac[~is_short], rtol=1e-8)
     assert (caught[is_short] < tac[is_short]).all()
-    cap = outlook.msy_rule.max_fishing
+    cap = outlook.steady_fishery.rule.max_fishing
     heaviest = results["fishing"].max("stock").values
     assert heaviest.max() <= cap * (1 + 1e-12)
     is_there = (results["ssb"] > 1e-40 * results["ssb0"]).all("stock").values
-    np.testing.assert_allclose(heaviest[is_short & is_there], cap, rtol=1e-9)  # nothing else may stop a fleet
-    assert not results["catch"].sel(procedure="no-fishing").any()
+    if not any(stock.mean_f_ages for stock in spec.stocks.values()):
+        np.testing.assert_allclose(heaviest[is_short & is_there], cap, rtol=1e-9)  # nothing else may stop a fleet
 
 
 def check_statistics(results, table, kinds):
     """A statistic is missing only with a caution, and never has a value where its reference point has none."""
     blank = table[table["value"].isna()]
+    lacks_effort = blank["statistic"] == "mean_effort"  # of a fleet that did not fish in the last year
+    assert "missing_statistic" in kinds or not lacks_effort.any()
+    blank = blank[~lacks_effort]
     assert set(blank["statistic"]) <= {"final_ssb_msy", "min_ssb_msy", "recovery_year", "p_green"}
     assert blank.empty or kinds & {"no_msy", "fmsy_on_cap"}
     without_msy = table["stock"].isin(results["stock"].values[np.isnan(results["msy"].values)])
@@ -245,46 +282,88 @@ def check_the_join(outlook, plan):
     for position, (name, stock) in enumerate(om.spec.stocks.items()):
         ssb = dict(zip(om.spec.year_list.tolist(), om.history.ssb[:, position], strict=True))
         ssb |= dict(zip(run.years, run.ssb[name][:, 0], strict=True))
-        parents = np.array([ssb.get(year - lag, om.history.ssb[0, position]) for year in run.years])
+        parents = np.array([ssb.get(year - lag, om.history.parents[0, position]) for year in run.years])
         depletion, steepness = parents / stock.ssb0.value, stock.recruitment.steepness.value
-        if stock.recruitment.form == "ricker":
+        if stock.recruitment.form == "hockey_stick":
+            relative = np.minimum(depletion / stock.recruitment.breakpoint.value, 1)
+        elif stock.recruitment.form == "ricker":
             relative = depletion * (5 * steepness) ** (1.25 * (1 - depletion))
         else:
             relative = 4 * steepness * depletion / (1 - steepness + (5 * steepness - 1) * depletion)
         np.testing.assert_allclose(run.recruitment[name][:, 0], om.population.curve.r0[position] * relative, rtol=1e-9)
 
 
-def check_reference_points(outlook, plan):
+def check_reference_points(outlook):
     """Each equilibrium is shown to be one by a year of the kernel. None yields more than MSY, and FMSY yields that."""
-    points, step, om = outlook.reference_points, plan.steps[-1], outlook.om
-    step = replace(step, shares=np.ones(len(om.spec.stocks)))
-    year, cap = step.conditions, step.rule.max_fishing
-    rates = [*np.geomspace(1e-4, 1, 25) * cap]
-    for f_msy in points.f_msy[~np.isnan(points.f_msy)]:
-        rates += [f_msy, f_msy * 0.99, min(f_msy * 1.01, cap)]
-    for rate in rates:
-        fishing = (rate * year.pattern.selectivity.sum(axis=0)).reshape(year.mortality.shape)
+    biology = outlook.future.biology
+    averaged = biology.model_copy(update={"mean": biology.mean or biology.resample, "resample": None})
+    future = outlook.future.model_copy(update={"biology": averaged})
+    points, om = outlook.reference_points, outlook.om
+    step = make_plan(replace(outlook, future=future), {}, Reference()).steps[-1]
+    year, highest = step.conditions, outlook.steady_fishery.highest_rates
+    is_managed = np.array([line.kind == "effort" for line in step.lines])
+    best = np.nan_to_num(points.rate)
+    most = np.divide(highest, best, out=np.ones(len(best)), where=best > 0)
+    # The step has FMSY in it, so these are multiples of that.
+    for multiples in [
+        *np.outer(np.geomspace(1e-4, 1, 25), most),
+        0 * most + 0.99,
+        np.minimum(1.01, most),
+        0 * most + 1,
+    ]:
+        unit_rates = np.where(is_managed, om.population.unit_stocks @ multiples, 1)
+        fishing = (unit_rates @ year.pattern.selectivity).reshape(year.mortality.shape)
+        if fishing.max() > step.rule.max_fishing * (1 + 1e-12):
+            return  # the bycatch alone is past the cap
         numbers = equilibrium_numbers(NUMPY, step.rule, year, fishing)
-        ssb = (numbers * year.fecundity).sum(axis=(1, 2, 3))
-        is_alive = ssb > 1e-9 * year.curve.ssb0
+        ssb = spawning_biomass(NUMPY, step.rule, numbers, year, fishing)
+        is_alive = ssb > 1e-9 * year.curve.ssb0  # `equilibrium_numbers` has a floor, which a steepness of 1 can reach
         start = State(numbers * (np.arange(numbers.shape[-1]) > 0), np.tile(ssb[:, None], om.spec.ages[0]))
         engine = KernelPopulation(start, 1)
         for _ in range(2):
-            outcome = engine.advance(step, np.ones((len(ssb), 1)), np.array([rate]))
+            outcome = engine.advance(step, None, np.ones((len(ssb), 1)), Orders(unit_rates[:, None]), with_details=True)
+        counted = (outcome.details.counted[:, 0] * is_managed) @ om.population.unit_stocks
         np.testing.assert_allclose(outcome.ssb[is_alive, 0], ssb[is_alive], rtol=1e-8)
-        assert (outcome.catch[is_alive, 0] <= points.msy[is_alive] * (1 + 1e-8)).all()
-        at_fmsy = (
-            points.f_msy == rate
-        ) & is_alive  # `equilibrium_numbers` has a floor, which a steepness of 1 can reach
-        np.testing.assert_allclose(outcome.catch[at_fmsy, 0], points.msy[at_fmsy], rtol=1e-8)
-        np.testing.assert_allclose(outcome.ssb[at_fmsy, 0], points.ssb_msy[at_fmsy], rtol=1e-8)
+        assert (counted[is_alive] <= np.nan_to_num(points.msy[is_alive]) * (1 + 1e-8)).all()
+    has_msy = is_alive & (best > 0)
+    for found, point in (
+        (counted, points.msy),
+        (outcome.ssb[:, 0], points.ssb_msy),
+        (outcome.fishing[:, 0], points.f_msy),
+    ):
+        np.testing.assert_allclose(found[has_msy], point[has_msy], rtol=1e-8)
+
+
+def check_controls(outlook, controls):
+    """No quota or effort is passed, and a quota is met unless the year is flagged."""
+    future = outlook.future.model_copy(update={"effort_sd": 0})
+    plan = make_plan(replace(outlook, future=future, with_details=True), {})
+    run, spec = project(plan, Manager("controls", Given(controls)), 1, range(3)).trajectories, outlook.om.spec
+    managed = [name for name, fleet in spec.fleets.items() if not fleet.bycatch]
+    np.testing.assert_allclose(sum(run.fleet_catch.values()), run.total_catch, rtol=1e-10, atol=1e-200)
+    assert all((discards >= 0).all() for discards in run.discards.values())
+    for fleet in managed if "effort" in controls else ():
+        assert (run.effort[fleet] <= controls["effort"] * (1 + 1e-10)).all()
+    if "tac" in controls and spec.tac_counts == "landings":
+        landed = sum(run.fleet_catch[fleet] for fleet in managed)
+        assert (landed <= run.tac * (1 + 1e-8)).all()
+        np.testing.assert_allclose(landed[~run.shortfall], run.tac[~run.shortfall], rtol=1e-8)
+
+
+def check_dynamic_ssb0(results, outlook):
+    """It is the same under any procedure, and is the stock itself if that has never been fished."""
+    dynamic = results["dynamic_ssb0"]
+    np.testing.assert_allclose(dynamic, np.broadcast_to(dynamic.isel(procedure=0), dynamic.shape), rtol=1e-10)
+    starts_unfished = not any(stock.initial_rate or stock.initial_numbers for stock in outlook.om.spec.stocks.values())
+    if starts_unfished and not outlook.om.model.data.catches.any():
+        np.testing.assert_allclose(dynamic.isel(procedure=0), results["ssb"].sel(procedure="no-fishing"), rtol=1e-9)
 
 
 def check_the_twins(plan, managers):
     for manager in managers:
         fast = project(plan, manager, 3, range(3)).trajectories
         plain = project(plan, manager, 3, range(3), engine=ArrayPopulation).trajectories
-        for name in ("catch", "ssb", "recruitment", "fishing", "index"):
+        for name in ("catch", "ssb", "recruitment", "fishing", "index", "dynamic_ssb0", "fleet_catch"):
             for key, values in getattr(fast, name).items():
                 np.testing.assert_allclose(values, getattr(plain, name)[key], rtol=1e-10, atol=1e-80, err_msg=name)
 

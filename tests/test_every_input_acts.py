@@ -129,7 +129,7 @@ def key_changes(table):
                 yield path, REMOVED
 
 
-@pytest.mark.parametrize("make", [every_key.parametric, every_key.tabulated])
+@pytest.mark.parametrize("make", [every_key.parametric, every_key.tabulated, every_key.discarding])
 def test_every_key_of_a_model(study, caplog, make):
     model, tables = make()
     write(study, model, tables)
@@ -143,7 +143,7 @@ def test_every_key_of_a_model(study, caplog, make):
     assert [path for path, _ in silent if path[:4] != ("axes", "size", "huge", "stocks")] == []
 
 
-@pytest.mark.parametrize("make", [every_key.parametric, every_key.tabulated])
+@pytest.mark.parametrize("make", [every_key.parametric, every_key.tabulated, every_key.discarding])
 def test_every_column_of_a_table(study, caplog, make):
     model, tables = make()
     write(study, model, tables)
@@ -224,12 +224,31 @@ def test_every_key_of_a_scenario(study, caplog, half):
     assert silent == []
 
 
+def test_every_key_of_a_scenario_with_controls(study, caplog):
+    write(study, *every_key.discarding())
+    write_rule(study, "return mse.Advice(mse.Controls(tac={'cod': 10, 'ling': 40}, effort=1.5, closed='north'))")
+    scenario, path_of_file = tomllib.loads(every_key.CONTROLLED), study / "scenario.toml"
+    path_of_file.write_text(every_key.CONTROLLED)
+    watcher, silent = Watcher(caplog, results_of_a_run), []
+    for path, value in key_changes(scenario):
+        path_of_file.write_text(tomli_w.dumps(changed(scenario, path, value)))
+        if not watcher.sees_a_change():
+            silent.append((path, value))
+    # These name all that there are, which is their default.
+    assert silent == [
+        (("trials", "resampled", "bycatch", "fleets"), REMOVED),
+        (("trials", "partly", "recruitment_correlation", "stocks"), REMOVED),
+    ]
+
+
 def test_a_setting_added_to_a_scenario_that_cannot_use_it(study, caplog):
     write(study, *every_key.plain())
     plain, full = tomllib.loads(every_key.ONE_RUN), tomllib.loads(every_key.SCENARIO)
     additions = [(("future", key), value) for key, value in full["future"].items()]
     additions += [(("check", "gears"), full["check"]["gears"]), (("parameter_uncertainty",), True)]
     additions += [(("future", "stock_share"), {"factor": 2, "stocks": "cod"}), (("future", "recruitment"), {"ramp": 3})]
+    additions += [(("future", key), value) for key, value in tomllib.loads(every_key.CONTROLLED)["future"].items()]
+    additions += [(("future", "resample_recruitment"), [2015, 2019])]
     additions += [(("models",), {"name": "model", "weight": 2})]
     watcher, silent = Watcher(caplog, results_of_a_run), []
     for path, value in additions:
@@ -280,7 +299,8 @@ def written_keys(part):
 
 def test_no_key_or_column_lacks_a_case(study, monkeypatch):
     """If this fails, add the new key or column to tests/every_key.py."""
-    written = set(written_keys(ScenarioSpec.model_validate(tomllib.loads(every_key.SCENARIO))))
+    specs = [ScenarioSpec.model_validate(tomllib.loads(text)) for text in (every_key.SCENARIO, every_key.CONTROLLED)]
+    written = set(written_keys(specs))
     read_table, asked_for, given = series_tables.read_table, set(), set()
 
     def watched(path, columns, **options):
@@ -289,7 +309,7 @@ def test_no_key_or_column_lacks_a_case(study, monkeypatch):
 
     for module in (series_tables, population_data, observation_data):
         monkeypatch.setattr(module, "read_table", watched)
-    for model, tables in (every_key.parametric(), every_key.tabulated()):
+    for model, tables in (every_key.parametric(), every_key.tabulated(), every_key.discarding()):
         write(study, model, tables)
         written |= set(written_keys(load_models("model")[0].spec))
         given |= {(name, column) for name, rows in tables.items() for column in pd.DataFrame(rows)}

@@ -1,4 +1,4 @@
-"""Two cases from the comparison of assessment models by Li et al. (2021), and a real stock, as ordinary files."""
+"""Two cases from Li et al. (2021), five of openMSE, and a real stock, as ordinary files."""
 
 import os
 from pathlib import Path
@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from validation import saithe
+from validation import openmse, saithe
 from validation.outside import CASES, conditioned_errors, replayed
 
 FOLDER = Path(os.environ.get("MSE_OUTSIDE_DATA", "")) / "li-2021"
@@ -36,3 +36,11 @@ def test_north_sea_saithe_from_plain_starts(tmp_path):
     source = FOLDER.parent / "stocks" / "north-sea-saithe"
     found = saithe.compared(source, tmp_path, next(iter(saithe.MODELS.values())))
     assert found["SSB"] < 0.15 and found["mean F"] < 0.2
+
+
+@pytest.mark.parametrize("case", openmse.CASES)
+def test_a_run_of_openmse(tmp_path, case):
+    source = FOLDER.parent / "openmse" / case
+    assert openmse.trajectory_error(source, tmp_path, "removals") < 1e-8
+    assert openmse.trajectory_error(source, tmp_path, "landings") < 1e-8
+    assert openmse.reference_point_error(source, tmp_path) < 1e-6

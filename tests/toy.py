@@ -1,6 +1,7 @@
 """A small fishery whose parameters are all fixed, so that tests can project it without fitting anything."""
 
 import copy
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -108,3 +109,23 @@ def write_rule(folder, body, name="rule", fields=""):
 
 def append(path, text):
     path.write_text(path.read_text() + text)
+
+
+def write_at_age(folder, **columns):
+    """For the toy's ages 0 to 8. Each column is a function of the age and the year."""
+    rows = [
+        {"year": year, "age": age} | {name: of(age, year) for name, of in columns.items()}
+        for year in YEARS
+        for age in range(9)
+    ]
+    pd.DataFrame(rows).to_csv(Path(folder) / "at_age.csv", index=False)
+
+
+@dataclass(frozen=True)
+class Given(mse.Procedure):
+    """The same controls in every year. A function among them is called with the observations."""
+
+    controls: dict
+
+    def advise(self, data):
+        return mse.Advice(mse.Controls(**{key: of(data) if callable(of) else of for key, of in self.controls.items()}))

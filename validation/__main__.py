@@ -11,7 +11,7 @@ import pandas as pd
 import mse
 from mse.files.paths import temporary_folder
 from mse.reporting.numbers import number
-from validation import figures, hake, outside, saithe, simulation_study
+from validation import figures, hake, openmse, outside, saithe, simulation_study
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
 
@@ -154,6 +154,7 @@ def outside_tables() -> Iterator[tuple[str, pd.DataFrame]]:
         return
     data = Path(os.environ["MSE_OUTSIDE_DATA"])
     yield "outside", outside.table(data / "li-2021", temporary_folder())
+    yield "openmse", openmse.table(data / "openmse", temporary_folder())
     yield "saithe", saithe.table(data / "stocks" / "north-sea-saithe", temporary_folder())
 
 

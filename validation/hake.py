@@ -1,5 +1,6 @@
 """Our hake results in long tables, each row with `ours` beside `published`."""
 
+import dataclasses
 import functools
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,6 @@ import mse
 from mse.conditioning.conditioned import OperatingModel
 from mse.conditioning.tables import numbers_moving
 from mse.files.library import find
-from mse.population.reference_points import reference_points
 
 AXES_2006 = ["M", "C", "H", "SR"]
 _OUR_NAMES = {
@@ -92,9 +92,11 @@ def catch_weights_2006() -> pd.DataFrame:
 
 
 def _msy_at_midyear_weights(om: OperatingModel) -> np.ndarray:
-    year, biologies = om.msy_conditions, om.population.biology.values()
+    year, biologies = om.steady_fishery.year, om.population.biology.values()
     by_weight = year.pattern.selectivity * np.ravel([biology.weight(0.5)[-1] for biology in biologies])
-    return reference_points(om.msy_rule, year._replace(pattern=year.pattern._replace(by_weight=by_weight))).msy
+    return dataclasses.replace(
+        om.steady_fishery, year=year._replace(pattern=year.pattern._replace(by_weight=by_weight))
+    ).msy.msy
 
 
 def likelihood_2006() -> pd.DataFrame:

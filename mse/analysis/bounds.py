@@ -87,7 +87,8 @@ def other_triggers(
     stocks = data["stock"].values.tolist()
     for year in range(int(data["year"][0]) - 1, int(data["year"][-1]) + 1):
         with np.errstate(all="ignore"):
-            taken = np.float64(sum(real("catch", stock, "", year) for stock in stocks)) / real("tac", "", "", year)
+            caught = np.float64(sum(real("catch", stock, "", year) for stock in stocks))
+            taken = (caught - np.nan_to_num(real("bycatch", "", "", year))) / real("tac", "", "", year)
         shared = {"year": year, "is_simulated": False}
         if taken == taken:
             yield shared | {

@@ -1,6 +1,7 @@
 """Percentiles of each projected variable, year by year."""
 
-from collections.abc import Iterator
+import json
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -8,26 +9,38 @@ import pandas as pd
 import xarray as xr
 
 from mse.analysis.quantiles import quantiles
+from mse.projection.trajectories import BY_FLEET, EXTRA_BY_STOCK
 from mse.runs.results import Results, as_dataset, recorded, years_at_a_time
 
 PERCENTILES = (2.5, 5, 12.5, 25, 50, 75, 87.5, 95, 97.5)
 COLUMNS = ["procedure", "variable", "stock", "series", "year", *(f"p{percent:g}" for percent in PERCENTILES)]
+_USUAL = ("tac", "catch", "ssb", "recruitment", "fishing", "index")
+ENVELOPED = (*_USUAL, *EXTRA_BY_STOCK, *BY_FLEET)
 THREADS = 2  # one reads while the other sifts
 
 
-def stored_series(data: xr.Dataset) -> Iterator[tuple[str, dict[str, str]]]:
-    """Each stored variable, with the labels that pick one of its series through time."""
+def stored_series(data: xr.Dataset, variables: Iterable[str] | None = None) -> Iterator[tuple[str, dict[str, str]]]:
+    """Each stored variable, with the labels that pick one of its series through time.
+
+    By default, those that the run has envelopes of.
+    """
     stocks = data["stock"].values.tolist()
-    for variable in (name for name in ("tac", "catch", "ssb", "recruitment", "fishing", "index") if name in data):
+    if variables is None:
+        variables = [*_USUAL, *json.loads(data.attrs.get("more_envelopes", "[]"))]
+    for variable in (name for name in variables if name in data.data_vars and name in ENVELOPED):
         if variable == "index":
             pairs = [{key: entry[key] for key in ("stock", "series")} for entry in recorded(data, "series")]
-            yield from (
-                (variable, pair) for pair in pairs if pair["stock"] in stocks and pair["series"] in data["series"]
-            )
+            labels = [pair for pair in pairs if pair["stock"] in stocks and pair["series"] in data["series"]]
+        elif variable in BY_FLEET:
+            labels = [{"fleet": fleet} for fleet in data["fleet"].values.tolist()]
         else:
-            yield from (
-                (variable, labels) for labels in ([{}] if variable == "tac" else [{"stock": s} for s in stocks])
-            )
+            labels = [{}] if variable == "tac" else [{"stock": stock} for stock in stocks]
+        yield from ((variable, of_series) for of_series in labels)
+
+
+def as_columns(labels: dict[str, str]) -> dict[str, str]:
+    """In the table of envelopes, a fleet stands in the column `series`."""
+    return {"stock": labels.get("stock", ""), "series": labels.get("series", labels.get("fleet", ""))}
 
 
 def unread(data: xr.Dataset, variable: str, year: slice | int | None = None, /, **labels: object) -> xr.Variable:
@@ -40,14 +53,15 @@ def pick(data: xr.Dataset, variable: str, year: slice | int | None = None, /, **
     return unread(data, variable, year, **labels).values
 
 
-def envelopes(results: Results, *, workers: int = THREADS) -> pd.DataFrame:
+def envelopes(results: Results, *, workers: int = THREADS, variables: Iterable[str] | None = None) -> pd.DataFrame:
     """The table of envelopes.csv, for the one trial that `results` holds. A year with no index has no row."""
     data = as_dataset(results)
     weights, years, step = data["weight"].values, data["year"].values, years_at_a_time(data)
+    series = list(stored_series(data, variables))
     pieces = [
         (procedure, variable, labels, first)
         for procedure in data["procedure"].values.tolist()
-        for variable, labels in stored_series(data)
+        for variable, labels in series
         for first in range(0, len(years), step)
     ]
 
@@ -55,8 +69,8 @@ def envelopes(results: Results, *, workers: int = THREADS) -> pd.DataFrame:
         procedure, variable, labels, first = piece
         part = unread(data, variable, slice(first, first + step), procedure=procedure, **labels)
         values = part.values if step > 1 else part
-        names = [procedure, variable, labels.get("stock", ""), labels.get("series", "")]
-        by_year = (quantiles(values[..., at], weights, np.divide(PERCENTILES, 100)) for at in range(values.shape[-1]))
+        names = [procedure, variable, *as_columns(labels).values()]
+        by_year = (quantiles(values[..., row], weights, np.divide(PERCENTILES, 100)) for row in range(values.shape[-1]))
         return [
             [*names, year, *found] for year, found in zip(years[first:], by_year, strict=False) if found[0] == found[0]
         ]

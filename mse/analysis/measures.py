@@ -1,6 +1,6 @@
 """The built-in performance statistics. Each turns some years of a block into one value for each replicate.
 
-A measure gives an array for the whole fishery, or a dict of them by stock. The formulas are in docs/statistics.md.
+A measure gives an array for the whole fishery, or a dict by stock or fleet. The formulas are in docs/statistics.md.
 """
 
 from collections.abc import Callable
@@ -23,6 +23,7 @@ class Measure(NamedTuple):
     better: Literal["higher", "lower"] | None
     summary: Literal["median", "mean"] = "median"
     options: tuple[str, ...] = ()
+    needs_details: bool = False
 
 
 def mean_over_years(values: np.ndarray) -> np.ndarray:
@@ -44,17 +45,25 @@ def tac_changes(run: Trajectories) -> np.ndarray:
 def _reference(run: Trajectories, stock: str, entry: StatisticEntry) -> np.ndarray | float:
     if isinstance(entry.relative_to, int):
         return run.ssb_in(stock, entry.relative_to)
-    return getattr(run.benchmarks, entry.relative_to or "ssb0")[stock]
+    return run.point(entry.relative_to or "ssb0", stock)
+
+
+def _relative_ssb(run: Trajectories, stock: str, entry: StatisticEntry) -> np.ndarray:
+    return run.ssb[stock] / _reference(run, stock, entry)
 
 
 def risk_limit(entry: StatisticEntry) -> float:
-    return entry.limit or (DEFAULT_LIMIT if entry.relative_to in (None, "ssb0") else 1.0)
+    return entry.limit or (DEFAULT_LIMIT if entry.relative_to in (None, "ssb0", "dynamic_ssb0", "yearly_ssb0") else 1.0)
 
 
 def _by_stock(
     of: Callable[[Trajectories, str, StatisticEntry], np.ndarray],
 ) -> Callable[[Trajectories, StatisticEntry], ByStock]:
     return lambda run, entry: {stock: of(run, stock, entry) for stock in entry.stocks or run.ssb}
+
+
+def _by_fleet(of: Callable[[Trajectories, str], np.ndarray]) -> Callable[[Trajectories, StatisticEntry], ByStock]:
+    return lambda run, entry: {fleet: of(run, fleet) for fleet in run.effort if fleet in (entry.fleets or [fleet])}
 
 
 def _catch(run: Trajectories, entry: StatisticEntry) -> np.ndarray:
@@ -64,7 +73,8 @@ def _catch(run: Trajectories, entry: StatisticEntry) -> np.ndarray:
 
 def _unless_missing(reference: np.ndarray | float, values: np.ndarray) -> np.ndarray:
     """A comparison with a reference that does not exist is missing, and not false."""
-    return np.where(np.isnan(reference), np.nan, values) if np.isnan(reference).any() else values
+    is_missing = np.isnan(reference).any(axis=0) if np.ndim(reference) == 2 else np.isnan(reference)
+    return np.where(is_missing, np.nan, values) if is_missing.any() else values
 
 
 def _below_limit(run: Trajectories, stock: str, entry: StatisticEntry) -> np.ndarray:
@@ -77,17 +87,37 @@ def _recovery_year(run: Trajectories, stock: str, entry: StatisticEntry) -> np.n
         run, stock, entry.model_copy(update={"relative_to": entry.relative_to or "ssb_msy"})
     )
     year = np.full(run.tac.shape[1], np.inf)
+    has_recovered = run.ssb[stock] >= target
     for row in reversed(range(len(run.years))):
-        year[run.ssb[stock][row] >= target] = run.years[row]
+        year[has_recovered[row]] = run.years[row]
     return _unless_missing(target, year)
 
 
-def _green(run: Trajectories, stock: str, _: StatisticEntry) -> np.ndarray:
-    is_stocked = run.ssb[stock] >= run.benchmarks.ssb_msy[stock] * (1 - _ROUNDING)
+def _fished_lightly(run: Trajectories, stock: str, point: str) -> np.ndarray:
     # Fishing cannot go past the cap. So where FMSY is the cap, only a rate below it counts.
-    margin = np.where(run.benchmarks.on_cap.get(stock, False), -_ROUNDING, _ROUNDING)
-    is_fished_lightly = run.fishing[stock] <= run.benchmarks.f_msy[stock] * (1 + margin)
-    return _unless_missing(run.benchmarks.f_msy[stock], (is_stocked & is_fished_lightly).mean(axis=0))
+    margin = np.where(run.benchmarks.on_cap.get(stock, False) & (point == "f_msy"), -_ROUNDING, _ROUNDING)
+    return run.fishing[stock] <= run.point(point, stock) * (1 + margin)
+
+
+def _green(run: Trajectories, stock: str, entry: StatisticEntry) -> np.ndarray:
+    biomass = _reference(run, stock, entry.model_copy(update={"relative_to": entry.relative_to or "ssb_msy"}))
+    point = entry.fishing_relative_to or "f_msy"
+    is_green = (run.ssb[stock] >= biomass * (1 - _ROUNDING)) & _fished_lightly(run, stock, point)
+    return _unless_missing(biomass + run.point(point, stock), is_green.mean(axis=0))
+
+
+def _overfishing(run: Trajectories, stock: str, entry: StatisticEntry) -> np.ndarray:
+    point = str(entry.relative_to or "f_msy")
+    return _unless_missing(run.point(point, stock), (~_fished_lightly(run, stock, point)).mean(axis=0))
+
+
+def _mean_f(run: Trajectories, stock: str, entry: StatisticEntry) -> np.ndarray:
+    return mean_over_years(run.fishing[stock] / (run.point(str(entry.relative_to), stock) if entry.relative_to else 1))
+
+
+def _discard_share(run: Trajectories, stock: str, _: StatisticEntry) -> np.ndarray:
+    discards = mean_over_years(run.discards[stock])
+    return discards / np.maximum(discards + mean_over_years(run.catch[stock]), 1e-300)
 
 
 def _spans_the_years(is_observed: np.ndarray) -> bool:
@@ -120,6 +150,7 @@ def _relative_index(run: Trajectories, entry: StatisticEntry) -> ByStock:
 
 
 _LEVEL, _RISK = ("stocks", "relative_to"), ("stocks", "relative_to", "limit")
+OF_FISHING = ("mean_f", "p_overfishing")  # their `relative_to` is a fishing rate
 MEASURES = {
     "mean_tac": Measure(lambda run, _: mean_over_years(run.tac), "Mean TAC", "mass", "higher"),
     "min_tac": Measure(lambda run, _: run.tac.min(axis=0), "Lowest TAC", "mass", "higher"),
@@ -139,14 +170,14 @@ MEASURES = {
         lambda run, _: run.shortfall.mean(axis=0), "TAC not caught", "share of years", "lower", "mean"
     ),
     "final_ssb": Measure(
-        _by_stock(lambda run, stock, e: run.ssb[stock][-1] / _reference(run, stock, e)),
+        _by_stock(lambda run, stock, e: _relative_ssb(run, stock, e)[-1]),
         "Final SSB / {reference}",
         "ratio",
         "higher",
         options=_LEVEL,
     ),
     "min_ssb": Measure(
-        _by_stock(lambda run, stock, e: run.ssb[stock].min(axis=0) / _reference(run, stock, e)),
+        _by_stock(lambda run, stock, e: _relative_ssb(run, stock, e).min(axis=0)),
         "Lowest SSB / {reference}",
         "ratio",
         "higher",
@@ -154,7 +185,50 @@ MEASURES = {
     ),
     "recovery_year": Measure(_by_stock(_recovery_year), "Year of recovery", "year", "lower", options=_RISK),
     "relative_index": Measure(_relative_index, "Relative {series}", "ratio", "higher", options=(*_LEVEL, "series")),
-    "p_green": Measure(_by_stock(_green), "Green Kobe quadrant", "probability", "higher", "mean", ("stocks",)),
+    "p_green": Measure(
+        _by_stock(_green), "Green Kobe quadrant", "probability", "higher", "mean", (*_LEVEL, "fishing_relative_to")
+    ),
+    "mean_f": Measure(_by_stock(_mean_f), "Mean F{over_rate}", "ratio", "lower", options=_LEVEL),
+    "p_overfishing": Measure(_by_stock(_overfishing), "F above {rate}", "probability", "lower", "mean", _LEVEL),
+    "stock_catch": Measure(
+        _by_stock(lambda run, stock, _: mean_over_years(run.catch[stock])),
+        "Mean catch",
+        "mass",
+        "higher",
+        options=("stocks",),
+    ),
+    "fleet_catch": Measure(
+        _by_fleet(lambda run, fleet: mean_over_years(run.fleet_catch[fleet])),
+        "Mean catch",
+        "mass",
+        "higher",
+        options=("fleets",),
+        needs_details=True,
+    ),
+    "mean_effort": Measure(
+        _by_fleet(lambda run, fleet: mean_over_years(run.effort[fleet])),
+        "Mean effort / last year's",
+        "ratio",
+        None,
+        options=("fleets",),
+        needs_details=True,
+    ),
+    "mean_discards": Measure(
+        _by_stock(lambda run, stock, _: mean_over_years(run.discards[stock])),
+        "Mean dead discards",
+        "mass",
+        "lower",
+        options=("stocks",),
+        needs_details=True,
+    ),
+    "discard_share": Measure(
+        _by_stock(_discard_share),
+        "Dead discards / removals",
+        "fraction",
+        "lower",
+        options=("stocks",),
+        needs_details=True,
+    ),
     "risk1": Measure(
         _by_stock(lambda *given: _below_limit(*given).mean(axis=0)),
         "Risk 1: SSB < {limit}",

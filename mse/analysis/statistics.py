@@ -1,19 +1,22 @@
 """The statistics that a scenario asks for: the standard set, its changes to them, and users' own functions."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mse.analysis.measures import MEASURES, Measure, risk_limit
+from mse.analysis.measures import MEASURES, OF_FISHING, Measure, risk_limit
+from mse.analysis.point_names import check_point
 from mse.errors import InputError, suggest
 from mse.files.paths import user_path
 from mse.files.user_code import describe, run_file
 from mse.projection.trajectories import Trajectories
 from mse.runs.statistic_labels import SEPARATOR
-from mse.specs.scenario import ScenarioSpec, StatisticEntry
+from mse.specs.model import ModelSpec
+from mse.specs.points import DYNAMIC, title_of
+from mse.specs.scenario import Kobe, ScenarioSpec, StatisticEntry
 
 UserStatistic = Callable[[Trajectories], Any]
 _STANDARD: dict[str, dict[str, Any]] = {
@@ -24,7 +27,7 @@ _STANDARD: dict[str, dict[str, Any]] = {
     "min_ssb_msy": {"measure": "min_ssb", "relative_to": "ssb_msy"},
     **{name: {} for name in ("recovery_year", "p_green", "risk1", "risk2", "risk3")},
 }
-_OPTIONS = ("stocks", "relative_to", "limit", "series")
+_OPTIONS = ("stocks", "fleets", "relative_to", "fishing_relative_to", "limit", "series")
 
 
 class Statistic(NamedTuple):
@@ -39,18 +42,33 @@ class Statistic(NamedTuple):
             return MEASURES[self.entry.measure or ""]
         return Measure(lambda run, _: _call_users_function(function, run), "", "", None)
 
+    @property
+    def points(self) -> list[str]:
+        """The reference points that it needs. A user's function may need the dynamic SSB0."""
+        named = (self.entry.relative_to, self.entry.fishing_relative_to, self.function and DYNAMIC)
+        return [name for name in named if isinstance(name, str)]
+
+    @property
+    def needs_details(self) -> bool:
+        return self.function is not None or self.measure.needs_details
+
     def describe(self, name: str, mass: str) -> dict[str, Any]:
         entry, measure = self.entry, self.measure
-        reference = {None: "K", "ssb0": "K", "ssb_msy": "BMSY"}.get(entry.relative_to, f"SSB {entry.relative_to}")  # type: ignore[arg-type]
+        point = entry.relative_to
+        reference = f"SSB {point}" if isinstance(point, int) else title_of(point or "ssb0")
+        rates = {"rate": reference if point else "FMSY", "over_rate": f" / {reference}" if point else ""}
+        others = [point for point in self.points if point not in ("ssb0", "ssb_msy", "f_msy") and not self.function]
         limit = reference if risk_limit(entry) == 1 else f"{risk_limit(entry):g} {reference}"
         return {
-            "title": entry.title or measure.title.format(reference=reference, limit=limit, series=entry.series) or name,
+            "title": entry.title
+            or measure.title.format(reference=reference, limit=limit, series=entry.series, **rates)
+            or name,
             "units": mass if measure.units == "mass" else measure.units,
             "summary": entry.summary or measure.summary,
             "better": entry.better or measure.better,
             "years": self.years,
             "measure": entry.measure or entry.function,
-        }
+        } | ({"other_points": others} if others else {})
 
 
 class Statistics:
@@ -98,6 +116,7 @@ def _call_users_function(function: UserStatistic, run: Trajectories) -> dict[str
     watched: Any = {
         name: _WatchedPoints(getattr(run.benchmarks, name), lacking) for name in ("msy", "ssb_msy", "f_msy")
     }
+    watched["points"] = {name: _WatchedPoints(points, lacking) for name, points in run.benchmarks.points.items()}
     given = function(replace(run, benchmarks=run.benchmarks._replace(**watched)))
     found = {}
     for stock, values in (given if isinstance(given, dict) else {"": given}).items():
@@ -147,7 +166,7 @@ def _user_function(reference: str, folder: Path) -> tuple[UserStatistic, str]:
 
 
 def _checked_entry(
-    name: str, entry: StatisticEntry, years: range, window: tuple[int, int], stocks: Collection[str]
+    name: str, entry: StatisticEntry, years: range, window: tuple[int, int], models: Sequence[ModelSpec], kobe: Kobe
 ) -> Statistic:
     if not entry.function:
         entry = entry.model_copy(update={"measure": entry.measure or name})
@@ -160,9 +179,19 @@ def _checked_entry(
             entry.function or option not in MEASURES[entry.measure or ""].options
         ):
             raise InputError(f"`{option}` does not apply to {entry.measure or 'a function'}.")
-    for stock in entry.stocks or ():
-        if stock not in stocks:
-            raise InputError(f"there is no stock '{stock}'. {suggest(stock, stocks)}")
+    fleets = list(dict.fromkeys(fleet for model in models for fleet in model.fleets))
+    for kind, names, known in (("stock", entry.stocks, models[0].stocks), ("fleet", entry.fleets, fleets)):
+        for unknown in (one for one in names or () if one not in known):
+            raise InputError(f"there is no {kind} '{unknown}'. {suggest(unknown, known)}")
+    if entry.relative_to is not None and (isinstance(entry.relative_to, str) or entry.measure in OF_FISHING):
+        check_point(
+            "relative_to", str(entry.relative_to), models, "fishing" if entry.measure in OF_FISHING else "biomass"
+        )
+    if entry.fishing_relative_to:
+        check_point("fishing_relative_to", entry.fishing_relative_to, models, "fishing")
+    if entry.measure == "p_green":
+        points = {"relative_to": kobe.biomass, "fishing_relative_to": kobe.fishing}
+        entry = entry.model_copy(update={key: getattr(entry, key) or point for key, point in points.items()})
     if entry.measure == "risk3" and entry.summary == "median":
         raise InputError("risk3 is a probability, so its summary is the mean.")
     first, last = entry.years or window
@@ -171,11 +200,29 @@ def _checked_entry(
     return Statistic(entry, (first, last))
 
 
+def _of_the_fleets(models: Sequence[ModelSpec], may_discard: bool) -> dict[str, dict[str, Any]]:
+    names = ["stock_catch"] if len(models[0].stocks) > 1 else []
+    names += ["fleet_catch"] if any(len(model.fleets) > 1 for model in models) else []
+    names += ["mean_effort", *(["mean_discards", "discard_share"] if may_discard else [])]
+    return {name: {} for name in names}
+
+
 def choose_statistics(
-    spec: ScenarioSpec, source: Path, years: range, stocks: Collection[str], extra: Mapping[str, UserStatistic]
+    spec: ScenarioSpec,
+    source: Path,
+    years: range,
+    models: Sequence[ModelSpec],
+    extra: Mapping[str, UserStatistic],
+    *,
+    is_detailed: bool = False,
+    may_discard: bool = False,
 ) -> tuple[Statistics, str]:
-    """The statistics, and a hash of the users' code behind them. An entry with a standard name changes that one."""
-    entries = {name: StatisticEntry(**settings) for name, settings in _STANDARD.items()}
+    """The statistics, and a hash of the users' code behind them. An entry with a standard name changes that one.
+
+    A run that `is_detailed` has more to its fishery than one TAC, and more standard statistics.
+    """
+    standard = _STANDARD | (_of_the_fleets(models, may_discard) if is_detailed else {})
+    entries = {name: StatisticEntry(**settings) for name, settings in standard.items()}
     for name, entry in spec.statistics.items():
         is_new = entry.measure or entry.function or name not in entries
         entries[name] = entry if is_new else entries[name].model_copy(update=entry.model_dump(exclude_none=True))
@@ -184,7 +231,7 @@ def choose_statistics(
         try:
             if SEPARATOR in name or not name:
                 raise InputError("a statistic's name cannot be empty or hold a colon.")
-            chosen[name] = _checked_entry(name, entry, years, window, stocks)
+            chosen[name] = _checked_entry(name, entry, years, window, models, spec.kobe)
             if entry.function:
                 function, digest = _user_function(entry.function, source.resolve().parent)
                 chosen[name] = chosen[name]._replace(function=function)

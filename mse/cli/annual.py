@@ -3,7 +3,7 @@
 import json
 import math
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from mse.cli import options
 from mse.cli.options import Out, argument, option
@@ -28,6 +28,10 @@ def advise(
         option("How late a series is. Without a model: 0 for a name with 'survey', else 1.", "SERIES=YEARS"),
     ] = None,
     first_year: Annotated[int | None, option("The year in which the rule first gave advice.", "Y")] = None,
+    control: Annotated[
+        list[str] | None,
+        option("One now in force, such as effort=0.8, tac.cod=500 or closed=north. Can be repeated.", "NAME=VALUE"),
+    ] = None,
     trust_units: Annotated[bool, option("Accept a TAC far from the recent catches.", None, "--trust-units")] = False,
     as_json: Annotated[bool, option("Print JSON.", None, "--json")] = False,
 ) -> None:
@@ -49,12 +53,30 @@ def advise(
         lags=options.single(options.pairs(lag, "--lag", "SERIES=YEARS", int), "--lag"),
         first_year=first_year,
         trust_units=trust_units,
+        controls=_controls(control or []),
     ).to_dict()
     if as_json:
         working = {name: value if math.isfinite(value) else None for name, value in advice["working"].items()}
-        print(json.dumps(advice | {"working": working}, indent=2))
+        no_tac = dict.fromkeys(("tac", "unconstrained")) if math.isnan(advice["tac"]) else {}
+        print(json.dumps(advice | no_tac | {"working": working}, indent=2))
     else:
         print_advice(advice)
+
+
+def _controls(texts: list[str]) -> Any:
+    from mse.management.controls import Controls
+
+    form = "in effort=0.8, tac.cod=500, min_size=40 or closed=north"
+    closed = [text.partition("=")[2].strip() for text in texts if text.partition("=")[0].strip() == "closed"]
+    others = [text for text in texts if text.partition("=")[0].strip() != "closed"]
+    found: dict[str, Any] = {"closed": closed} if closed else {}
+    for key, value in options.single(options.pairs(others, "--control", form, options.finite), "--control").items():
+        kind, _, name = key.partition(".")
+        is_clear = kind not in found or (name and isinstance(found[kind], dict))
+        if kind not in ("tac", "effort", "min_size") or not is_clear:
+            raise InputError(f"--control {key}: write it as {form}.")
+        found[kind] = {**found.get(kind, {}), name: value} if name else value
+    return Controls(**found) if found else None
 
 
 def check(

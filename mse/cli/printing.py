@@ -1,5 +1,6 @@
 """Results as plain text for the terminal."""
 
+import math
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import Any
 
 from mse.reporting.numbers import number, statistic_value
 
-_HEADLINE = ("mean_tac", "min_tac", "aav", "final_ssb_msy", "risk2", "shortfall")
+_HEADLINE = ("mean_tac", "min_tac", "aav", "final_ssb_msy", "risk2", "shortfall", "mean_effort", "mean_discards")
 
 
 def print_table(
@@ -35,7 +36,9 @@ def print_performance(path: Path, about: Mapping[str, Any]) -> None:
     table = pd.read_csv(path, dtype=str, keep_default_na=False)
     table = table[table["trial"] == table["trial"].iloc[0]]
     rows = []
-    for (name, stock), by_procedure in table[table["statistic"].isin(_HEADLINE)].groupby(
+    # Under controls the TAC may be far from the catch.
+    names = [*_HEADLINE, "mean_catch"] if "mean_effort" in about else _HEADLINE
+    for (name, stock), by_procedure in table[table["statistic"].isin(names)].groupby(
         ["statistic", "stock"], sort=False
     ):
         units, years = about[name]["units"], about[name]["years"]
@@ -49,7 +52,7 @@ def print_performance(path: Path, about: Mapping[str, Any]) -> None:
 
 def print_advice(advice: Mapping[str, Any]) -> None:
     """Entries such as `cod.slope` are set out with a column for each stock."""
-    print(f"{advice['procedure']}: the TAC for {advice['year']}")
+    print(f"{advice['procedure']}: the {'controls' if 'controls' in advice else 'TAC'} for {advice['year']}")
     by_year: dict[int, list[str]] = {}
     for name, year in advice["data_to"].items():
         by_year.setdefault(year, []).append(name)
@@ -67,14 +70,35 @@ def print_advice(advice: Mapping[str, Any]) -> None:
             digits=5,
         )
     rows = [[name, value] for name, value in advice["working"].items() if "." not in name]
-    rows += [[f"TAC for {advice['year'] - 1}", advice["previous_tac"]], ["Unconstrained TAC", advice["unconstrained"]]]
+    has_tac = not math.isnan(advice["tac"])
+    if has_tac:
+        rows += [
+            [f"TAC for {advice['year'] - 1}", advice["previous_tac"]],
+            ["Unconstrained TAC", advice["unconstrained"]],
+        ]
+        rows.append(["Limit that bound", advice["limit"] or "none"])
+    print_table(["", ""], [*rows, ["Review needed", "YES" if advice["review"] else "no"]], digits=6)
     change = f" ({advice['tac'] / advice['previous_tac'] - 1:+.1%})" if advice["previous_tac"] else ""
-    rows += [["Limit that bound", advice["limit"] or "none"], ["Review needed", "YES" if advice["review"] else "no"]]
-    print_table(["", ""], rows, digits=6)
-    print(f"\nTAC for {advice['year']}: {number(advice['tac'], 6)}{change}")
+    print(
+        f"\nTAC for {advice['year']}: {number(advice['tac'], 6)}{change}"
+        if has_tac
+        else f"\nNo TAC for {advice['year']}"
+    )
+    for name, value in advice.get("controls", {}).items():
+        if name != "tac":
+            print(_control_in_words(name, value))
     for note in advice["notes"]:
         print(f"Note: {note}")
     print_cautions(advice["cautions"])
+
+
+def _control_in_words(name: str, value: float) -> str:
+    kind, _, part = name.partition(".")
+    if kind == "closed":
+        return f"Region {part}: {'closed' if value else 'open'}"
+    title = {"tac": "TAC", "effort": "Effort", "min_size": "Minimum size"}[kind]
+    scale = " times that of the model's last year" if kind == "effort" else ""
+    return f"{title}{f' for {part}' if part else ''}: {number(value, 6)}{scale}"
 
 
 def print_cautions(cautions: Sequence[Mapping[str, str]]) -> None:

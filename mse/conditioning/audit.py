@@ -10,7 +10,7 @@ from mse.conditioning.uncertainty import Covariance
 from mse.data.arrays import SeriesKey
 from mse.files.cautions import Caution
 from mse.population.harvest import SOFT_KNEE
-from mse.population.history import initial_catches, run_history
+from mse.population.history import initial_catches, run_history, survival_residuals
 from mse.specs.model import ALL_STOCKS
 from mse.specs.parameters import Parameter
 from mse.specs.stock import Target
@@ -26,6 +26,7 @@ _ANOTHER_RATIO, _ANOTHER_GAP = 1.2, 0.03  # two depletions must differ by both
 _FEWEST_RESIDUALS = 4  # beyond those that the catchabilities use up
 _SMALLEST_ERROR = 0.05
 _NOISIER = 2.0  # the residuals' SD over the declared one
+_FAR_FROM_DISCARDS = 1.5  # in the log, whatever their error
 _YEARS_UNOBSERVED = 5
 _AGE_0_LEFT_OUT = 0.02  # of K
 
@@ -33,6 +34,7 @@ _AGE_0_LEFT_OUT = 0.02  # of K
 def audit_model(om: OperatingModel) -> list[Caution]:
     audits = (
         _catches,
+        _discards,
         _samples_without_catch,
         _targets,
         _undetermined,
@@ -61,7 +63,7 @@ def _catches(om: OperatingModel) -> Iterator[Caution]:
     recorded, errors = om.model.data.catches, om.population.catch_errors * om.layout.has_rates
     # A catch with a stated error is missed only by what lies beyond that error's reach.
     least = recorded * np.exp(-_CATCH_SDS * errors)
-    missed = np.where(errors > 0, np.maximum(least - om.history.landed, 0), recorded - om.history.landed)
+    missed = np.where(errors > 0, np.maximum(least - om.history.caught, 0), recorded - om.history.caught)
     share_missed = missed / np.maximum(recorded, 1e-300)
     for stock, is_of_stock in zip(om.spec.stocks, om.population.unit_stocks.T, strict=True):
         of_whole = (missed @ is_of_stock).sum() / max((recorded @ is_of_stock).sum(), 1e-300)
@@ -74,6 +76,19 @@ def _catches(om: OperatingModel) -> Iterator[Caution]:
         elif capped := _years_on_cap(om, stock):
             finding = f"the fishing of {stock} is at its cap in {_some(capped)}"
             yield Caution("past_cap", finding, stock=stock)
+
+
+def _discards(om: OperatingModel) -> Iterator[Caution]:
+    for (fleet, stock), data in om.model.data.discards.items():
+        residuals = np.log(data.values / om.evaluation.expected["discards", fleet, stock])[data.used > 0]
+        if not len(residuals):
+            continue
+        variance = data.sampling_variance.mean() + om.values[om.spec.fleets[fleet].discard_sd] ** 2
+        allowed = min(math.sqrt(variance) * max(_NOISIER, _CATCH_SDS / math.sqrt(len(residuals))), _FAR_FROM_DISCARDS)
+        if math.sqrt((residuals**2).mean()) > allowed:
+            finding = f"the discards of {stock} by {fleet} are {np.exp(residuals.min()):.2g} to "
+            finding += f"{np.exp(residuals.max()):.2g} times the model's"
+            yield Caution("discards_missed", finding, stock=stock, subject=fleet)
 
 
 def _years_on_cap(om: OperatingModel, stock: str) -> list[int]:
@@ -122,8 +137,15 @@ def _replay(om: OperatingModel) -> Iterator[Caution]:
     if om.model.data.numbers is None:
         return
     differences = abs(run_history(om.population, replay=True).ssb / om.history.ssb - 1).max(axis=0)
-    for stock, difference in zip(om.spec.stocks, differences, strict=True):
-        if difference > _REPLAY_DIFFERS:
+    steps = (
+        np.sqrt((survival_residuals(om.population, om.history) ** 2).mean(axis=(0, 2)))
+        if len(om.history.ssb) > 1
+        else differences
+    )
+    for (stock, declared), difference, step in zip(om.spec.stocks.items(), differences, steps, strict=True):
+        # A replay has no errors in survival, so it strays from an assessment that has.
+        is_process_error = declared.survival is not None and step < _NOISIER * om.values[declared.survival.sigma]
+        if difference > _REPLAY_DIFFERS and not is_process_error:
             finding = f"our equations miss the assessment's spawning biomass of {stock} by up to {difference:.0%}"
             yield Caution("replay_differs", finding, stock=stock)
 
@@ -141,8 +163,10 @@ def _key_parameters(om: OperatingModel, name: str) -> list[Parameter]:
     """Those that set a stock's size, productivity and variability."""
     stock = om.spec.stocks[name]
     mortality = [stock.mortality.young, stock.mortality.old] if stock.mortality else []
-    recruitment = [stock.recruitment.steepness, stock.recruitment.sigma, stock.recruitment.autocorrelation]
-    found = [stock.ssb0, *recruitment, stock.initial_rate, *mortality]
+    recruitment = [stock.recruitment.sigma, stock.recruitment.autocorrelation]
+    shape = stock.recruitment.steepness if stock.recruitment.has_steepness else None
+    shape = stock.recruitment.breakpoint if stock.recruitment.form == "hockey_stick" else shape
+    found = [stock.size, shape, *recruitment, stock.initial_rate, *mortality]
     return [parameter for parameter in found if isinstance(parameter, Parameter)]
 
 
@@ -167,7 +191,9 @@ def _mature_recruits(om: OperatingModel) -> Iterator[Caution]:
     if om.spec.ages[0] > 0:
         return
     for position, (name, biology) in enumerate(om.population.biology.items()):
-        left_out = biology.maturity[0, 0, 0] * biology.weight(0)[0, 0, 0] * biology.stock.spawning_share / om.spec.sexes
+        stock = biology.stock
+        output = biology.column(stock.fecundity) if stock.fecundity else biology.weight(0)
+        left_out = biology.maturity[0, 0, 0] * output[0, 0, 0] * biology.stock.spawning_share / om.spec.sexes
         share = left_out * om.population.curve.r0[position] / om.population.curve.ssb0[position]
         if share > _AGE_0_LEFT_OUT:
             finding = f"the maturity of {name} at age 0 has no effect, since those fish are born of the year's "

@@ -41,7 +41,7 @@ class CatchSurface:
             population = Population(JAX, model.spec, model.units, unpacked(data, model.data), layout.values(vector))
             history = run_history(population)
             wanted = catches_at(population, history, history.rates).sum(axis=1)
-            shortfall = ((wanted - history.landed.sum(axis=1)) / (wanted + 1e-100)).max()
+            shortfall = ((wanted - history.caught.sum(axis=1)) / (wanted + 1e-100)).max()
             return jnp.append(catch_residuals(population, history).ravel(), shortfall)
 
         self._misses = compiled("catches", model, misses, layout.initial, self._data)

@@ -31,7 +31,7 @@ def catch_terms(population: Population, history: History, aids: Aids) -> Iterato
         return
     xp, has_rates = population.be.xp, population.fitted_rates is not None
     wanted = catches_at(population, history, history.rates) if has_rates else population.data.catches
-    shortfall = xp.log((history.landed + _TINY) / (wanted + _TINY))
+    shortfall = xp.log((history.caught + _TINY) / (wanted + _TINY))
     yield ("catch_shortfall", "", ""), _SHORTFALL_WEIGHT * (xp.sqrt(1 + shortfall**2) - 1).sum()
     if not has_rates:
         return

@@ -26,11 +26,17 @@ from mse.specs.parameters import Parameter
 
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_cpu_enable_async_dispatch", False)
+_PASSES = 20
 
 
 def _take(array: jax.Array, rows: jax.Array) -> jax.Array:
     """As a product, since the gradient of indexing is a slow loop."""
     return jnp.tensordot(jax.nn.one_hot(rows, len(array)), array, axes=1)
+
+
+def _fixed_point(step: Callable[[jax.Array], jax.Array], start: jax.Array) -> jax.Array:
+    """A set number of passes, since a loop that stops by itself has no gradient."""
+    return jax.lax.fori_loop(0, _PASSES, lambda _, values: step(values), start)
 
 
 JAX = Backend(
@@ -41,6 +47,7 @@ JAX = Backend(
     normal_cdf=jax.scipy.special.ndtr,
     log_gamma=jax.scipy.special.gammaln,
     take=_take,
+    fixed_point=_fixed_point,
 )
 # Together they halve the time to compile, and the code is no slower. An XLA that does not know them does without.
 _LIGHTER = {"xla_backend_optimization_level": 1, "xla_cpu_use_fusion_emitters": False}

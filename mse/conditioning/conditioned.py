@@ -12,12 +12,13 @@ from mse.conditioning.likelihood import Evaluation, evaluate
 from mse.conditioning.terms import Term
 from mse.data.models import Model
 from mse.population.backend import NUMPY
-from mse.population.dynamics import Conditions
+from mse.population.dynamics import State, stock_fishing
 from mse.population.harvest import CatchRule
-from mse.population.history import History, run_history
+from mse.population.history import History, run_history, taken_by_unit
 from mse.population.model import Population
-from mse.population.recent_fishery import msy_conditions
-from mse.population.reference_points import ReferencePoints, reference_points
+from mse.population.recent_fishery import Past, standing_conditions, steady_fishery
+from mse.population.reference_points import ReferencePoints, SteadyFishery
+from mse.population.unfished import unfished_history
 from mse.specs.future import Future
 from mse.specs.parameters import LAPLACE_TERM
 
@@ -31,6 +32,7 @@ class OperatingModel:
         self.fit: Fit | None = None  # the search that gave the estimates, where it is known
         self.values = self.layout.values(self.layout.vector(self.position))
         self.population = Population(NUMPY, model.spec, model.units, model.data, self.values)
+        self._unfished: dict[int, tuple[np.ndarray, State]] = {}
 
     def __reduce__(self) -> tuple[type, tuple[Model, dict[str, Any]]]:
         """A worker is sent the declaration and the estimates, and not all that follows from them."""
@@ -67,27 +69,43 @@ class OperatingModel:
 
     @property
     def catches(self) -> np.ndarray:
-        """[year, stock]."""
-        return self.history.landed @ self.population.unit_stocks
+        """The mass landed [year, stock]."""
+        return taken_by_unit(self.history, self.population.tac_pattern.landings) @ self.population.unit_stocks
 
     @property
-    def msy_rule(self) -> CatchRule:
-        return CatchRule(self.population.rule.is_pope, _USUAL_FUTURE.max_exploitation)
+    def discards(self) -> np.ndarray:
+        """The mass of the discards that died [year, stock]."""
+        return taken_by_unit(self.history, self.population.tac_pattern.discards) @ self.population.unit_stocks
+
+    def unfished_history(self, row: int) -> tuple[np.ndarray, State]:
+        """The dynamic SSB0 [year, stock] up to `row`, and the unfished state after it."""
+        if row not in self._unfished:
+            self._unfished[row] = unfished_history(self.population, self.history, row)
+        return self._unfished[row]
+
+    def steady_fishery_in(self, row: int) -> SteadyFishery:
+        """That of a projection from this year, with the default settings."""
+        rule = CatchRule(self.population.rule.is_pope, _USUAL_FUTURE.max_exploitation)
+        past = Past(self.population, self.history, row, _USUAL_FUTURE.share_years)
+        return steady_fishery(rule, standing_conditions(self.population, row), past)
 
     @cached_property
-    def msy_conditions(self) -> Conditions:
-        """Those of a projection from the last year, with the default settings."""
-        last_row = len(self.spec.year_list) - 1
-        return msy_conditions(self.population, self.history, last_row, _USUAL_FUTURE.share_years, None)
+    def steady_fishery(self) -> SteadyFishery:
+        return self.steady_fishery_in(len(self.spec.year_list) - 1)
 
-    @cached_property
+    @property
     def reference_points(self) -> ReferencePoints:
-        return reference_points(self.msy_rule, self.msy_conditions)
+        return self.steady_fishery.msy
 
     @property
     def peak_fishing(self) -> np.ndarray:
-        """The fishing rate of each stock's most heavily fished cell [year, stock], which FMSY also measures."""
+        """The fishing rate of each stock's most heavily fished cell [year, stock]."""
         return self.history.fishing.max(axis=(2, 3, 4))
+
+    @property
+    def fishing(self) -> np.ndarray:
+        """Each stock's F [year, stock], on the scale of its reference points."""
+        return stock_fishing(self.history.numbers, self.history.fishing, self.population.mean_f_ages)
 
     def quantities(self) -> dict[str, np.ndarray]:
         """The management quantities of each stock."""
@@ -96,7 +114,9 @@ class OperatingModel:
             "ssb0": curve.ssb0,
             "r0": curve.r0,
             "steepness": curve.steepness,
-            **points._asdict(),
+            "msy": points.msy,
+            "ssb_msy": points.ssb_msy,
+            "f_msy": points.f_msy,
             "ssb": ssb,
             "depletion": self.depletion,
             "ssb_over_ssb_msy": ssb / points.ssb_msy,

@@ -9,6 +9,7 @@ from mse.data.models import Model
 from mse.population.backend import Array
 from mse.specs.model import ModelSpec
 from mse.specs.parameters import BIAS_SHARES, FISHING_RATES, LAPLACE_TERM, Parameter, Values, find_parameters
+from mse.specs.stock import Recruitment
 
 # Only differences or ratios within these lists matter, so one entry is held at its start.
 _RELATIVE = (".values", ".settlement.weights", ".gravity")
@@ -34,17 +35,36 @@ def _undeclared(model: Model, estimates: Mapping[str, Any]) -> list[Parameter]:
 def _is_estimated(model: Model, parameter: Parameter) -> np.ndarray:
     if parameter.name == FISHING_RATES:
         return model.data.catches.ravel() > 0
-    is_given_by_table = model.data.numbers is not None and parameter.name.endswith(".recruitment.deviations")
-    estimated = np.full(parameter.initial.size, parameter.start is not None and not is_given_by_table)
-    if parameter.name.endswith(_RELATIVE) and not parameter.name.startswith("parameters."):
+    spec, name = model.spec, parameter.name
+    owner, _, key = name.rpartition(".")
+    is_given_by_table = model.data.numbers is not None and name.endswith(
+        (".recruitment.deviations", ".survival.deviations")
+    )
+    is_of_another_form = any(name in _of_other_forms(stock.recruitment) for stock in spec.stocks.values())
+    estimated = np.full(
+        parameter.initial.size, parameter.start is not None and not (is_given_by_table or is_of_another_form)
+    )
+    is_retention = key == "values" and owner.removeprefix("selectivity.") in spec.retention_curves
+    if name.endswith(_RELATIVE) and not name.startswith("parameters.") and not is_retention:
         estimated[parameter.initial.argmax()] = False
     return estimated
+
+
+def _of_other_forms(recruitment: Recruitment) -> list[str]:
+    """The levels of an axis may have different curves, and share these keys."""
+    names = [] if recruitment.has_steepness else [recruitment.steepness.name]
+    return (
+        [*names, recruitment.breakpoint.name]
+        if recruitment.breakpoint and recruitment.form != "hockey_stick"
+        else names
+    )
 
 
 def deviation_names(spec: ModelSpec) -> set[str]:
     """The estimated parameters that are random effects."""
     lists = [stock.recruitment.deviations for stock in spec.stocks.values()]
     lists += [stock.initial_numbers.deviations for stock in spec.stocks.values() if stock.initial_numbers]
+    lists += [stock.survival.deviations for stock in spec.stocks.values() if stock.survival and not spec.data.numbers]
     lists += [drift.deviations for drift in spec.drifts.values()]
     return {name for parameter in lists for name in spec.estimated_behind(parameter)}
 
@@ -55,6 +75,8 @@ def variance_parameters(spec: ModelSpec) -> list[Parameter]:
     for stock in spec.stocks.values():
         found += [stock.recruitment.sigma, stock.recruitment.final_sigma, stock.recruitment.autocorrelation]
         found += [stock.initial_numbers.sd] if stock.initial_numbers else []
+        found += [stock.survival.sigma] if stock.survival else []
+    found += [fleet.discard_sd for fleet in spec.fleets.values()]
     found += [index.sd for index in spec.series("indices").values()]
     for section in ("age_compositions", "length_compositions"):
         found += [sample.theta for sample in spec.series(section).values()]

@@ -10,7 +10,7 @@ from mse.conditioning.penalties import penalties
 from mse.conditioning.terms import NO_AIDS, Aids, Term
 from mse.data.arrays import SeriesKey
 from mse.population.backend import Array, Backend
-from mse.population.history import History, index_abundance, numbers_at
+from mse.population.history import History, index_abundance, numbers_at, taken_by_unit
 from mse.population.model import Population
 from mse.specs.fishery import Composition, Index
 from mse.specs.model import ALL_STOCKS
@@ -46,8 +46,8 @@ def _abundance(population: Population, history: History, index: Index, stock: st
         return index_abundance(population, history, index, stock)
     xp, catches, rates = population.be.xp, [], []
     for name, catchability in index.stock_catchability.items():
-        own = np.array([(unit.stock, unit.fleet) == (name, index.fleet) for unit in population.units], dtype=float)
-        catches.append((population.data.catches @ own)[:, None] + _FLOOR)
+        belongs = np.array([(unit.stock, unit.fleet) == (name, index.fleet) for unit in population.units], dtype=float)
+        catches.append((population.data.catches @ belongs)[:, None] + _FLOOR)
         rates.append(population.values[catchability] * index_abundance(population, history, index, name))
     return combined_cpue(xp.stack(catches), xp.stack(rates))
 
@@ -123,6 +123,18 @@ def _indices(population: Population, history: History, result: Evaluation) -> No
             result.terms["catchability_limit", *key] = (excess / _CATCHABILITY_PENALTY_SD) ** 2  # 2014 B.34
 
 
+def _discards(population: Population, history: History, result: Evaluation) -> None:
+    if not population.data.discards:
+        return
+    xp, by_unit = population.be.xp, taken_by_unit(history, population.measured("discards"))
+    for (fleet, stock), data in population.data.discards.items():
+        belongs = np.array([(unit.fleet, unit.stock) == (fleet, stock) for unit in population.units], dtype=float)
+        expected = result.expected["discards", fleet, stock] = population.be.take(by_unit @ belongs, data.rows) + 1e-30
+        variance = data.sampling_variance + population.values[population.spec.fleets[fleet].discard_sd] ** 2
+        each = xp.log(variance) / 2 + xp.log(data.values / expected) ** 2 / (2 * variance)
+        result.terms["discards", fleet, stock] = (data.used * each).sum()
+
+
 def log_catchability_precision(population: Population, result: Evaluation) -> Array:
     """What it adds to the objective to integrate out the closed-form catchabilities, in place of maximising them."""
     xp, total = population.be.xp, 0.0
@@ -176,6 +188,8 @@ def _regional_averages(population: Population, history: History, result: Evaluat
         selected = population.index_selections(index, key[1])[0]
         lengths = population.biology[key[1]].lengths_at_age(index.time_of_year)
         by_cell = selected.at_age[rows, :, :, None] if selected.at_length is None else selected.at_length[rows, :, None]
+        if selected.at_length is not None and selected.age_factor is not None:
+            by_cell = by_cell * selected.age_factor[rows, :, :, None]
         present = numbers_at(population, history, key[1], index.time_of_year)[rows]
         numbers = xp.einsum("yxra,yxal->yrl", present, lengths * by_cell) @ data.pooling + 1e-30
         abundance = numbers.sum(axis=2).mean(axis=0)
@@ -199,6 +213,7 @@ def evaluate(population: Population, history: History, aids: Aids = NO_AIDS) -> 
     """Every term but the parameters' priors."""
     result = Evaluation({}, {}, {})
     _indices(population, history, result)
+    _discards(population, history, result)
     _compositions(population, history, result, "age")
     _compositions(population, history, result, "length")
     _age_length_keys(population, history, result)

@@ -6,15 +6,16 @@ import numpy as np
 
 from mse.conditioning.terms import Term
 from mse.population.backend import Array
-from mse.population.history import History, initial_catches, recruitment_residuals
+from mse.population.history import History, initial_catches, recruitment_residuals, survival_residuals
 from mse.population.lognormal import lognormal_bias
 from mse.population.model import Population
-from mse.population.recruitment import deviation_years, sigma_by_year
+from mse.population.recruitment import curve_years, deviation_years, sigma_by_year
 from mse.population.selectivity import drift_levels, scaled_to_peak
 from mse.specs.fishery import Free
 from mse.specs.parameters import Parameter
 
 _SETTLEMENT_SD = 0.01
+_OFF_THE_CURVE_SD = 2.0  # of a deviation outside `curve_years`: only enough to hold one that no data show
 
 
 def penalties(population: Population, history: History) -> Iterator[tuple[Term, Array]]:
@@ -27,6 +28,8 @@ def penalties(population: Population, history: History) -> Iterator[tuple[Term, 
             yield ("smoothing", name, ""), curve.smoothing * (bends**2).sum()  # 2008 equation 1
     for position, (name, stock) in enumerate(population.spec.stocks.items()):
         yield from _recruitment(population, history, name)
+        if stock.survival:
+            yield from _survival(population, history, name)
         if stock.initial_numbers:
             levels = xp.pad(values[stock.initial_numbers.deviations], (1, 0))
             yield ("initial_numbers", "", name), _random_walk(population, levels, stock.initial_numbers.sd)
@@ -59,12 +62,12 @@ def years_of_curve(population: Population, stock: str) -> np.ndarray:
     spec = population.spec
     recruitment, years = spec.stocks[stock].recruitment, spec.year_list
     if population.data.numbers is None:
-        return deviation_years(recruitment, years)
+        return deviation_years(recruitment, years) & curve_years(recruitment, years)
     has_parents = years >= years[0] + spec.ages[0]
     is_chosen = (years >= (recruitment.deviations_from or years[0])) & (
         years <= (recruitment.deviations_until or years[-1])
     )
-    return has_parents & is_chosen & (recruitment.sigma.value != 0)
+    return has_parents & is_chosen & curve_years(recruitment, years) & (recruitment.sigma.value != 0)
 
 
 def _recruitment(population: Population, history: History, stock: str) -> Iterator[tuple[Term, Array]]:
@@ -77,6 +80,10 @@ def _recruitment(population: Population, history: History, stock: str) -> Iterat
     if population.data.numbers is None:
         assert recruitment.deviations is not None
         deviations = values[recruitment.deviations]
+        if recruitment.curve_years:
+            is_on_curve = is_fitted[deviation_years(recruitment, spec.year_list)]
+            yield ("recruitment_off_curve", "", stock), ((deviations * ~is_on_curve / _OFF_THE_CURVE_SD) ** 2).sum() / 2
+            deviations = deviations[is_on_curve]
     else:
         residuals = recruitment_residuals(population, history)[is_fitted, population.stocks.index(stock)]
         deviations = residuals + lognormal_bias(sigma, recruitment.bias_correction)
@@ -89,3 +96,20 @@ def _recruitment(population: Population, history: History, stock: str) -> Iterat
         yield ("recruitment_autocorrelation", "", stock), (len(sigma) - 1) * xp.log(1 - rho**2) / 2
     if recruitment.sum_to_zero_sd:
         yield ("recruitment_sum", "", stock), (deviations.sum() / recruitment.sum_to_zero_sd) ** 2
+
+
+def _survival(population: Population, history: History, stock: str) -> Iterator[tuple[Term, Array]]:
+    """With a table of numbers, the deviations are the gaps between one year's survivors and the next year's numbers."""
+    spec, survival = population.spec, population.spec.stocks[stock].survival
+    assert survival is not None
+    sigma = population.values[survival.sigma]
+    if population.data.numbers is not None and survival.sigma.value != 0:
+        first = (survival.deviations_from or spec.years[0] + 1) - spec.years[0]
+        residuals = survival_residuals(population, history)[first - 1 :, population.stocks.index(stock)]
+        deviations = residuals + lognormal_bias(sigma, survival.bias_correction)
+    elif survival.deviations is not None:
+        deviations = population.values[survival.deviations]
+    else:
+        return
+    scale = deviations.size * population.be.xp.log(sigma) if spec.estimated_behind(survival.sigma) else 0.0
+    yield ("survival", "", stock), ((deviations / sigma) ** 2).sum() / 2 + scale

@@ -92,7 +92,7 @@ def _pulls(estimator: Estimator, optimum: Optimum) -> Iterator[Aids]:
     with np.errstate(all="ignore"):
         depletion = estimator.om_at(optimum.position).depletion
     for position, stock in enumerate(spec.stocks.values()):
-        if spec.estimated_behind(stock.ssb0) and not stock.depletion and not spec.data.numbers:
+        if spec.estimated_behind(stock.size) and not stock.depletion and not spec.data.numbers:
             has_failed = optimum.max_gradient >= GRADIENT_TOLERANCE
             if has_failed or depletion[position] > 2 * _DEPLETED:
                 yield Aids(pulled_stock=position, pulled_to=_DEPLETED)

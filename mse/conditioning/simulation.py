@@ -34,17 +34,22 @@ def simulate_data(om: OperatingModel, seed: int, precision: float = 1.0) -> Mode
     """The model with every observation redrawn. `precision` multiplies sample sizes and divides variances."""
     rng, data, found = np.random.default_rng(seed), om.model.data, om.evaluation
     indices = {}
-    for key, own in data.indices.items():
+    for key, series in data.indices.items():
         fit = found.indices[key]
         values = fit.expected * np.exp(rng.normal(0, np.sqrt(fit.variance / precision)))
-        indices[key] = own._replace(values=values, sampling_variance=own.sampling_variance / precision)
+        indices[key] = series._replace(values=values, sampling_variance=series.sampling_variance / precision)
+    discards = {}
+    for key, series in data.discards.items():
+        variance = series.sampling_variance + om.values[om.spec.fleets[key[0]].discard_sd] ** 2
+        values = found.expected["discards", *key] * np.exp(rng.normal(0, np.sqrt(variance / precision)))
+        discards[key] = series._replace(values=values, sampling_variance=series.sampling_variance / precision)
     compositions = {
         section: {key: _composition(om, section, key, precision, rng) for key in om.spec.series(section)}
         for section in ("age_compositions", "length_compositions")
     }
     keys = {
-        key: own._replace(counts=rng.poisson(found.expected["age_length_keys", *key] * precision).astype(float))
-        for key, own in data.age_length_keys.items()
+        key: series._replace(counts=rng.poisson(found.expected["age_length_keys", *key] * precision).astype(float))
+        for key, series in data.age_length_keys.items()
     }
     regional = {}
     for key, entry in om.spec.series("regional_averages").items():
@@ -53,9 +58,10 @@ def simulate_data(om: OperatingModel, seed: int, precision: float = 1.0) -> Mode
         regional[key] = mapped._replace(
             numbers=found.expected["regional_averages", *key] * noise * mapped.numbers.any(axis=1, keepdims=True)
         )
-    simulated = data._replace(indices=indices, age_length_keys=keys, regional_averages=regional, **compositions)  # type: ignore[arg-type]
+    simulated = data._replace(indices=indices, discards=discards, age_length_keys=keys, regional_averages=regional)
+    simulated = simulated._replace(**compositions)  # type: ignore[arg-type]
     errors = om.population.catch_errors * om.layout.has_rates
     if errors.any():
-        recorded = om.history.landed * np.exp(rng.normal(0, errors / precision**0.5))
+        recorded = om.history.caught * np.exp(rng.normal(0, errors / precision**0.5))
         simulated = simulated._replace(catches=np.where(errors > 0, recorded, data.catches))
     return replace(om.model, data=simulated, fingerprint=f"simulated {seed} from {om.model.fingerprint}")

@@ -70,6 +70,15 @@ def _require_catchable_fish(om: OperatingModel) -> None:
     for row, position in np.argwhere((is_needed & ~can_catch) | ~is_finite):
         unit = om.model.units[position]
         _require(
+            not om.population.fleet_selection(unit.fleet, unit.stock).at_age[row].any()
+            or unit.stock not in om.spec.fleets[unit.fleet].retention,
+            om,
+            f"fleets.{unit.fleet}",
+            f"it can catch no {unit.stock} in {om.spec.year_list[row]}, since its retention or the catch weight is "
+            'zero at every age. If its catches are dead discards, set recorded = "removals" and a discard_mortality '
+            "above 0.",
+        )
+        _require(
             False,
             om,
             f"fleets.{unit.fleet}",

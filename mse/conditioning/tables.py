@@ -41,6 +41,11 @@ def history_table(oms: Models) -> pd.DataFrame:
     )
 
 
+def fishery_table(om: OperatingModel) -> pd.DataFrame:
+    unfished, _ = om.unfished_history(len(om.spec.year_list) - 1)
+    return by_year_and_stock(om, fishing=om.fishing, landings=om.catches, discards=om.discards, dynamic_ssb0=unfished)
+
+
 def fishing_table(om: OperatingModel) -> pd.DataFrame:
     """Each fleet's part of the instantaneous F. With regions, it is the F that kills as many of the stock."""
     spec, history, population = om.spec, om.history, om.population

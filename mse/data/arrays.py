@@ -55,6 +55,7 @@ class ModelData(NamedTuple):
     movement: dict[SeriesKey, np.ndarray]  # (stock, age group): [from, to]
     settlement: dict[str, np.ndarray]  # stock: [region]
     indices: dict[SeriesKey, IndexData]
+    discards: dict[SeriesKey, IndexData]  # by fleet and stock
     age_compositions: dict[SeriesKey, CompositionData]
     length_compositions: dict[SeriesKey, CompositionData]
     age_length_keys: dict[SeriesKey, KeyData]

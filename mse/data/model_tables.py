@@ -73,7 +73,7 @@ class ModelTables:
 
     def _with_stocks(self, table: Table, name: str) -> Table:
         stocks = list(self.spec.stocks)
-        header = {"catches": "fleet", "indices": "series"}.get(name)
+        header = {"catches": "fleet", "discards": "fleet", "indices": "series"}.get(name)
         declared = {cells.label(key) for key in (*self.spec.fleets, *self.spec.indices)}
         if header and not set(table.frame[header].unique()) <= declared:
             table = with_stock_from_header(table, header, [*stocks, *ALL_STOCKS])

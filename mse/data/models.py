@@ -28,7 +28,13 @@ from mse.specs.shorthand import expand_shorthand
 
 MAX_MODELS = 5000
 Only = Mapping[str, str | Sequence[str]]
-_NOT_FITTED = {"description": True, "format_version": True, "msy": True, "data": set(Data.model_fields) - {"until"}}
+_NOT_FITTED = {
+    "description": True,
+    "format_version": True,
+    "msy": True,
+    "tac_counts": True,
+    "data": set(Data.model_fields) - {"until"},
+}
 _PROJECTION_KEYS = {"future", "future_gear", "lag", "units"}
 _RESERVED_AXES = {"om", "model", "weight", "stock", "series", "year", "quantity", "value", "se", "trial"}
 
@@ -45,7 +51,7 @@ class Model:
     data: ModelData
     observed: dict[SeriesKey, pd.DataFrame]
     later_catches: pd.DataFrame | None
-    later_at_age: dict[int, AtAge]  # by year: [sex, age]
+    later_at_age: dict[int, AtAge]  # by year: [sex, age], and NaN where the history's values go on
     unused: list[str]  # a sentence for each input that has no effect
     fingerprint: str
     changes: Mapping[str, Any]  # laid over the file, by a trial or a diagnostic
@@ -156,6 +162,7 @@ def _load(
         movement=population_data.load_movement(tables),
         settlement=population_data.load_settlement(tables),
         indices=records.indices,
+        discards=records.discards,
         age_compositions=records.age_compositions,
         length_compositions=records.length_compositions,
         age_length_keys=records.age_length_keys,
@@ -181,6 +188,7 @@ def _load(
 
 def _check_tabulated_curves(source: Path, spec: ModelSpec, data: ModelData) -> None:
     uses = [(p.curve, stock) for f in spec.fleets.values() for stock, periods in f.selectivity.items() for p in periods]
+    uses += [(name, stock) for f in spec.fleets.values() for stock in f.retention for name in f.retention_curves(stock)]
     for (_, stock), index in spec.series("indices").items():
         uses += [(curve, stock) for curve in (index.selectivity, *(g.selectivity for g in index.gears.values()))]
     for name, stock in uses:
@@ -192,9 +200,24 @@ def _check_tabulated_curves(source: Path, spec: ModelSpec, data: ModelData) -> N
                 raise InputError(f"{source}: selectivity.{name}: the at_age table has no '{part.column}' for {stock}.")
 
 
+def _fits_survival(spec: ModelSpec, stock: str) -> bool:
+    survival = spec.stocks[stock].survival
+    return survival is not None and bool(
+        survival.deviations or spec.estimated_behind(survival.sigma) or spec.data.numbers
+    )
+
+
 def _fingerprint(spec: ModelSpec, tables: ModelTables) -> str:
     """A hash of all that a fit depends on. Comments, file names, row order and encodings do not enter it."""
     excluded: Any = {**_NOT_FITTED, "indices": {"__all__": {"__all__": _PROJECTION_KEYS}}}
+    excluded["stocks"] = {
+        name: {"mean_f_ages", "reference_points"} | (set() if _fits_survival(spec, name) else {"survival"})
+        for name in spec.stocks
+    }
+    excluded["fleets"] = {
+        name: {"bycatch"} | (set() if fleet.retention else {"discard_mortality", "discard_weight"})
+        for name, fleet in spec.fleets.items()
+    }
     settings = spec.model_dump(mode="json", exclude_unset=True, exclude=excluded)
     digest = hashlib.sha256(json.dumps(settings, sort_keys=True).encode())
     for name, text in sorted(tables.fitted_text.items()):

@@ -1,4 +1,4 @@
-"""The tables that a model is fitted to: indices, compositions, age-length keys and regional averages."""
+"""The tables that a model is fitted to: indices, discards, compositions, age-length keys and regional averages."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ import pandas as pd
 
 from mse.data.arrays import CompositionData, IndexData, KeyData, RegionalData, SeriesKey
 from mse.data.model_tables import ModelTables
-from mse.data.population_data import AGE, SEX
+from mse.data.population_data import AGE, SEX, with_fleets
 from mse.data.series_tables import FITTED, SERIES, STOCK, VARIANT, YEAR, read_indices
 from mse.errors import InputError
 from mse.files.tables import Column, Table, Wide, optional, read_table
@@ -73,6 +73,38 @@ def load_indices(tables: ModelTables) -> tuple[dict[SeriesKey, IndexData], dict[
             used=_used(spec, years),
         )
     return data, observed
+
+
+def load_discards(tables: ModelTables) -> dict[SeriesKey, IndexData]:
+    """All that each fleet threw back, live or dead. Years may be missing."""
+    spec = tables.spec
+    amount = Column("discards", blanks=True)
+    columns = [YEAR, STOCK, optional("fleet", "label"), amount, optional("se"), VARIANT, FITTED]
+    table = tables.open("discards", lambda path: read_table(path, columns, wide=Wide("fleet", "discards", ("se",))))
+    if table is None:
+        return {}
+    table = with_fleets(table.where(table.frame["discards"].notna()), spec)
+    table.refuse(table.frame["discards"] <= 0, "discards must be above zero. Leave a year without an estimate blank.")
+    table.refuse(table.frame["se"] < 0, "the standard error {se} is negative.")
+    pairs = zip(table.frame["stock"], table.frame["fleet"], strict=True)
+    keeps_all = np.array([stock not in spec.fleets[fleet].retention for stock, fleet in pairs], dtype=bool)
+    table.refuse(keeps_all, "{fleet} keeps all the {stock} that it catches. Give it a `retention` in the model.")
+    if (table.frame["year"] > spec.years[1]).any():
+        tables.unused.append(
+            f"the rows of {table.path.name} after {spec.years[1]}, the model's last year, are not used"
+        )
+    found = {}
+    for (fleet, stock), rows in tables.within_years(table).frame.sort_values("year").groupby(["fleet", "stock"]):
+        if spec.fleets[fleet].discard_sd.value == 0 and not (rows["se"] > 0).all():
+            raise InputError(f"{table.path}: the model sets discard_sd = 0 for {fleet}, so each row needs an `se`.")
+        found[fleet, stock] = IndexData(
+            rows=rows["year"].to_numpy() - spec.years[0],
+            values=rows["discards"].to_numpy(),
+            sampling_variance=((rows["se"] / rows["discards"]) ** 2).fillna(0).to_numpy(),
+            gear=np.ones((len(rows), 1)),
+            used=_used(spec, rows["year"].to_numpy()),
+        )
+    return found
 
 
 def _gear_in(spec: ModelSpec, key: SeriesKey, sample: Sample, rows: np.ndarray, indices: Any) -> np.ndarray:

@@ -13,7 +13,6 @@ from mse.data.series_tables import STOCK, VARIANT, YEAR, read_catches, require_n
 from mse.errors import InputError
 from mse.files import cells
 from mse.files.tables import Column, Table, Wide, optional, read_table
-from mse.specs.fishery import Tabulated
 from mse.specs.model import ModelSpec
 
 AGE, SEX = Column("age", "integer"), optional("sex", "label")
@@ -85,14 +84,20 @@ def _at_model_ages(tables: ModelTables, table: Table) -> Table:
 
 
 def load_at_age(tables: ModelTables) -> tuple[AtAge, dict[int, AtAge]]:
-    """Columns by age [year, sex, age], and for each later year that has rows, all of them [sex, age].
+    """Columns by age [year, sex, age], and for each later year that has rows, what is given by then [sex, age].
 
     A blank year or sex applies to all; a row that names them takes precedence.
     """
     spec = tables.spec
     keys = [STOCK, SEX, optional("year", "integer"), AGE, VARIANT]
-    curves = {cells.label(curve.column) for curve in spec.selectivity.values() if isinstance(curve, Tabulated)}
-    wanted = [optional(name) for name in sorted({*_BIOLOGY, *curves})]
+    named = {key: cells.label(column) for stock in spec.stocks for key, column in spec.named_columns(stock).items()}
+    curves = {name: cells.label(column) for name, column in spec.curve_columns.items()}
+    for key, column in named.items():
+        if column in {one.name for one in keys}:
+            raise InputError(f"{tables.source}: {key}: name a column of values in the at_age table, not '{column}'.")
+    wanted = [optional(name) for name in sorted({*_BIOLOGY, *curves.values(), *named.values()})]
+    shares = {column: "a share of the year" for key, column in named.items() if key.endswith("_before_spawning")}
+    shares |= {column: "the share kept" for name, column in curves.items() if name in spec.retention_curves}
     table = tables.open("at_age", lambda path: read_table(path, keys + wanted))
     result: AtAge = {stock: {} for stock in spec.stocks}
     later: dict[int, AtAge] = {}
@@ -101,6 +106,8 @@ def load_at_age(tables: ModelTables) -> tuple[AtAge, dict[int, AtAge]]:
         table.require_unique(["stock", "sex", "year", "age"])
         table.refuse(table.frame["maturity"] > 1, "the maturity {maturity} is above 1. Give it as a proportion.")
         table.refuse(table.frame["natural_mortality"] == 0, "natural mortality must be above zero.")
+        for column, meaning in shares.items():
+            table.refuse(table.frame[column] > 1, f"{column} is above 1, and it is {meaning}.")
         for column in (column.name for column in wanted):
             table.refuse(table.frame[column] < 0, f"{column} cannot be negative.")
             for stock, rows in table.frame.dropna(subset=column).groupby("stock"):
@@ -110,18 +117,23 @@ def load_at_age(tables: ModelTables) -> tuple[AtAge, dict[int, AtAge]]:
         sources = {"natural_mortality": "mortality", "weight": "growth", "maturity": "maturity"}
         for column, key in sources.items():
             declared, tabulated = getattr(stock, key) is not None, column in result[name]
+            if key == "maturity" and stock.fecundity and not declared:
+                continue  # the column may have maturity in it already
             # Growth still gives lengths when weights come from a table.
             if (declared and tabulated and key != "growth") or not (declared or tabulated):
                 raise InputError(
                     f"{tables.source}: stocks.{name}: give either `{key}` or a `{column}` column in the at_age "
                     f"table{', not both' if declared else ''}."
                 )
+        for key, column in spec.named_columns(name).items():
+            if cells.label(column) not in result[name]:
+                raise InputError(f"{tables.source}: {key}: the at_age table has no '{column}' for {name}. Add it.")
     return result, later
 
 
 def _later_years(spec: ModelSpec, rows: pd.DataFrame, history: AtAge) -> dict[int, AtAge]:
-    """A value that a later year does not give stays as it was in the year before."""
-    latest = {stock: {name: values[-1].copy() for name, values in table.items()} for stock, table in history.items()}
+    """A value holds from its year on. One that no later year has yet given is NaN."""
+    latest = {stock: {name: values[-1] * np.nan for name, values in table.items()} for stock, table in history.items()}
     found = {}
     for year, of_year in rows.groupby("year"):
         latest = copy.deepcopy(latest)

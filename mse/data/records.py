@@ -19,6 +19,7 @@ class Records(NamedTuple):
     later_catches: pd.DataFrame | None
     indices: dict[SeriesKey, IndexData]
     observed: dict[SeriesKey, pd.DataFrame]
+    discards: dict[SeriesKey, IndexData]
     age_compositions: dict[SeriesKey, CompositionData]
     length_compositions: dict[SeriesKey, CompositionData]
     age_length_keys: dict[SeriesKey, KeyData]
@@ -51,6 +52,7 @@ def _load(tables: ModelTables) -> Records:
         later_catches=later_catches,
         indices=indices,
         observed=observed,
+        discards=observation_data.load_discards(tables),
         age_compositions=observation_data.load_compositions(tables, "age", indices),
         length_compositions=observation_data.load_compositions(tables, "length", indices),
         age_length_keys=observation_data.load_keys(tables, indices),

@@ -1,6 +1,7 @@
 """Finds the settings of a model that can have no effect, given the others. Each is (its key, why not)."""
 
 from mse.data.arrays import ModelData
+from mse.files import cells
 from mse.specs.fishery import BySex, Logistic, Tabulated
 from mse.specs.model import ALL_STOCKS, ModelSpec
 from mse.specs.parameters import Parameter, linked_names
@@ -13,8 +14,11 @@ def unused_settings(spec: ModelSpec, data: ModelData) -> Unused:
     for name in spec.stocks:
         yield from _biology(spec, name, data)
         yield from _recruitment(spec, name, data)
+        yield from _spawning(spec, name, data)
+        yield from _survival(spec, name, data)
         yield from _space(spec, name)
     yield from _frame(spec, data)
+    yield from _fleets(spec, data)
     yield from _estimation(spec, data)
     yield from _parameters(spec)
     yield from _curves(spec)
@@ -23,7 +27,7 @@ def unused_settings(spec: ModelSpec, data: ModelData) -> Unused:
 
 def spare_lengths(spec: ModelSpec, data: ModelData) -> Unused:
     """A description of lengths that nothing asks for. This is harmless, and casts no doubt on any result."""
-    why = "no selectivity, maturity or sample is by length"
+    why = "no selectivity, maturity or sample is by length (a procedure's `min_size` would be)"
     if not any(_uses_lengths(spec, name) for name in spec.stocks):
         yield from written(spec, "", "lengths", why=why)
     for name, stock in spec.stocks.items():
@@ -40,6 +44,7 @@ def spare_lengths(spec: ModelSpec, data: ModelData) -> Unused:
 
 def _curves_used(spec: ModelSpec, stock: str, *, by_fleets_only: bool = False) -> set[str]:
     names = [period.curve for fleet in spec.fleets.values() for period in fleet.selectivity.get(stock, [])]
+    names += [name for fleet in spec.fleets.values() for name in fleet.retention_curves(stock)]
     for (_, of_stock), index in spec.series("indices").items():
         if of_stock in (stock, *ALL_STOCKS) and not by_fleets_only:
             names += [index.selectivity, *(gear.selectivity for gear in index.gears.values())]
@@ -64,6 +69,7 @@ def _frame(spec: ModelSpec, data: ModelData) -> Unused:
     if set(spec.msy.fleets or ()) == set(spec.fleets):
         yield "msy.fleets", "it names every fleet"
     schedules = [periods for fleet in spec.fleets.values() for periods in fleet.selectivity.values()]
+    schedules += [kept for fleet in spec.fleets.values() for kept in fleet.retention.values() if isinstance(kept, list)]
     is_tabulated = any(isinstance(curve, Tabulated) for curve in spec.selectivity.values())
     changes = max(map(len, schedules)) > 1 or is_tabulated or spec.data.male_shares or spec.drifts
     if len(spec.fleets) == 1 and not changes:
@@ -76,6 +82,39 @@ def _frame(spec: ModelSpec, data: ModelData) -> Unused:
         yield from written(spec.data, "data", "ageing_error", why="it applies only to age_length_keys")
     if not any((spec.data.indices, spec.age_compositions, spec.length_compositions, spec.age_length_keys)):
         yield from written(spec.data, "data", "until", why="there are no observations to leave out")
+
+
+def _fleets(spec: ModelSpec, data: ModelData) -> Unused:
+    """A fleet with no `retention` may still discard, under a size limit or a quota. So its other keys can act."""
+    for name, fleet in spec.fleets.items():
+        key = f"fleets.{name}"
+        if not fleet.retention:
+            yield from written(fleet, key, "recorded", why="it has no `retention`")
+        if not any(of_fleet == name for of_fleet, _ in data.discards):
+            yield from written(fleet, key, "discard_sd", why="the discards table has no rows for it")
+        if not spec.data.catches:
+            yield from written(fleet, key, "catch_in", why="there are no catches")
+    for stock, table in data.at_age.items():
+        fleets = [fleet for fleet in spec.fleets.values() if stock in fleet.selectivity]
+        is_named = "catch_weight" in map(cells.label, spec.named_columns(stock).values())
+        is_replaced = all(fleet.catch_weight for fleet in fleets) and not is_named and not spec.indices
+        if "catch_weight" in table and is_replaced:
+            yield f"the catch_weight of {stock} in the at_age table", "each fleet names a column of its own"
+
+
+def _spawning(spec: ModelSpec, name: str, data: ModelData) -> Unused:
+    stock = spec.stocks[name]
+    grows = not ("weight" in data.at_age[name] or stock.spawning_weight or stock.fecundity)
+    has_both = stock.mortality_before_spawning is not None and stock.fishing_before_spawning is not None
+    if has_both and not grows and not (stock.maturity and stock.maturity.length):
+        why = "the shares of mortality and of fishing before spawning are both given"
+        yield from written(stock, f"stocks.{name}", "spawning_time", why=why)
+
+
+def _survival(spec: ModelSpec, name: str, data: ModelData) -> Unused:
+    survival, key = spec.stocks[name].survival, f"stocks.{name}.survival"
+    if survival and data.numbers is None and survival.deviations is None and survival.sigma.start is not None:
+        yield f"estimating {key}.sigma", "there is no `deviations_from`, so it stays at its start"
 
 
 def _estimation(spec: ModelSpec, data: ModelData) -> Unused:
@@ -114,6 +153,10 @@ def _recruitment(spec: ModelSpec, name: str, data: ModelData) -> Unused:
     recruitment, key = stock.recruitment, f"stocks.{name}.recruitment"
     if recruitment.form != "ricker":
         yield from written(recruitment, key, "gamma", why="it is part of the Ricker curve")
+    if not recruitment.has_steepness:
+        yield from written(recruitment, key, "steepness", why=f"the form is {recruitment.form}")
+    if recruitment.form != "hockey_stick":
+        yield from written(recruitment, key, "breakpoint", "rounding", why="it is part of the hockey stick")
     if recruitment.final_sigma is None:
         yield from written(recruitment, key, "taper_years", why="there is no `final_sigma`")
     if data.numbers is not None:
@@ -123,7 +166,7 @@ def _recruitment(spec: ModelSpec, name: str, data: ModelData) -> Unused:
         for spread in (recruitment.sigma, recruitment.autocorrelation):
             if isinstance(spread, Parameter) and spread.start is not None:
                 yield f"estimating {spread.name}", "there is no `deviations_from`, so it stays at its start"
-        keys = ("deviations_until", "final_sigma", "sum_to_zero_sd")
+        keys = ("deviations_until", "curve_years", "final_sigma", "sum_to_zero_sd")
         yield from written(recruitment, key, *keys, why="there is no `deviations_from`")
 
 
@@ -173,11 +216,15 @@ def _series(spec: ModelSpec, data: ModelData) -> Unused:
         if not len(data.indices[name, stock].rows):
             why = f"the series has no values of {stock} to fit"
             yield from written(index, f"indices.{name}", "weight", "max_catchability", why=why)
+        if index.measure == "numbers":
+            yield from written(index, f"indices.{name}", "survey_weight", why="the series counts numbers")
         if not index.future:
             yield from written(index, f"indices.{name}", "future_gear", why="the series has future = false")
     for section in ("age_compositions", "length_compositions", "age_length_keys"):
         for (name, _), sample in spec.series(section).items():
             yield from _sample(f"{section}.{name}", sample)
+            if not any(spec.fleets[fleet].retention for fleet in spec.source_of(name, sample)[0]):
+                yield from written(sample, f"{section}.{name}", "part", why="it is not from a fleet with `retention`")
 
 
 def _sample(key: str, sample: object) -> Unused:

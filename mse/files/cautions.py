@@ -17,6 +17,7 @@ _FINDINGS_IN_A_LINE = 4
 KINDS = {
     "not_converged": "Its numbers mean little, and it will not be projected. Try other starts, or fix a parameter.",
     "catch_not_taken": "The stock is too small for its catches. Check the units, M and selectivity, and let ssb0 rise.",
+    "discards_missed": "That is beyond their error. Check their units and `discard_sd`, and estimate the retention.",
     "past_cap": "No age may lose over 95% to a year's fishing, so F is too low there. Check selectivity.",
     "target_missed": "The model is not in the state that you asked for. Check the target, the bounds and selectivity.",
     "undetermined": "Its estimate is little more than its start. Add data, a `depletion` or a prior, or fix it.",
@@ -25,9 +26,10 @@ KINDS = {
         "FMSY is then that cap, and not a peak. Statistics against BMSY or FMSY are only bounds, and are missing if "
         "this is so in half of the set or more. Measure against K instead."
     ),
-    "low_bmsy": "Even a collapsed stock is then above BMSY. Check steepness, and measure against K instead.",
+    "low_bmsy": "Even a collapsed stock is then above BMSY. Check the curve of recruitment, and use another reference.",
+    "fmsy_at_crash": "A little more fishing collapses it, so FMSY is no safe target. Use a lower point.",
     "missing_statistic": "It is left blank, since the other replicates would be a biased sample.",
-    "replay_differs": "The projection will not behave as the assessment did. Check selectivity, weights and M.",
+    "replay_differs": "The projection will not act as the assessment did. Check selectivity, weights, M and survival.",
     "on_bound": "The bound sets the value, and the data do not. Try fixed values as the levels of an axis.",
     "rival_optimum": "The data cannot tell the two apart. Test the procedure on both.",
     "hessian": (
@@ -39,6 +41,7 @@ KINDS = {
     "index_scale": "Its simulated values may not join its real ones. Add data, or fix its `catchability`.",
     "index_error": "A rule that follows it may look better or worse than it is. Check the fit, and its `sd`.",
     "assumed_split": "See future.share_years, fleet_shares and stock_share.",
+    "assumed_discards": "That is the worst case for the stock. Give the fleet a `discard_mortality`.",
     "stale_data": "Add the newer rows, if there are any.",
     "doubtful_data": "Check the table.",
     "unused_input": "Remove it, or add what it needs.",

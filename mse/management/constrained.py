@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mse.errors import InputError
+from mse.management.controls import Controls
 from mse.management.observations import Observations
 from mse.management.procedure import Advice, Procedure
 
@@ -15,7 +16,8 @@ from mse.management.procedure import Advice, Procedure
 class Constrained(Procedure):
     """`procedure`, within `min_tac` and `max_tac`, after the years of `fixed_tacs`.
 
-    With an `interval` of 3, it sets the first TAC that is neither agreed nor fixed, then every third.
+    With an `interval` of 3, it sets the first TAC that is neither agreed nor fixed, then every third. Other controls
+    hold in between too. TACs by stock or fleet are scaled together, to bring their sum within the limits.
     """
 
     procedure: Procedure
@@ -36,13 +38,36 @@ class Constrained(Procedure):
         while first in self.fixed_tacs:
             first += 1
         if (year - first) % self.interval:
-            return Advice(data.tac, notes=[f"The TAC is set every {self.interval} years, and holds in {year}."])
+            held = data.controls if data.has_controls else data.tac
+            return Advice(held, notes=[f"The TAC is set every {self.interval} years, and holds in {year}."])
         advice = self.procedure.advise(data)
-        # A bad TAC is passed on as it is, so that the limits cannot hide it.
-        if isinstance(advice, Advice):
-            tac = np.asarray(advice.tac, dtype=float)
-            advice.tac = np.where(np.isfinite(tac) & (tac >= 0), np.clip(tac, self.min_tac or 0, self.max_tac), tac)
+        if isinstance(advice, Advice) and isinstance(advice.tac, Controls):
+            advice.tac = self._limited_controls(advice.tac, data)
+        elif isinstance(advice, Advice) and not isinstance(advice.tac, dict):
+            advice.tac = self._limited(advice.tac)
         return advice
+
+    def _limited(self, given: Any) -> np.ndarray:
+        """A bad TAC is passed on as it is, so that the limits cannot hide it."""
+        tac = np.asarray(given, dtype=float)
+        return np.where(np.isfinite(tac) & (tac >= 0), np.clip(tac, self.min_tac or 0, self.max_tac), tac)
+
+    def _limited_controls(self, controls: Controls, data: Observations) -> Controls:
+        if self.min_tac is None and self.max_tac is None:
+            return controls
+        if controls.tac is None:
+            raise InputError("min_tac and max_tac limit a TAC, and these controls have none. Give them a `tac`.")
+        total, limited = controls.total_tac, self._limited(controls.total_tac)
+        if not isinstance(controls.tac, Mapping):
+            return replace(controls, tac=limited)
+        with np.errstate(all="ignore"):
+            factor = np.where(np.isfinite(total) & (total > 0), limited / total, 1)
+        parts = {name: np.multiply(tac, factor) for name, tac in controls.tac.items()}
+        if np.any((total == 0) & (limited > 0)):  # there is nothing to scale
+            for name in parts:
+                share = data.catch_share(name) if name in data.stocks else 1 / len(parts)
+                parts[name] = np.where(total == 0, limited * share, parts[name])
+        return replace(controls, tac=parts)
 
     def parameters(self) -> dict[str, Any]:
         return {"max_tac": self.max_tac, "min_tac": self.min_tac, **self.procedure.parameters()}

@@ -6,6 +6,7 @@ import numpy as np
 
 from mse.errors import ProcedureError
 from mse.files.user_code import describe
+from mse.management.controls import BadControlError, Controls, checked
 from mse.management.observations import Observations
 from mse.management.procedure import Advice, Procedure, flattened
 
@@ -13,21 +14,26 @@ from mse.management.procedure import Advice, Procedure, flattened
 class Decision(NamedTuple):
     """Checked advice. Each array has one value, or one for each replicate."""
 
-    tac: np.ndarray
+    tac: np.ndarray | None  # for the whole fishery
+    controls: Controls | None  # None for a plain TAC
     review: np.ndarray
     log: dict[str, np.ndarray]
     notes: list[str]
 
 
+def advice_error(who: str, replicates: range | None, year: int, problem: str, position: int | None) -> ProcedureError:
+    where = ""
+    if replicates is not None:
+        where = f", replicates {replicates[0]} to {replicates[-1]}"
+        where = where if position is None else f", replicate {replicates[position]}"
+    return ProcedureError(f"{who}{where}, setting the TAC for {year}: {problem}")
+
+
 def consult(procedure: Procedure, data: Observations, who: str, replicates: range | None = None) -> Decision:
     """`who` names the procedure and the model in an error. `replicates` numbers the replicates there."""
 
-    def fail(problem: str, at: int | None = None) -> ProcedureError:
-        where = ""
-        if replicates is not None:
-            where = f", replicates {replicates[0]} to {replicates[-1]}"
-            where = where if at is None else f", replicate {replicates[at]}"
-        return ProcedureError(f"{who}{where}, setting the TAC for {data.year + 1}: {problem}")
+    def fail(problem: str, position: int | None = None) -> ProcedureError:
+        return advice_error(who, replicates, data.year + 1, problem, position)
 
     def as_numbers(name: str, value: Any, kind: type = float) -> np.ndarray:
         numbers = np.asarray(value)
@@ -43,10 +49,23 @@ def consult(procedure: Procedure, data: Observations, who: str, replicates: rang
         raise fail(describe(error)) from error
     if not isinstance(advice, Advice):
         raise fail(f"`advise` returned {type(advice).__name__}. Return mse.Advice(tac=...).")
-    tac = as_numbers("tac", advice.tac)
-    if not (tac.min() >= 0 and tac.max() < np.inf):
-        at = int(np.argmax(~(np.isfinite(tac) & (tac >= 0))))
-        raise fail(f"the TAC is {tac.flat[at]}. It must be a finite number, zero or more.", at)
-    entries = flattened({**advice.log, "unconstrained": advice.unconstrained})
+    controls = None
+    if isinstance(advice.tac, Controls):
+        try:
+            controls = checked(advice.tac, data.names, as_numbers)
+        except BadControlError as error:
+            raise fail(str(error), error.position) from None
+        tac = controls.total_tac
+    elif isinstance(advice.tac, dict):
+        raise fail("`tac` is a dict. For a TAC by stock or by fleet, return mse.Advice(mse.Controls(tac=...)).")
+    else:
+        tac = as_numbers("tac", advice.tac)
+        if not (tac.min() >= 0 and tac.max() < np.inf):
+            position = int(np.argmax(~(np.isfinite(tac) & (tac >= 0))))
+            raise fail(f"the TAC is {tac.flat[position]}. It must be a finite number, zero or more.", position)
+    unconstrained = (
+        advice.unconstrained.total_tac if isinstance(advice.unconstrained, Controls) else advice.unconstrained
+    )
+    entries = flattened(advice.log if unconstrained is None else {**advice.log, "unconstrained": unconstrained})
     log = {name: as_numbers(name, value) for name, value in entries if not isinstance(value, dict)}
-    return Decision(tac, as_numbers("review", advice.review, bool), log, advice.notes)
+    return Decision(tac, controls, as_numbers("review", advice.review, bool), log, advice.notes)

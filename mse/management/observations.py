@@ -1,11 +1,14 @@
 """All that a procedure may know in one year."""
 
+import copy
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from mse.errors import InputError, suggest
 from mse.files.cells import label
+from mse.management.controls import Controls, Names
 from mse.management.record import Record
 from mse.management.series import Series
 from mse.specs.shorthand import whole_series
@@ -19,7 +22,18 @@ class Observations:
     `stocks` names the stocks, and `series` the (series, stock) pairs that are still being observed.
     """
 
-    __slots__ = ("_catches", "_first_year", "_indices", "asked_for_first_year", "series", "stocks", "tac", "year")
+    __slots__ = (
+        "_catches",
+        "_controls",
+        "_first_year",
+        "_indices",
+        "asked_for_first_year",
+        "names",
+        "series",
+        "stocks",
+        "tac",
+        "year",
+    )
 
     def __init__(
         self,
@@ -29,12 +43,48 @@ class Observations:
         catches: Mapping[str | None, Record],
         series: Sequence[tuple[str, str]],
         first_year: int,
+        names: Names | None = None,
+        controls: Controls | None = None,
     ) -> None:
         self.year, self.tac, self.series = year, tac.copy(), tuple(series)
         self._first_year, self.asked_for_first_year = first_year, False
         self.tac.flags.writeable = False
         self.stocks = tuple(stock for stock in catches if stock is not None)
         self._indices, self._catches = indices, catches
+        self.names, self._controls = names or Names(self.stocks), controls
+
+    @property
+    def fleets(self) -> tuple[str, ...]:
+        """Those that can be given a TAC or an effort."""
+        return tuple(self.names.fleets)
+
+    @property
+    def has_controls(self) -> bool:
+        return self._controls is not None
+
+    @property
+    def controls(self) -> Controls:
+        """Those in force. After a plain TAC, they are just that."""
+        return Controls(self.tac) if self._controls is None else copy.deepcopy(self._controls)
+
+    @property
+    def effort(self) -> Any:
+        """The effort in force, as it was given. If none was, it is 1: that of the last year of history."""
+        effort = self.controls.effort
+        return np.ones(self.replicates) if effort is None else effort
+
+    def tac_of(self, stock: str) -> np.ndarray:
+        """A stock's TAC in force. If it has none of its own, its share of the last catch is taken from the whole."""
+        by_name = self.controls.tac
+        for name, tac in by_name.items() if isinstance(by_name, dict) else ():
+            if label(name) == label(stock):
+                return np.broadcast_to(tac, self.tac.shape)
+        return self.tac * self.catch_share(stock)
+
+    def catch_share(self, stock: str) -> np.ndarray:
+        """A stock's share of the last known catch. If there was none, the stocks have equal shares."""
+        part, whole = self.catch(stock).recent_mean(1), self.catch().recent_mean(1)
+        return np.where(whole > 0, part / np.maximum(whole, 1e-300), 1 / len(self.stocks))
 
     @property
     def first_year(self) -> int:

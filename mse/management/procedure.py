@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Self
 from numpy.typing import ArrayLike
 
 from mse.errors import InputError, suggest
+from mse.management.controls import Controls
 from mse.management.observations import Observations
 
 
@@ -22,7 +23,7 @@ def flattened(values: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str
 
 
 class Advice:
-    """Next year's TAC: one number, or one for each replicate.
+    """Next year's TAC: one number, one for each replicate, or `Controls`.
 
     `unconstrained` is the TAC before any limit on its change, and `review` asks for a review of the procedure.
     `notes` are sentences for whoever reads real advice. Any other keyword, a number for each replicate or a
@@ -31,9 +32,9 @@ class Advice:
 
     def __init__(
         self,
-        tac: ArrayLike,
+        tac: ArrayLike | Controls,
         *,
-        unconstrained: ArrayLike | None = None,
+        unconstrained: ArrayLike | Controls | None = None,
         review: ArrayLike = False,
         notes: tuple[str, ...] | list[str] = (),
         **log: Any,

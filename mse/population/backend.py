@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 Array = Any
+MAX_PASSES, SETTLED = 100, 1e-12
 
 
 class Backend(NamedTuple):
@@ -16,6 +17,7 @@ class Backend(NamedTuple):
     normal_cdf: Callable[[Array], Array]
     log_gamma: Callable[[Array], Array]
     take: Callable[[Array, Array], Array]  # these rows of an array
+    fixed_point: Callable[[Callable[[Array], Array], Array], Array]  # repeats a step from a start, until it settles
 
 
 def _scan(step: Callable[..., Any], state: Any, inputs: tuple[Array, ...]) -> tuple[Any, tuple[Array, ...]]:
@@ -32,6 +34,17 @@ def _while_loop(goes_on: Callable[[Any], Any], step: Callable[[Any], Any], state
     return state
 
 
+def _fixed_point(step: Callable[[Array], Array], values: Array) -> Array:
+    """Each value stays once it has settled, so that a replicate does not depend on those beside it."""
+    for _ in range(MAX_PASSES):
+        better = step(values)
+        has_moved = abs(better - values) > SETTLED * values
+        if not has_moved.any():
+            break
+        values = np.where(has_moved, better, values)
+    return values
+
+
 def _normal_cdf(z: Array) -> Array:
     from scipy.special import ndtr
 
@@ -44,4 +57,13 @@ def _log_gamma(value: Array) -> Array:
     return gammaln(value)
 
 
-NUMPY = Backend(np, _scan, _while_loop, lambda value: value, _normal_cdf, _log_gamma, lambda array, rows: array[rows])
+NUMPY = Backend(
+    xp=np,
+    scan=_scan,
+    while_loop=_while_loop,
+    stop_gradient=lambda value: value,
+    normal_cdf=_normal_cdf,
+    log_gamma=_log_gamma,
+    take=lambda array, rows: array[rows],
+    fixed_point=_fixed_point,
+)

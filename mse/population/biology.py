@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from mse.files import cells
 from mse.population import growth
 from mse.population.backend import Array, Backend
 from mse.specs.model import ModelSpec
@@ -23,10 +24,19 @@ def mortality_at_age(mortality: Mortality, values: Values, ages: np.ndarray) -> 
 
 
 class Biology:
-    def __init__(self, be: Backend, spec: ModelSpec, stock: str, table: dict[str, Array], values: Values) -> None:
+    def __init__(
+        self, be: Backend, spec: ModelSpec, stock: str, table: dict[str, Array], values: Values, years: np.ndarray
+    ) -> None:
         self.be, self.spec, self.stock, self.table, self.values = be, spec, spec.stocks[stock], table, values
-        self.shape = (len(spec.year_list), spec.sexes, len(spec.age_list))
+        self.years = years
+        self.shape = (len(years), spec.sexes, len(spec.age_list))
         self._matrices: dict[float, Array] = {}
+
+    def column(self, name: str) -> Array:
+        return self.table[cells.label(name)]
+
+    def weight_column(self, name: str) -> Array:
+        return self.column(name) * self.spec.units.weight_scale
 
     @property
     def _growths(self) -> list[Growth]:
@@ -79,9 +89,9 @@ class Biology:
 
     @cached_property
     def maturity(self) -> Array:
-        declared, values = self.stock.maturity, self.values
+        declared, values, timing = self.stock.maturity, self.values, self.stock.spawning_time
         if declared is None:
-            return self.table["maturity"]
+            return self.table.get("maturity", np.ones(self.shape))
         half = declared.age or declared.length
         assert half is not None
         at = self.spec.age_list if declared.age else self.spec.length_midpoints
@@ -89,10 +99,20 @@ class Biology:
             mature = self.be.xp.where(at >= values[half], 1.0, 0.0)
         else:
             mature = logistic(self.be, at, values[half], values[declared.width])
-        return self._every_year([mature if declared.age else self.lengths_at_age(0)[0] @ mature] * 2)
+        return self._every_year([mature if declared.age else self.lengths_at_age(timing)[0] @ mature] * 2)
 
     @cached_property
     def fecundity(self) -> Array:
-        """Spawning biomass per fish: females only, and never age 0, which is born of that biomass."""
+        """Spawning biomass, or eggs, per fish: females only, and never age 0, which is born of that biomass."""
+        stock = self.stock
+        if stock.fecundity:
+            output = self.column(stock.fecundity)
+        elif stock.spawning_weight:
+            output = self.weight_column(stock.spawning_weight)
+        else:  # a table's `weight` is that of the stock, and is taken as it is
+            output = self.weight(0 if "weight" in self.table else stock.spawning_time)
         spawns = np.outer(np.arange(self.spec.sexes) == 0, self.spec.age_list > 0)
-        return self.maturity * self.weight(0) * spawns * self.stock.spawning_share
+        return self.maturity * output * spawns * stock.spawning_share
+
+    def share_of_year(self, given: float | str) -> Array:
+        return self.column(given) if isinstance(given, str) else np.full(self.shape, given)

@@ -27,5 +27,5 @@ def equilibrium_numbers(be: Backend, rule: CatchRule, year: Conditions, fishing:
     """Numbers [stock, sex, region, age] when `fishing`, of the same shape, goes on for ever."""
     survival = surviving(be, rule, year.mortality, fishing)
     per_recruit = numbers_per_recruit(be, survival, year.settlement, year.movement)
-    recruits = equilibrium_recruits(be, year.curve, spawning_biomass(per_recruit, year.fecundity))
+    recruits = equilibrium_recruits(be, year.curve, spawning_biomass(be, rule, per_recruit, year, fishing))
     return per_recruit * recruits[..., None, None, None]

@@ -29,17 +29,23 @@ class CatchRule(NamedTuple):
 
 
 class Pattern(NamedTuple):
-    """What each unit selects [unit, cell], in numbers and times the weight of the fish caught."""
+    """[unit, cell], for each unit of the fishing rate. The catch equations need only the first two."""
 
-    selectivity: Array
-    by_weight: Array
+    selectivity: Array  # the fish that are killed, with the discards that die
+    by_weight: Array  # what counts toward the unit's catch: as a rule, the mass that is landed
+    landings: Array = None
+    discards: Array = None  # the mass of those that die
+
+    def mixed(self, weights: Array) -> "Pattern":
+        """Of new units, each a weighted sum of these. `weights` is [new unit, unit]."""
+        return Pattern(*(weights @ part for part in self))
 
 
 class Harvest(NamedTuple):
     rates: Array  # [unit]
     fishing: Array  # [cell]
-    exposed: Array  # [cell]: a unit's catch in numbers is rate * selectivity * exposed
-    landed: Array  # [unit]
+    exposed: Array  # [cell]: a unit kills rate * selectivity * exposed fish
+    caught: Array  # [unit]: as the pattern counts it
 
 
 def surviving(be: Backend, rule: CatchRule, mortality: Array, fishing: Array, timing: Array = 1.0) -> Array:
@@ -60,7 +66,7 @@ def _summed_over_units(rates: Array, pattern: Pattern) -> Array:
     return (rates[..., None, :] @ pattern.selectivity)[..., 0, :]
 
 
-def _landed(rates: Array, exposed: Array, pattern: Pattern) -> Array:
+def _caught(rates: Array, exposed: Array, pattern: Pattern) -> Array:
     return rates * (pattern.by_weight @ exposed[..., None])[..., 0]
 
 
@@ -98,25 +104,32 @@ def harvest_at(
         rates = _within_cap(be, rule, pattern, rates)
         fishing, allowed = rates @ pattern.selectivity, 1.0
     exposed = numbers * exposure(be, rule, mortality, fishing) * allowed
-    return Harvest(rates, fishing, exposed, _landed(rates, exposed, pattern))
+    return Harvest(rates, fishing, exposed, _caught(rates, exposed, pattern))
 
 
 def uncapped_catches(
     be: Backend, rule: CatchRule, numbers: Array, mortality: Array, pattern: Pattern, rates: Array
 ) -> Array:
     """What each unit would take with no cap: the inverse of `fishing_rates`."""
-    return _landed(rates, numbers * exposure(be, rule, mortality, _summed_over_units(rates, pattern)), pattern)
+    return _caught(rates, numbers * exposure(be, rule, mortality, _summed_over_units(rates, pattern)), pattern)
 
 
 def fishing_rates(
-    be: Backend, rule: CatchRule, numbers: Array, mortality: Array, pattern: Pattern, catches: Array
+    be: Backend,
+    rule: CatchRule,
+    numbers: Array,
+    mortality: Array,
+    pattern: Pattern,
+    catches: Array,
+    limits: Array = np.inf,
 ) -> Array:
-    """The rates at which all units together take their catches, where they can. `harvest_at` applies the cap."""
+    """The rates at which all units together take their catches, if `limits` allow. `harvest_at` applies the cap."""
     biomass = (numbers * be.xp.exp(-mortality / 2)) @ pattern.by_weight.T
     rates = catches / be.xp.maximum(biomass, 1e-100)
     if rule.is_pope:
-        return rates
-    return _baranov_rates(be, numbers, mortality, pattern, catches, rates, highest_rates(be, rule, pattern))
+        return be.xp.minimum(rates, limits)
+    highest = be.xp.minimum(highest_rates(be, rule, pattern), limits)
+    return _baranov_rates(be, numbers, mortality, pattern, catches, rates, highest)
 
 
 def _baranov_rates(

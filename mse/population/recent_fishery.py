@@ -1,13 +1,15 @@
 """The fishery as it stands at the end of a history. The projection carries it on, and MSY is measured with it."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from mse.population.dynamics import Conditions, by_cell
-from mse.population.harvest import Pattern
+from mse.population.harvest import CatchRule, Pattern
 from mse.population.history import History
 from mse.population.model import Population
+from mse.population.reference_points import SteadyFishery
 
 
 def last_fished_years(rates: np.ndarray, row: int, count: int) -> slice:
@@ -35,57 +37,87 @@ def rate_splits(population: Population, history: History, row: int, count: int) 
     return np.array(splits)
 
 
+def bycatch_rates(population: Population, history: History, row: int, count: int) -> np.ndarray:
+    """[unit]: as declared, or else the mean of the `count` years up to `row`. It is zero for the other fleets."""
+    declared = []
+    for stock, fleet, _ in population.units:
+        given = population.spec.fleets[fleet].bycatch
+        declared.append(given[stock] if isinstance(given, dict) else given)
+    recent = history.rates[max(row + 1 - count, 0) : row + 1].mean(axis=0)
+    return np.array([mean if given is True else float(given) for given, mean in zip(declared, recent, strict=True)])
+
+
+def reach(population: Population) -> np.ndarray:
+    """[unit, cell]: 1 in each fleet's regions. They are told apart in any future, even if they were not in the past."""
+    masks = [population.spec.region_mask(population.spec.fleets[unit.fleet].regions) for unit in population.units]
+    return by_cell(np.broadcast_to(np.array(masks)[:, None, None, :, None], (len(masks), *population.shape)))
+
+
 def standing_conditions(population: Population, row: int) -> Conditions:
-    """The biology and selectivity of `row`, with the regions told apart, as they are in any future."""
-    year = population.conditions(row)
-    reach = []
-    for unit in population.units:
-        regions = population.spec.region_mask(population.spec.fleets[unit.fleet].regions)
-        reach.append(by_cell(np.broadcast_to(regions[:, None], population.shape)))
-    pattern = Pattern(*(part * np.array(reach) for part in year.pattern))
-    return year._replace(pattern=pattern, movement=population.movement())
+    """The biology and selectivity of `row` as they are in any future, counting the catch as the TAC does."""
+    pattern = Pattern(*(part[row] * reach(population) for part in population.tac_pattern))
+    return population.conditions(row)._replace(pattern=pattern, movement=population.movement())
 
 
-def msy_conditions(
-    population: Population, history: History, row: int, share_years: int, fleet_shares: Mapping[str, float] | None
-) -> Conditions:
-    """The standing conditions with one unit for each stock, which is all its fleets in their recent mix."""
+class Past(NamedTuple):
+    """The history up to `row`, from whose last years the fleets take their mix."""
+
+    population: Population
+    history: History
+    row: int
+    share_years: int
+    fleet_shares: Mapping[str, float] | None = None
+
+
+def steady_fishery(rule: CatchRule, year: Conditions, past: Past) -> SteadyFishery:
+    """The standing conditions `year`, with each stock's fleets in their recent mix."""
+    population, history, row = past.population, past.history, past.row
     settings = population.spec.msy
-    year = standing_conditions(population, row)
     is_counted = np.array([settings.fleets is None or unit.fleet in settings.fleets for unit in population.units])
-    given_rates = np.zeros(len(population.units))
-    if fleet_shares is not None:
-        splits = rate_splits(population, history, row, share_years)
-        given_rates = _rates_for_shares(population, year, history.numbers[row], splits, fleet_shares)
+    given_rates = np.zeros(len(population.units)) if past.fleet_shares is None else _rates_for_shares(year, past)
 
-    patterns = []
+    pattern, mixes = year.pattern, []
     for is_of_stock in population.unit_stocks.T:
-        belongs = is_of_stock * is_counted
+        belongs = is_of_stock * is_counted * ~population.is_bycatch
         rates = history.rates * belongs
-        recent = last_fished_years(rates, row, settings.years or share_years)
+        recent = last_fished_years(rates, row, settings.years or past.share_years)
         if settings.years and rates[recent].any():
-            selectivity, by_weight = _mean_pattern(population, year, rates, recent)
+            pattern = _mean_pattern(population, pattern, rates, recent)
+            mix = rates[recent].sum(axis=0)
         else:
-            mixes = (given_rates * belongs, rates[recent].sum(axis=0), belongs)
-            mix = next(mix for mix in mixes if mix.any())
-            selectivity, by_weight = (mix @ part for part in year.pattern)
-        patterns.append(np.array([selectivity, by_weight]) / max(selectivity.max(), 1e-300))
-    return year._replace(pattern=Pattern(*np.stack(patterns, axis=1)))
+            mix = next((mix for mix in (given_rates * belongs, rates[recent].sum(axis=0)) if mix.any()), belongs)
+        mixes.append(mix / max((mix @ pattern.selectivity).max(), 1e-300))
+    return SteadyFishery(
+        rule=rule,
+        year=year._replace(pattern=pattern),
+        mix=np.array(mixes),
+        bycatch=bycatch_rates(population, history, row, past.share_years),
+        mean_f_ages=population.mean_f_ages,
+    )
 
 
-def _rates_for_shares(
-    population: Population, year: Conditions, numbers: np.ndarray, splits: np.ndarray, fleet_shares: Mapping[str, float]
-) -> np.ndarray:
-    """The relative rates [unit] at which the fleets would take these shares of a small catch from these numbers."""
-    shares = np.array([fleet_shares.get(fleet, 0.0) for fleet in population.spec.fleets])
-    exploitable = splits @ year.pattern.by_weight @ by_cell(numbers * np.exp(-year.mortality / 2))
+def _rates_for_shares(year: Conditions, past: Past) -> np.ndarray:
+    """The relative rates [unit] at which the fleets would take their given shares of a small catch."""
+    shares = np.array([(past.fleet_shares or {}).get(fleet, 0.0) for fleet in past.population.spec.fleets])
+    splits = rate_splits(past.population, past.history, past.row, past.share_years)
+    exploitable = (
+        splits @ year.pattern.by_weight @ by_cell(past.history.numbers[past.row] * np.exp(-year.mortality / 2))
+    )
     return (shares / np.maximum(exploitable, 1e-100)) @ splits
 
 
-def _mean_pattern(population: Population, year: Conditions, rates: np.ndarray, recent: slice) -> Pattern:
-    """The mean selectivity of some years (2014 B.15). The fish weigh what they do in `year`, and not what they did."""
-    past_selectivity, past_by_weight = (part[recent] for part in population.pattern)
-    selected_now = year.pattern.selectivity > 0
-    weight_now = year.pattern.by_weight / np.where(selected_now, year.pattern.selectivity, 1)
-    by_weight = np.where(selected_now, past_selectivity * weight_now, past_by_weight)
-    return Pattern(*(np.einsum("yu,yuc->c", rates[recent], part) for part in (past_selectivity, by_weight)))
+def _mean_pattern(population: Population, now: Pattern, rates: np.ndarray, recent: slice) -> Pattern:
+    """With the mean selectivity of some years for the units that have `rates` in them (2014 B.15).
+
+    The fish weigh what they do `now`, and not what they did.
+    """
+    past = Pattern(*(part[recent] for part in population.tac_pattern))
+    totals = rates[recent].sum(axis=0)
+    weights = rates[recent] / np.maximum(totals, 1e-300)
+    is_selected_now = now.selectivity > 0
+    parts = []
+    for part_now, past_part in zip(now, past, strict=True):
+        for_each_death = part_now / np.where(is_selected_now, now.selectivity, 1)
+        by_year = np.where(is_selected_now, past.selectivity * for_each_death, past_part)
+        parts.append(np.where(totals[:, None] > 0, np.einsum("yu,yuc->uc", weights, by_year), part_now))
+    return Pattern(*parts)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.population.backend import Array, Backend
+from mse.population.backend import NUMPY, Array, Backend
 from mse.population.lognormal import lognormal_bias
 from mse.specs.parameters import Values
 from mse.specs.stock import Recruitment
@@ -20,6 +20,9 @@ class StockRecruit(NamedTuple):
     steepness: Array
     gamma: Array
     is_ricker: np.ndarray
+    is_hockey_stick: np.ndarray
+    breakpoint: Array  # a depletion
+    rounding: np.ndarray  # how far to each side of the breakpoint the corner reaches, as a share of it
 
 
 def ricker_beta(be: Backend, curve: StockRecruit) -> Array:
@@ -27,13 +30,34 @@ def ricker_beta(be: Backend, curve: StockRecruit) -> Array:
 
 
 def expected_recruits(be: Backend, curve: StockRecruit, ssb: Array) -> Array:
-    """Beverton-Holt (2014 B.4a) or modified Ricker (B.4b). Both give steepness * R0 at a fifth of SSB0."""
+    """Beverton-Holt (2014 B.4a) or modified Ricker (B.4b). Both give steepness * R0 at a fifth of SSB0.
+
+    A plain mean is the first with a steepness of 1.
+    """
     depletion, steepness = ssb / curve.ssb0, be.xp.where(curve.is_ricker, 0.5, curve.steepness)
     relative = 4 * steepness * depletion / (1 - steepness + (5 * steepness - 1) * depletion + 1e-300)
     if curve.is_ricker.any():
         ricker = depletion * be.xp.exp(ricker_beta(be, curve) * (1 - depletion**curve.gamma))
         relative = be.xp.where(curve.is_ricker, ricker, relative)
+    if curve.is_hockey_stick.any():
+        relative = be.xp.where(curve.is_hockey_stick, _hockey_stick(be, curve, depletion), relative)
     return curve.r0 * relative
+
+
+def _hockey_stick(be: Backend, curve: StockRecruit, depletion: Array) -> Array:
+    """A parabola joins the two lines, and outside the `rounding` they are exact."""
+    along = depletion / curve.breakpoint
+    into_corner = be.xp.maximum(curve.rounding - abs(along - 1), 0)
+    return be.xp.minimum(along, 1) - into_corner**2 / (4 * curve.rounding + 1e-100)
+
+
+def _hockey_stick_depletion(be: Backend, curve: StockRecruit, ratio: Array) -> Array:
+    """Where the line of replacement, with a slope of 1 / `ratio`, meets the level part or the corner."""
+    xp, slope, rounding = be.xp, curve.breakpoint / ratio, curve.rounding
+    short_of_level = xp.maximum(slope * (1 + rounding) - 1, 0)
+    root = xp.sqrt(xp.maximum(slope**2 - short_of_level / (rounding + 1e-100), 1e-30))
+    in_corner = curve.breakpoint * (1 + rounding - 2 * rounding * (slope - root))
+    return xp.where(slope > 1, 0.0, xp.where(short_of_level > 0, in_corner, ratio))
 
 
 def equilibrium_depletion(be: Backend, curve: StockRecruit, ssb_per_recruit: Array, floor: float) -> Array:
@@ -42,7 +66,17 @@ def equilibrium_depletion(be: Backend, curve: StockRecruit, ssb_per_recruit: Arr
     ratio = ssb_per_recruit * curve.r0 / curve.ssb0
     beverton_holt = (4 * steepness * ratio - (1 - steepness)) / (5 * steepness - 1)
     ricker = xp.maximum(1 + xp.log(ratio) / ricker_beta(be, curve), floor) ** (1 / curve.gamma)
-    return xp.maximum(xp.where(curve.is_ricker, ricker, beverton_holt), floor)
+    depletion = xp.where(curve.is_ricker, ricker, beverton_holt)
+    if curve.is_hockey_stick.any():
+        depletion = xp.where(curve.is_hockey_stick, _hockey_stick_depletion(be, curve, ratio), depletion)
+    return xp.maximum(depletion, floor)
+
+
+def lowest_viable_ratio(curve: StockRecruit) -> Array:
+    """The spawning biomass per recruit, over SSB0 / R0, below which the stock cannot replace itself."""
+    with np.errstate(over="ignore"):
+        beverton_holt, ricker = (1 - curve.steepness) / (4 * curve.steepness), np.exp(-ricker_beta(NUMPY, curve))
+    return np.where(curve.is_hockey_stick, curve.breakpoint, np.where(curve.is_ricker, ricker, beverton_holt))
 
 
 def equilibrium_recruits(be: Backend, curve: StockRecruit, ssb_per_recruit: Array) -> Array:
@@ -54,6 +88,17 @@ def deviation_years(recruitment: Recruitment, years: np.ndarray) -> np.ndarray:
     if recruitment.deviations is None:
         return np.zeros(len(years), dtype=bool)
     return (years >= recruitment.deviations_from) & (years <= (recruitment.deviations_until or years[-1]))
+
+
+def curve_years(recruitment: Recruitment, years: np.ndarray) -> np.ndarray:
+    first, last = recruitment.curve_years or (years[0], years[-1])
+    return (years >= first) & (years <= last)
+
+
+def past_bias(recruitment: Recruitment, values: Values, years: np.ndarray) -> Array:
+    """The full bias correction of each year. One that is not held to the curve has none."""
+    is_corrected = recruitment.bias_correction * curve_years(recruitment, years)
+    return lognormal_bias(sigma_by_year(recruitment, values, years), is_corrected)
 
 
 def sigma_by_year(recruitment: Recruitment, values: Values, years: np.ndarray) -> Array:
@@ -69,5 +114,4 @@ def log_multipliers(recruitment: Recruitment, values: Values, years: np.ndarray,
     if recruitment.deviations is None:
         return np.zeros(len(years))
     deviations = np.eye(len(years))[:, deviates] @ values[recruitment.deviations]
-    sigma = sigma_by_year(recruitment, values, years)
-    return deviations - bias_shares * lognormal_bias(sigma, recruitment.bias_correction * deviates)
+    return deviations - bias_shares * deviates * past_bias(recruitment, values, years)

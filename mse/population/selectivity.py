@@ -1,14 +1,15 @@
 """Selectivity curves, their schedules over the years, and what they select by age and by weight."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from mse.files import cells
 from mse.population.backend import Array, Backend
 from mse.population.biology import Biology, logistic
 from mse.specs.fishery import BySex, Curve, DoubleLogistic, DoubleNormal, Drift, Free, Logistic, Period, Tabulated
 from mse.specs.parameters import Values
+from mse.specs.settings import Span
 
 _PEAK_SHARPNESS = 100
 _END_TREND_ROUNDING = 0.02
@@ -18,6 +19,7 @@ class Selection(NamedTuple):
     at_age: Array  # [year, sex, age]
     by_weight: Array  # the same, times the mean weight of the fish selected
     at_length: Array | None  # [year, sex, length], if the curves are by length
+    age_factor: Array | None = None  # [year, sex, age]: multiplies `at_length`, where another curve is by age
 
 
 def scaled_to_peak(be: Backend, curve: Array, axis: int | tuple[int, ...] = -1) -> Array:
@@ -33,12 +35,12 @@ def logistic_curve(be: Backend, curve: Logistic, values: Values, at: np.ndarray)
     rising = rising * be.xp.where(at <= curve.young_until, values[curve.young_scale], 1.0)
     if curve.slope_after is None:
         return rising
-    return scaled_to_peak(be, rising * be.xp.exp(-values[curve.slope] * np.maximum(at - curve.slope_after, 0)))
+    return rising * be.xp.exp(-values[curve.slope] * np.maximum(at - curve.slope_after, 0))
 
 
 def double_logistic_curve(be: Backend, curve: DoubleLogistic, values: Values, at: np.ndarray) -> Array:
     falling = logistic(be, at, values[curve.fall_half], -values[curve.fall_width])
-    return scaled_to_peak(be, logistic(be, at, values[curve.half], values[curve.width]) * falling)
+    return logistic(be, at, values[curve.half], values[curve.width]) * falling
 
 
 def double_normal_curve(be: Backend, curve: DoubleNormal, values: Values, at: np.ndarray) -> Array:
@@ -57,7 +59,7 @@ def free_curve(be: Backend, curve: Free, values: Values, at: np.ndarray) -> Arra
     lines = np.stack([np.interp(at, knots, unit) for unit in np.eye(len(knots))], axis=1) @ heights
     after = outward_decline(-1, -2) if curve.slope is None else values[curve.slope]
     decline = outward_decline(0, 1) * np.maximum(knots[0] - at, 0) + after * np.maximum(at - knots[-1], 0)
-    return scaled_to_peak(be, lines * xp.exp(-decline))
+    return lines * xp.exp(-decline)
 
 
 def drift_levels(be: Backend, drift: Drift, values: Values) -> Array:
@@ -73,18 +75,31 @@ def drifted(be: Backend, curve: Array, drift: Drift, values: Values, at: np.ndar
     return changed * curve.sum(axis=-1, keepdims=True) / (changed.sum(axis=-1, keepdims=True) + 1e-100)
 
 
-def schedule_weights(periods: list[Period], years: np.ndarray) -> np.ndarray:
-    """How much of each period's curve applies in each year [year, period]. Gaps are bridged by a line."""
-    spans = [(period.first or years[0], period.last or years[-1]) for period in periods]
+def _spans(periods: list[Period], history: Span) -> list[Span]:
+    """A period with no `last` runs until the next, which is then in the future."""
+    firsts = [period.first or history[0] for period in periods]
+    ends = [*(first - 1 for first in firsts[1:]), max(history[1], firsts[-1])]
+    return [(first, period.last or end) for period, first, end in zip(periods, firsts, ends, strict=True)]
 
-    def bridged(known: dict[int, np.ndarray]) -> np.ndarray:
-        ends = [end for at in sorted(known) for end in spans[at]]
-        rows = np.array([known[at] for at in sorted(known) for _ in range(2)])
+
+def schedule_weights(periods: list[Period], history: Span, years: np.ndarray) -> np.ndarray:
+    """How much of each period's curve applies in each year [year, period]. Gaps are bridged by a line."""
+    spans = _spans(periods, history)
+
+    def bridged(known: dict[int, np.ndarray], years: np.ndarray) -> np.ndarray:
+        ends = [end for period in sorted(known) for end in spans[period]]
+        rows = np.array([known[period] for period in sorted(known) for _ in range(2)])
         return np.stack([np.interp(years, ends, column) for column in rows.T], axis=1)
 
-    own = {at: np.eye(len(periods))[at] for at, period in enumerate(periods) if period.curve}
-    borrowed = {at: bridged(own)[p.like - years[0]] for at, p in enumerate(periods) if p.like is not None}
-    return bridged(own | borrowed)
+    declared = {number: np.eye(len(periods))[number] for number, period in enumerate(periods) if period.curve}
+    likes = {number: period.like for number, period in enumerate(periods) if period.like is not None}
+    borrowed = {number: bridged(declared, np.array([like]))[0] for number, like in likes.items()}
+    return bridged(declared | borrowed, years)
+
+
+def _needs_scaling(curve: Curve) -> bool:
+    """True if its peak is not 1 by its formula."""
+    return isinstance(curve, Free | DoubleLogistic) or getattr(curve, "slope_after", None) is not None
 
 
 def _parts(biology: Biology, name: str) -> list[Curve]:
@@ -93,7 +108,7 @@ def _parts(biology: Biology, name: str) -> list[Curve]:
     return [curves[curve.female], curves[curve.male]] if isinstance(curve, BySex) else [curve] * biology.spec.sexes
 
 
-def _by_sex(biology: Biology, name: str) -> Array:
+def _by_sex(biology: Biology, name: str, is_share: bool) -> Array:
     """A named curve as [1 or year, sex, age or length]."""
     be, spec, values = biology.be, biology.spec, biology.values
     rows = []
@@ -110,32 +125,47 @@ def _by_sex(biology: Biology, name: str) -> Array:
             case Free():
                 row = free_curve(be, curve, values, at)[None]
             case Tabulated():
-                row = biology.table[cells.label(curve.column)][:, sex]
+                row = biology.column(curve.column)[:, sex]
+        if _needs_scaling(curve) and not is_share:
+            row = scaled_to_peak(be, row)
         if curve.drift:
-            row = drifted(be, row, curve.drift, values, at, spec.year_list)
+            row = drifted(be, row, curve.drift, values, at, biology.years)
+        if curve.height:
+            row = row * values[curve.height]
         rows.append(row * values[curve.female_scale] if sex == 0 and spec.sexes == 2 else row)
     return be.xp.stack(be.xp.broadcast_arrays(*rows), axis=1)
 
 
-def select(biology: Biology, periods: list[Period], timing: float) -> Selection:
-    """What a schedule of curves selects from one stock, at this fraction of the year (2014 B.8 and B.9)."""
-    be, xp = biology.be, biology.be.xp
+class Scheduled(NamedTuple):
+    """A schedule's curves. Years that are alike share a row, so that each is worked out once."""
+
+    rows: Array  # [row, sex, age or length]
+    row_of_year: np.ndarray | None  # None if each year has its own
+    is_by_length: bool
+
+    def by_year(self, be: Backend, rows: Array) -> Array:
+        return rows if self.row_of_year is None else be.take(rows, self.row_of_year)
+
+
+def scheduled(biology: Biology, periods: list[Period], *, is_share: bool = False) -> Scheduled:
+    """A share, such as retention, is never rescaled."""
     names = [period.curve for period in periods if period.curve]
     curves = [curve for name in names for curve in _parts(biology, name)]
-    weights = schedule_weights(periods, biology.spec.year_list)[:, [bool(period.curve) for period in periods]]
+    weights = schedule_weights(periods, biology.spec.years, biology.years)[:, [bool(p.curve) for p in periods]]
     row_of_year = None
     if not any(isinstance(curve, Tabulated) or getattr(curve, "drift", None) for curve in curves):
         weights, row_of_year = np.unique(weights, axis=0, return_inverse=True)
-    mixed: Array = sum(weights[:, at, None, None] * _by_sex(biology, name) for at, name in enumerate(names))
-    if len(names) > 1 and any(
-        isinstance(c, Free | DoubleLogistic) or getattr(c, "slope_after", None) is not None for c in curves
-    ):
-        mixed = scaled_to_peak(be, mixed, axis=(-2, -1))
+    rows: Array = sum(weights[:, i, None, None] * _by_sex(biology, name, is_share) for i, name in enumerate(names))
+    if len(names) > 1 and any(map(_needs_scaling, curves)) and not is_share:
+        rows = scaled_to_peak(biology.be, rows, axis=(-2, -1))
+    return Scheduled(rows, row_of_year, getattr(curves[0], "by", "age") == "length")
 
-    def by_year(rows: Array) -> Array:
-        return rows if row_of_year is None else be.take(rows, row_of_year)
 
-    if getattr(curves[0], "by", "age") == "age":
+def select(biology: Biology, periods: list[Period], timing: float) -> Selection:
+    """What a schedule of curves selects from one stock, at this fraction of the year (2014 B.8 and B.9)."""
+    xp, curves = biology.be.xp, scheduled(biology, periods)
+    mixed, by_year = curves.rows, partial(curves.by_year, biology.be)
+    if not curves.is_by_length:
         return Selection(by_year(mixed), by_year(mixed) * biology.weight(timing), None)
     lengths = biology.lengths_at_age(timing)
     at_age = by_year(xp.einsum("yxl,xal->yxa", mixed, lengths))
@@ -143,3 +173,12 @@ def select(biology: Biology, periods: list[Period], timing: float) -> Selection:
         return Selection(at_age, at_age * biology.weight(timing), by_year(mixed))
     by_weight = by_year(xp.einsum("yxl,xal->yxa", mixed * biology.weight_at_length, lengths))
     return Selection(at_age, by_weight, by_year(mixed))
+
+
+def shifted(selected: Selection, older_by: float, mean_weight: np.ndarray) -> Selection:
+    """Moved to fish so many ages older. Nothing is selected a year below the first age, and the last age goes on."""
+    at_age = selected.at_age
+    weight = np.where(at_age > 1e-12, selected.by_weight / np.maximum(at_age, 1e-12), mean_weight)
+    ages = np.arange(at_age.shape[-1])
+    moved = np.apply_along_axis(lambda curve: np.interp(ages - older_by, [-1, *ages], [0, *curve]), -1, at_age)
+    return selected._replace(at_age=moved, by_weight=moved * weight)

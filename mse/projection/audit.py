@@ -9,16 +9,18 @@ from mse.data.series_tables import usual_interval
 from mse.files.cautions import Caution
 from mse.population.lognormal import lognormal_bias
 from mse.population.recent_fishery import fleet_units, rate_splits
-from mse.population.recruitment import sigma_by_year
+from mse.population.recruitment import past_bias
 from mse.projection.outlook import Outlook
 from mse.projection.recruitment import known_deviations, plan_recruitment
-from mse.projection.schedule import fleet_shares
+from mse.projection.shares import fleet_shares
 from mse.projection.surveys import lag_one_autocorrelation, real_series
+from mse.specs.future import FutureBiology
 
 _RECENT_YEARS = (10, 5)
 _UNLIKELY, _MATERIAL = 2.5, 1.25  # a shift must be this many standard errors, and this ratio
 _ENOUGH_YEARS, _MORE_VARIABLE, _RUNS_OF_RESIDUALS = 10, 1.5, 0.7
 _SURVEYS_MISSED = 3
+_NEAR_THE_CRASH = 1.05
 _LOW_BMSY = 0.05  # of K
 
 
@@ -28,15 +30,25 @@ def audit_outlook(outlook: Outlook) -> list[Caution]:
 
 
 def _reference_points(outlook: Outlook) -> Iterator[Caution]:
-    points, rule = outlook.reference_points, outlook.msy_rule
-    for stock, msy, is_on_cap in zip(outlook.om.spec.stocks, points.msy, points.is_on_cap(rule), strict=True):
+    points, steady = outlook.reference_points, outlook.steady_fishery
+    for stock, msy, is_on_cap in zip(outlook.om.spec.stocks, points.msy, points.is_on_cap, strict=True):
         if np.isnan(msy):
-            is_selected = outlook.msy_conditions.pattern.by_weight[outlook.om.population.stocks.index(stock)].any()
+            is_selected = (steady.mix @ steady.year.pattern.by_weight)[outlook.om.population.stocks.index(stock)].any()
             cause = "it cannot replace itself even unfished" if is_selected else "its fleets select none of it"
+            cause = (
+                "bycatch leaves none"
+                if is_selected and steady.unfished.ssb[outlook.om.population.stocks.index(stock)]
+                else cause
+            )
             yield Caution("no_msy", f"{stock} has no sustainable yield: {cause}", stock=stock)
         elif is_on_cap:
-            finding = f"the yield of {stock} still rises at the cap of {rule.max_exploitation:.0%} exploitation"
+            finding = f"the yield of {stock} still rises at the cap of {steady.rule.max_exploitation:.0%} exploitation"
             yield Caution("fmsy_on_cap", finding, stock=stock)
+    is_at_the_edge = (
+        (steady.at(_NEAR_THE_CRASH * np.nan_to_num(points.rate)).ssb == 0) & (points.msy > 0) & ~points.is_on_cap
+    )
+    for stock in np.array(list(outlook.om.spec.stocks))[is_at_the_edge].tolist():
+        yield Caution("fmsy_at_crash", f"FMSY of {stock} is within {_NEAR_THE_CRASH - 1:.0%} of Fcrash", stock=stock)
     levels = points.ssb_msy / outlook.om.population.curve.ssb0
     for stock, level in zip(outlook.om.spec.stocks, levels, strict=True):
         if level < _LOW_BMSY:
@@ -47,17 +59,14 @@ def _recruitment(outlook: Outlook) -> Iterator[Caution]:
     om = outlook.om
     for name, stock in om.spec.stocks.items():
         plan, deviations = plan_recruitment(outlook, name), known_deviations(outlook, name)
-        if len(set(plan.factors.values())) > 1:
-            continue  # the scenario itself makes recruitment change
-        past_sigma = sigma_by_year(stock.recruitment, om.values, om.spec.year_list)
-        past_bias = lognormal_bias(past_sigma, stock.recruitment.bias_correction)
+        if len(set(plan.factors.values())) > 1 or plan.resampled:
+            continue  # the scenario itself says how recruitment goes on
+        bias = past_bias(stock.recruitment, om.values, om.spec.year_list)
         # Each year's log recruitment over the curve, less the mean of the same in the projection.
         assumed = math.log(max(plan.factors[outlook.last_year], 1e-9)) - lognormal_bias(
             plan.sigma, plan.bias_correction
         )
-        gaps = {
-            year: deviation - past_bias[year - om.spec.years[0]] - assumed for year, deviation in deviations.items()
-        }
+        gaps = {year: deviation - bias[year - om.spec.years[0]] - assumed for year, deviation in deviations.items()}
         sigma = max(plan.sigma, float(om.values[stock.recruitment.sigma]))
         for count in _RECENT_YEARS:
             years = list(gaps)[-count:]
@@ -73,8 +82,14 @@ def _recruitment(outlook: Outlook) -> Iterator[Caution]:
 
 
 def _recruitment_spread(outlook: Outlook) -> Iterator[Caution]:
-    for stock in outlook.om.spec.stocks if outlook.future.recruitment_sigma is None else ():
-        sigma, deviations = plan_recruitment(outlook, stock).sigma, list(known_deviations(outlook, stock).values())
+    is_chosen = outlook.future.recruitment_sigma is not None or outlook.future.resample_recruitment
+    for stock, declared in () if is_chosen else outlook.om.spec.stocks.items():
+        curve, years = declared.recruitment, outlook.om.spec.years
+        first, last = curve.curve_years or (curve.deviations_from or years[0], curve.deviations_until or years[1])
+        deviations = [
+            deviation for year, deviation in known_deviations(outlook, stock).items() if first <= year <= last
+        ]
+        sigma = plan_recruitment(outlook, stock).sigma
         if len(deviations) >= _ENOUGH_YEARS and np.std(deviations) > _MORE_VARIABLE * sigma:
             finding = (
                 f"past recruitment of {stock} has a log SD of {np.std(deviations):.2f}, and the future's {sigma:.2f}"
@@ -120,9 +135,20 @@ def audit_fleets(outlook: Outlook) -> Iterator[Caution]:
             yield Caution("assumed_split", finding, om.model.label, subject=name)
     splits = rate_splits(om.population, om.history, outlook.row, outlook.future.share_years)
     for stock, effort in zip(om.spec.stocks, shares @ splits @ om.population.unit_stocks, strict=True):
-        if effort == 0:
+        if effort == 0 and any(stock in fleet.selectivity and not fleet.bycatch for fleet in om.spec.fleets.values()):
             finding = f"no part of any TAC is taken from {stock}, since no fleet with a share has caught it lately"
             yield Caution("assumed_split", finding, om.model.label, stock)
     if outlook.last_year in outlook.real_catches:
         finding = "the procedures have no effect, since the model's table has real catches for every projected year"
         yield Caution("unused_input", finding, om.model.label, subject="procedures")
+
+
+def biology_varies(outlook: Outlook) -> bool:
+    """False if the years that the future's biology comes from are all like the last."""
+    usual = outlook.population_in(outlook.start, FutureBiology()).data.at_age
+    for year in outlook.future.biology.years:
+        chosen = FutureBiology(mean=(year, year), with_curves=outlook.future.biology.with_curves)
+        for stock, table in outlook.population_in(outlook.start, chosen).data.at_age.items():
+            if any((values != usual[stock][column]).any() for column, values in table.items()):
+                return True
+    return False

@@ -1,21 +1,23 @@
 """One plan for all the draws of a model's parameters, so that its replicates run together."""
 
 import dataclasses
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mse.conditioning.conditioned import OperatingModel
 from mse.conditioning.draws import Draws
-from mse.population.dynamics import Conditions, State
-from mse.population.harvest import Pattern
-from mse.population.recruitment import StockRecruit
+from mse.population.dynamics import State
 from mse.projection.outlook import Outlook
 from mse.projection.plan import Plan, make_plan
+from mse.projection.points import Reference
 from mse.projection.step import Step
+from mse.projection.variants import as_variants
+from mse.specs.scenario import AgreedTacs
 
-_VARIED = ("recruitment", "series", "benchmarks")  # beside the start and the steps. The real past is the same in all.
+# Beside the starts and the steps. The real past is the same in all.
+_VARIED = ("recruitment", "survival", "series", "benchmarks")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -41,14 +43,14 @@ class DrawnPlan(NamedTuple):
 
 
 def plans_of_draws(
-    cases: Sequence[tuple[Outlook, bool]], draws: Draws, tacs: Mapping[int, float]
+    cases: Sequence[tuple[Outlook, Reference | None]], draws: Draws, tacs: AgreedTacs
 ) -> list[tuple[Plan, ...]]:
-    """[case][draw]. A case is an outlook of the one model, and whether it is fished at FMSY."""
+    """[case][draw]. A case is an outlook of the one model, and any reference run that it is for."""
     by_draw = []
     for draw in range(draws.size):
         om = OperatingModel(cases[0][0].om.model, draws.estimates(draw))
         drawn = [dataclasses.replace(outlook, om=om, drawn_variances=draws.variances) for outlook, _ in cases]
-        by_draw.append([make_plan(one, tacs, at_fmsy=at_fmsy) for one, (_, at_fmsy) in zip(drawn, cases, strict=True)])
+        by_draw.append([make_plan(one, tacs, case[1]) for one, case in zip(drawn, cases, strict=True)])
     return list(zip(*by_draw, strict=True))
 
 
@@ -60,28 +62,13 @@ def stack_plans(of_fit: Plan, of_draws: Sequence[Plan]) -> DrawnPlan:
     stacked: dict[Step, Step] = {}  # years that share a step go on sharing it
     for row, step in enumerate(of_fit.steps):
         if step not in stacked:
-            stacked[step] = _stack_steps([plan.steps[row] for plan in of_draws])
-    start = State(*map(np.stack, zip(*(plan.start for plan in of_draws), strict=True)))
+            stacked[step] = as_variants([plan.steps[row] for plan in of_draws])
+    for name in ("start", "unfished_start") if of_fit.unfished_start else ("start",):
+        varied[name] = State(*map(np.stack, zip(*(getattr(plan, name) for plan in of_draws), strict=True)))
+    lengths, weights, _ = zip(*(plan.sizes for plan in of_draws), strict=True)
+    sizes = of_fit.sizes._replace(lengths=np.concatenate(lengths), weights=np.concatenate(weights))
     steps = [stacked[step] for step in of_fit.steps]
-    return DrawnPlan(dataclasses.replace(of_fit, start=start, steps=steps, **varied), len(of_draws))
-
-
-def _stack_steps(steps: Sequence[Step]) -> Step:
-    mortality, fecundity, patterns, curves, settlement, movement = zip(*(s.conditions for s in steps), strict=True)
-    conditions = Conditions(
-        mortality=np.stack(mortality),
-        fecundity=np.stack(fecundity),
-        pattern=Pattern(*map(np.stack, zip(*patterns, strict=True))),
-        curve=StockRecruit(*map(np.stack, zip(*curves, strict=True))),
-        settlement=np.stack(settlement),
-        movement=np.stack(movement),
-    )
-    return dataclasses.replace(
-        steps[0],
-        conditions=conditions,
-        shares=np.stack([step.shares for step in steps]),
-        index_weights=np.stack([step.index_weights for step in steps]),
-    )
+    return DrawnPlan(dataclasses.replace(of_fit, steps=steps, sizes=sizes, **varied), len(of_draws))
 
 
 def _combined(alike: Sequence[Any], combine: Callable[[Sequence[Any]], Any]) -> Any:

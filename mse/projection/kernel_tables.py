@@ -1,5 +1,6 @@
 """One year's arrays in the sparse form that the kernel walks, so that its cost follows the cells and moves."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from mse.population.backend import NUMPY
 from mse.population.dynamics import Conditions, by_cell, grow_older, with_recruits
 from mse.population.harvest import highest_rates
 from mse.population.recruitment import ricker_beta
-from mse.projection.lanes import Lanes, given, inlined, load, spread
+from mse.projection.lanes import LANES, Lanes, given, inlined, load, spread
 from mse.projection.step import Step
 
 
@@ -21,22 +22,31 @@ class Sums(NamedTuple):
 
 
 class Tables(NamedTuple):
-    """Where parameters are drawn, each array of floats but the timings has a further, last axis for the lanes."""
+    """Where replicates differ, each array of floats but the timings has a further, last axis for the lanes."""
 
     is_pope: bool
     as_rates: bool
     max_fishing: float
-    curves: np.ndarray  # [stock, (r0, ssb0, steepness, gamma, is Ricker, beta)]
+    fishes_before_spawning: bool
+    fishes_on: bool  # this and the next are as in Ties
+    tie_starts: np.ndarray
+    ages: int
+    mean_f_ages: np.ndarray
+    curves: np.ndarray  # [stock, (r0, ssb0, steepness, gamma, is Ricker, is hockey stick, breakpoint, rounding, beta)]
     shares: np.ndarray  # [unit]
     highest_rates: np.ndarray  # [unit]
     # By cell:
     mortality: np.ndarray
     half_year_survival: np.ndarray
-    fecundity: np.ndarray
+    fecundity: np.ndarray  # with survival from natural causes until spawning
+    fishing_before_spawning: np.ndarray
     is_nursery: np.ndarray
     settling: np.ndarray  # the cell's share of its stock's recruits
     fishing: Sums  # of the units' rates
-    catch_weight: np.ndarray  # for each link of `fishing`
+    # For each link of `fishing`:
+    catch_weight: np.ndarray  # as its quota counts it
+    landed_weight: np.ndarray
+    discard_weight: np.ndarray
     # Sums of cells. Their weights include survival from natural causes.
     exploitable: Sums  # by unit, at mid-year
     counted: Sums  # by series
@@ -63,13 +73,13 @@ def _sums(count: int, targets: np.ndarray, sources: np.ndarray, weights: np.ndar
     )
 
 
-def _in_any_draw(values: np.ndarray, axes: int) -> np.ndarray:
-    """Where an array of so many `axes` is not zero. It may have the draws on one more, in front."""
+def _in_any_variant(values: np.ndarray, axes: int) -> np.ndarray:
+    """Where an array of so many `axes` is not zero. It may have the variants on one more, in front."""
     return (values != 0).any(axis=tuple(range(values.ndim - axes)))
 
 
 def _sparse(matrix: np.ndarray) -> Sums:
-    targets, sources = np.nonzero(_in_any_draw(matrix, 2))
+    targets, sources = np.nonzero(_in_any_variant(matrix, 2))
     return _sums(matrix.shape[-2], targets, sources, matrix[..., targets, sources])
 
 
@@ -78,33 +88,46 @@ def _moves(year: Conditions) -> Sums:
     cells = mortality.shape[-1]
     stock, sex, region, age = np.unravel_index(np.arange(cells), shape)
     destinations = year.movement[..., stock, age, region, :]
-    moved, to_region = np.nonzero(_in_any_draw(destinations, 2))
+    moved, to_region = np.nonzero(_in_any_variant(destinations, 2))
     older = grow_older(NUMPY, np.eye(shape[-1])).argmax(axis=1)[age[moved]]
     arrivals = np.ravel_multi_index((stock[moved], sex[moved], to_region, older), shape)
     return _sums(cells, arrivals, moved, destinations[..., moved, to_region] * np.exp(-mortality[..., moved]))
 
 
 def kernel_tables(step: Step) -> Tables:
-    """If the step has the draws on its first axis, so have the tables, until `tables_by_lane`."""
+    """If the step has variants on a first axis, so have the tables, until `in_lanes`."""
     year, shape = step.conditions, step.conditions.mortality.shape
-    mortality = by_cell(year.mortality).copy()
-    selectivity, by_weight = (part * (step.shares[..., None] > 0) for part in year.pattern)
-    caught, units = np.nonzero(_in_any_draw(selectivity + by_weight, 2).T)
+    mortality, fecundity = by_cell(year.mortality).copy(), by_cell(year.fecundity).copy()
+    fishing_before_spawning = np.zeros(mortality.shape)
+    if year.fishing_before_spawning is not None:
+        fecundity *= np.exp(-mortality * by_cell(year.mortality_before_spawning))
+        fishing_before_spawning += by_cell(year.fishing_before_spawning)
+    is_fished = (step.shares[..., None] > 0) | (len(step.ties.starts) > 1)
+    selectivity, by_weight, landings, discards = (part * is_fished for part in year.pattern)
+    caught, units = np.nonzero(_in_any_variant(selectivity + by_weight, 2).T)
     settling = by_cell(with_recruits(np.zeros(shape), np.ones(shape[-4]), year.settlement))
     return Tables(
         is_pope=step.rule.is_pope,
         as_rates=step.as_rates,
         max_fishing=float(step.rule.max_fishing),
+        fishes_before_spawning=bool(fishing_before_spawning.any()),
+        fishes_on=step.ties.fishes_on,
+        tie_starts=step.ties.starts.astype(np.int64),
+        ages=shape[-1],
+        mean_f_ages=step.mean_f_ages.astype(np.int64),
         curves=np.stack([*year.curve, ricker_beta(NUMPY, year.curve)], axis=-1).astype(float),
         shares=step.shares.astype(float),
         highest_rates=highest_rates(NUMPY, step.rule, year.pattern),
         mortality=mortality,
         half_year_survival=np.exp(-mortality / 2),
-        fecundity=by_cell(year.fecundity).copy(),
-        is_nursery=_in_any_draw(settling, 1),
+        fecundity=fecundity,
+        fishing_before_spawning=fishing_before_spawning,
+        is_nursery=_in_any_variant(settling, 1),
         settling=settling,
         fishing=_sums(mortality.shape[-1], caught, units, selectivity[..., units, caught]),
         catch_weight=by_weight[..., units, caught],
+        landed_weight=landings[..., units, caught],
+        discard_weight=discards[..., units, caught],
         exploitable=_sparse(by_weight * np.exp(-mortality / 2)[..., None, :]),
         counted=_sparse(step.index_weights * np.exp(-step.index_timings[:, None] * mortality[..., None, :])),
         next_numbers=_moves(year),
@@ -113,16 +136,28 @@ def kernel_tables(step: Step) -> Tables:
     )
 
 
-def tables_by_lane(by_draw: Tables, lane_draws: np.ndarray) -> list[Tables]:
-    """The tables for each row of `lane_draws`, which gives the draw in each lane of a tile."""
+def aligned(*shape: int) -> np.ndarray:
+    """Zeros that start on a cache line, so that no SIMD load straddles two."""
+    raw = np.zeros(math.prod(shape) + 8)
+    start = -raw.ctypes.data % 64 // 8
+    return raw[start : start + len(raw) - 8].reshape(shape)
 
-    def in_lanes(values: np.ndarray) -> np.ndarray:
-        return np.ascontiguousarray(np.moveaxis(values[lane_draws], 1, -1))
 
-    varied: dict[str, Any] = {}
-    for name, part in by_draw._asdict().items():
-        if isinstance(part, Sums):
-            varied[name] = [part._replace(weight=weight) for weight in in_lanes(part.weight)]
-        elif isinstance(part, np.ndarray) and part.ndim > 1:
-            varied[name] = in_lanes(part)
-    return [by_draw._replace(**{name: parts[row] for name, parts in varied.items()}) for row in range(len(lane_draws))]
+def in_lanes(tables: Tables) -> tuple[Tables, np.ndarray, np.ndarray]:
+    """Tables for one tile, all the variants' numbers [variant, entry], and the room [entry, lane] that is behind both.
+
+    The kernel fills that room with each lane's own variant, as it comes to a tile.
+    """
+    varied: dict[str, np.ndarray] = {}
+    for name, part in tables._asdict().items():
+        values = part.weight if isinstance(part, Sums) else part
+        if isinstance(values, np.ndarray) and values.dtype == float and values.ndim > 1:
+            varied[name] = values
+    by_variant = np.concatenate([values.reshape(len(values), -1) for values in varied.values()], axis=1)
+    room, first = aligned(by_variant.shape[1], LANES), 0
+    views: dict[str, Any] = {}
+    for name, values in varied.items():
+        view = room[first : first + values[0].size].reshape(*values.shape[1:], LANES)
+        views[name] = getattr(tables, name)._replace(weight=view) if isinstance(getattr(tables, name), Sums) else view
+        first += values[0].size
+    return tables._replace(**views), np.ascontiguousarray(by_variant), room

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mse.data.arrays import SeriesKey
+from mse.management.controls import Controls
 from mse.management.observations import CATCH_LAG, Observations
 from mse.management.record import Record
 from mse.projection.noise import Noise, lognormal
@@ -28,7 +29,7 @@ class Observer:
     """`index` holds each projected series [year, replicate] from `first_year`, and is whole after `finish`."""
 
     def __init__(self, plan: Plan, streams: Streams) -> None:
-        self._plan = plan
+        self._plan, self._names = plan, plan.fleets.for_controls()
         self._first_advice: int | None = None
         simulated_past = [year for series in plan.series.values() for year in series.past_abundance]
         self.first_year = min([plan.years[0], *simulated_past])
@@ -45,7 +46,7 @@ class Observer:
             name, rows = f"the catch of {stock or 'all stocks'}", np.empty((years, replicates))
             self._catches[stock] = Record(name, replicates, CATCH_LAG, source, rows, self.first_year)
         self._noise = {
-            key: Noise(streams, f"index {key}", series.autocorrelation, series.last_error)
+            key: Noise(streams, series.mixture, series.autocorrelation, series.last_error)
             for key, series in plan.series.items()
         }
 
@@ -96,7 +97,9 @@ class Observer:
     def finish(self) -> None:
         self._release(math.inf)
 
-    def observations(self, year: int, tac: np.ndarray) -> Observations:
+    def observations(self, year: int, tac: np.ndarray, controls: Controls | None) -> Observations:
         self._release(year)
         self._first_advice = year if self._first_advice is None else self._first_advice
-        return Observations(year, tac, self._indices, self._catches, list(self._plan.series), self._first_advice)
+        return Observations(
+            year, tac, self._indices, self._catches, list(self._plan.series), self._first_advice, self._names, controls
+        )

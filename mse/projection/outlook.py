@@ -1,20 +1,20 @@
 """An operating model at the moment its projection starts, with the scenario's assumptions about what follows."""
 
-import copy
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from mse.conditioning.conditioned import OperatingModel
+from mse.files import cells
 from mse.population.backend import NUMPY
 from mse.population.dynamics import Conditions
 from mse.population.harvest import CatchRule
 from mse.population.model import Population
-from mse.population.recent_fishery import msy_conditions
-from mse.population.reference_points import ReferencePoints, reference_points
-from mse.specs.future import Change, Future
+from mse.population.recent_fishery import Past, standing_conditions, steady_fishery
+from mse.population.reference_points import ReferencePoints, SteadyFishery
+from mse.specs.future import Change, Future, FutureBiology
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +27,9 @@ class Outlook:
     last_year: int
     base_future: Future | None = None  # of a trial, which keeps the base case's reference points
     drawn_variances: Mapping[str, np.ndarray] | None = None  # of the parameters, if those of `om` are a draw
+    points: tuple[str, ...] = ()  # the reference points that the run needs, beside those of MSY
+    with_details: bool = False  # whether it needs the discards, and each fleet's effort and catch
+    _populations: dict[object, Population] = field(default_factory=dict, init=False)
 
     @property
     def start(self) -> int:
@@ -50,33 +53,84 @@ class Outlook:
         later_years = [] if self.is_wound_back else self.om.model.later_at_age
         return max((later for later in later_years if later <= year), default=None)
 
-    def population_in(self, year: int) -> Population:
-        """The population whose `row` has the biology and selectivity of a projected year."""
-        om, biology_year = self.om, self.biology_year(year)
-        if biology_year is None:
-            return om.population
-        at_age = copy.deepcopy(om.model.data.at_age)
-        for stock, table in at_age.items():
-            for column, values in table.items():
-                values[self.row] = om.model.later_at_age[biology_year][stock][column]
-        population = Population(NUMPY, om.spec, om.model.units, om.model.data._replace(at_age=at_age), om.values)
-        population.curve = om.population.curve
-        return population
+    def curve_year(self, year: int) -> int:
+        """The year whose curves apply: the last of history, unless a fleet has a period that starts later."""
+        return self.start - 1 if self.is_wound_back else min(year, self.last_change_of_curve)
+
+    @cached_property
+    def last_change_of_curve(self) -> int:
+        fleets = self.om.spec.fleets.values()
+        schedules = [given for fleet in fleets for given in (*fleet.selectivity.values(), *fleet.retention.values())]
+        return max([self.start - 1, *(periods[-1].first or 0 for periods in schedules if isinstance(periods, list))])
 
     @property
-    def msy_rule(self) -> CatchRule:
-        return CatchRule(self.om.population.rule.is_pope, (self.base_future or self.future).max_exploitation)
+    def changes_by_year(self) -> bool:
+        """True if the model itself gives biology or curves for years of the projection."""
+        return self.biology_year(self.last_year) is not None or self.curve_year(self.last_year) >= self.start
+
+    def population_in(self, year: int, biology: FutureBiology) -> Population:
+        """One with a single row, of the biology and curves of a projected year. Years to resample give their mean."""
+        om, key = self.om, (self.biology_year(year), self.curve_year(year), biology)
+        if key not in self._populations:
+            at_age = {
+                stock: {column: self._column(stock, column, key[0], biology)[None] for column in table}
+                for stock, table in om.model.data.at_age.items()
+            }
+            data, years = om.model.data._replace(at_age=at_age), np.array([self.curve_year(year)])
+            self._populations[key] = Population(NUMPY, om.spec, om.model.units, data, om.values, years)
+            self._populations[key].curve = om.population.curve
+        return self._populations[key]
+
+    def _column(self, stock: str, column: str, later_year: int | None, biology: FutureBiology) -> np.ndarray:
+        om = self.om
+        past = om.model.data.at_age[stock][column]
+        is_curve = column in map(cells.label, om.spec.curve_columns.values())
+        values = past[self.row]
+        if biology.years and (biology.with_curves or not is_curve):
+            values = past[np.array(biology.years) - om.spec.years[0]].mean(axis=0)
+        if later_year is None:
+            return values
+        given = om.model.later_at_age[later_year][stock][column]
+        return np.where(np.isnan(given), values, given)
+
+    def conditions_in(self, year: int, biology: FutureBiology) -> Conditions:
+        """With a trial's changes to mortality and to the carrying capacity."""
+        usual = standing_conditions(self.population_in(year, biology), 0)
+        capacity, mortality = (factors[year - self.start] for factors in self.biology_factors)
+        curve = usual.curve._replace(r0=usual.curve.r0 * capacity, ssb0=usual.curve.ssb0 * capacity)
+        return usual._replace(mortality=usual.mortality * mortality[:, None, None, None], curve=curve)
 
     @cached_property
-    def msy_conditions(self) -> Conditions:
-        """With the biology, selectivity and mix of fleets at which the base case ends."""
-        future = self.base_future or self.future
-        population = self.population_in(self.last_year)
-        return msy_conditions(population, self.om.history, self.row, future.share_years, future.fleet_shares)
+    def biology_factors(self) -> tuple[np.ndarray, np.ndarray]:
+        """Of the carrying capacity and of natural mortality [year, stock]."""
+        return self.by_stock(self.future.carrying_capacity), self.by_stock(self.future.natural_mortality)
+
+    def steady_fishery_under(self, conditions: Conditions) -> SteadyFishery:
+        """With the base case's cap and mix of fleets."""
+        om, future = self.om, self.base_future or self.future
+        past = Past(om.population, om.history, self.row, future.share_years, future.fleet_shares)
+        return steady_fishery(CatchRule(om.population.rule.is_pope, future.max_exploitation), conditions, past)
 
     @cached_property
+    def steady_fishery(self) -> SteadyFishery:
+        """With the biology and curves at which the base case ends."""
+        population = self.population_in(self.last_year, (self.base_future or self.future).biology)
+        return self.steady_fishery_under(standing_conditions(population, 0))
+
+    @property
     def reference_points(self) -> ReferencePoints:
-        return reference_points(self.msy_rule, self.msy_conditions)
+        return self.steady_fishery.msy
+
+    @cached_property
+    def yearly_fisheries(self) -> list[SteadyFishery]:
+        """With each year's own biology, in this trial. Years that are alike share one."""
+        made, found = {}, []
+        for row, year in enumerate(self.years.tolist()):
+            key = (self.biology_year(year), self.curve_year(year), *(f[row].tobytes() for f in self.biology_factors))
+            if key not in made:
+                made[key] = self.steady_fishery_under(self.conditions_in(year, self.future.biology))
+            found.append(made[key])
+        return found
 
     def multiplier(self, changes: Iterable[Change], **names: str) -> np.ndarray:
         """The product of the changes that cover these names [year]."""

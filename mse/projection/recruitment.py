@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mse.errors import InputError
 from mse.population.history import recruitment_residuals
 from mse.population.lognormal import lognormal_bias
-from mse.population.recruitment import deviation_years, sigma_by_year
-from mse.projection.noise import Noise, lognormal
+from mse.population.recruitment import deviation_years, past_bias
+from mse.projection.noise import Mixture, Noise, lognormal, mixtures
 from mse.projection.outlook import Outlook
 from mse.projection.streams import Streams
 
@@ -21,6 +22,8 @@ class RecruitmentPlan(NamedTuple):
     known_variances: dict[int, float]  # by year class: what drawn parameters already give it
     bias_correction: bool
     factors: dict[int, float]  # by year, from the trial
+    mixture: Mixture
+    resampled: list[float]  # past recruitments over their curve. If there are any, they take the place of the errors.
 
 
 class FutureRecruitment:
@@ -33,11 +36,16 @@ class FutureRecruitment:
         if last_error and np.any(plan.last_error_sd * plan.autocorrelation):
             year, known = last_error
             last_error = year, known + plan.last_error_sd * streams.normals(f"last recruitment {plan.stock}", year)
-        self._noise = Noise(streams, f"recruitment {plan.stock}", plan.autocorrelation, last_error)
+        self._noise = Noise(streams, plan.mixture, plan.autocorrelation, last_error)
+        self._resampled = np.array([np.broadcast_to(value, len(streams.replicates)) for value in plan.resampled])
 
     def multiplier(self, year: int) -> np.ndarray:
         """Recruitment over its curve. Ask for each year once, in order, since each error follows from the last."""
-        multipliers = self._as_multipliers(self._noise.draw(year), self._plan.sigma)
+        if self._plan.resampled:  # every stock draws the same past year, which keeps any correlation between them
+            choices = self._streams.choices("recruitment year", year, len(self._resampled))
+            multipliers = self._resampled[choices, np.arange(len(choices))]
+        else:
+            multipliers = self._as_multipliers(self._noise.draw(year), self._plan.sigma)
         multipliers *= self._plan.factors[year]
         return multipliers
 
@@ -61,10 +69,13 @@ def plan_recruitment(outlook: Outlook, stock: str) -> RecruitmentPlan:
     declared = outlook.om.spec.stocks[stock].recruitment
     model_sigma = float(outlook.om.values[declared.sigma])
     sigma = model_sigma if future.recruitment_sigma is None else future.recruitment_sigma
-    autocorrelation = future.recruitment_autocorrelation
+    autocorrelation, resampled = future.recruitment_autocorrelation, _resampled(outlook, stock)
+    if resampled:  # these then describe them, and give the youngest ages their error
+        sigma, autocorrelation = float(log_errors(resampled).std()), 0.0
     factors = outlook.multiplier(future.recruitment, stocks=stock)
     last_error = _last_error(outlook, stock, sigma)
     shares = outlook.om.population.bias_shares(stock)
+    processes = {f"recruitment {name}": (name,) for name in outlook.om.spec.stocks}
     return RecruitmentPlan(
         stock=stock,
         sigma=sigma,
@@ -76,7 +87,32 @@ def plan_recruitment(outlook: Outlook, stock: str) -> RecruitmentPlan:
         known_variances=_drawn_variances(outlook, stock),
         bias_correction=declared.bias_correction if future.bias_correction is None else future.bias_correction,
         factors=dict(zip(outlook.years.tolist(), factors.tolist(), strict=True)),
+        mixture=mixtures("recruitment_correlation", future.recruitment_correlation, processes)[f"recruitment {stock}"],
+        resampled=resampled,
     )
+
+
+def log_errors(resampled: list[float]) -> np.ndarray:
+    """A year with no recruits has no log."""
+    return np.log([value for value in resampled if value > 0] or [1.0])
+
+
+def _resampled(outlook: Outlook, stock: str) -> list[float]:
+    if outlook.future.resample_recruitment is None:
+        return []
+    om, (first, last) = outlook.om, outlook.future.resample_recruitment
+    known = list(known_deviations(outlook, stock))
+    if om.model.data.numbers is not None:  # the parents of the first year classes are not in the table
+        known = [year for year in known if year >= om.spec.years[0] + om.spec.ages[0]]
+    if last - first >= len(known) or not set(range(first, last + 1)) <= set(known):
+        mend = f"Choose among {known[0]} to {known[-1]}" if known else "Give the stock a `deviations_from`"
+        raise InputError(
+            f"resample_recruitment: {om.model.label} does not have the recruitment of {stock} in each year from "
+            f"{first} to {last}. {mend}."
+        )
+    with np.errstate(divide="ignore"):
+        residuals = recruitment_residuals(om.population, om.history)[:, om.population.stocks.index(stock)]
+    return np.exp(residuals[first - om.spec.years[0] : last + 1 - om.spec.years[0]]).tolist()
 
 
 def known_deviations(outlook: Outlook, stock: str) -> dict[int, float]:
@@ -86,8 +122,7 @@ def known_deviations(outlook: Outlook, stock: str) -> dict[int, float]:
     years = om.spec.year_list
     with np.errstate(divide="ignore"):
         residuals = recruitment_residuals(om.population, om.history)[:, om.population.stocks.index(stock)]
-    bias = lognormal_bias(sigma_by_year(declared, om.values, years), declared.bias_correction)
-    deviations = residuals + om.population.bias_shares(stock) * bias
+    deviations = residuals + om.population.bias_shares(stock) * past_bias(declared, om.values, years)
     is_known = deviation_years(declared, years) | (om.model.data.numbers is not None)
     is_kept = is_known & (years < outlook.start) & np.isfinite(deviations)
     return dict(zip(years[is_kept].tolist(), deviations[is_kept].tolist(), strict=True))

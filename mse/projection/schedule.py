@@ -1,5 +1,7 @@
-"""The steps of a projection: each year's biology, and how the catch is split among fleets and stocks."""
+"""The steps of a projection: each year's biology, and the fishery that will take its catch."""
 
+from collections.abc import Collection
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,141 +11,163 @@ from mse.errors import InputError
 from mse.population.harvest import CatchRule, Pattern
 from mse.population.history import index_weights
 from mse.population.model import Population
-from mse.population.recent_fishery import fleet_units, rate_splits, standing_conditions
+from mse.population.recent_fishery import reach
+from mse.population.retention import Catch
+from mse.projection.allocation import Fleets, allocated, one_tac, with_units
 from mse.projection.outlook import Outlook
-from mse.projection.step import Step
+from mse.projection.points import REFERENCES, Reference, reference_fishing
+from mse.projection.shares import recent_shares
+from mse.projection.step import Fishery, Line, Step
+from mse.projection.variants import as_variants
+from mse.specs.future import FutureBiology
 
 
 class _Changes(NamedTuple):
-    """How a trial makes one year differ from the usual."""
+    """How a trial makes one year's fishing differ from the usual. Each is [unit]."""
 
-    capacity: np.ndarray  # [stock]
-    mortality: np.ndarray  # [stock]
-    stock_share: np.ndarray  # [unit]
-    age_shifts: np.ndarray  # [unit]
-
-
-def fleet_shares(outlook: Outlook) -> np.ndarray:
-    """Each fleet's share of the TAC: as the scenario gives it, or else of the recent catch."""
-    om, future = outlook.om, outlook.future
-    if future.fleet_shares is not None:
-        shares = np.array([future.fleet_shares.get(fleet, 0.0) for fleet in om.spec.fleets])
-    elif len(om.spec.fleets) == 1:
-        shares = np.ones(1)
-    else:
-        recent = slice(max(outlook.row + 1 - future.share_years, 0), outlook.row + 1)
-        shares = fleet_units(om.population) @ om.history.landed[recent].sum(axis=0)
-        if not shares.any():
-            raise InputError(
-                f"{om.model.label} has no catch in its last {future.share_years} years to share the TAC by. "
-                "Set future.fleet_shares or future.share_years in the scenario."
-            )
-    if not shares.any():
-        raise InputError(f"future.fleet_shares gives no share to any fleet of {om.model.label}.")
-    return shares / shares.sum()
+    stock_share: np.ndarray
+    age_shifts: np.ndarray
+    bycatch: np.ndarray
 
 
 def _age_shifts(outlook: Outlook, fleet: str, stock: str) -> np.ndarray:
     shifts = [shift for shift in outlook.future.selectivity_shift if shift.covers(fleets=fleet, stocks=stock)]
     paths = [shift.ages * (shift.years_into(outlook.years, outlook.first_year) > 0) for shift in shifts]
-    return np.sum([np.zeros(len(outlook.years)), *paths], axis=0)
-
-
-def _selected(
-    population: Population, row: int, fleet: str, stock: str, ages: float, timing: float | None = None
-) -> np.ndarray:
-    """A fleet's selectivity [in numbers and by weight, sex, age], moved to fish so many `ages` older."""
-    at_age, by_weight = (part[row] for part in population.fleet_selection(fleet, stock, timing)[:2])
-    if ages == 0:
-        return np.array([at_age, by_weight])
-    mean_weight = population.biology[stock].weight(population.spec.catch_weight_timing if timing is None else timing)
-    weight = np.where(at_age > 1e-12, by_weight / np.maximum(at_age, 1e-12), mean_weight[row])
-    positions = np.arange(at_age.shape[-1])
-    if abs(ages) >= len(positions):
-        raise InputError(f"selectivity_shift: {ages:g} ages is more than the model has.")
-    # Nothing is selected a year below the first age. Above the last, the plus group's selectivity goes on.
-    moved = np.array([np.interp(positions - ages, [-1, *positions], [0, *curve]) for curve in at_age])
-    return np.array([moved, moved * weight])
-
-
-def _unit_pattern(population: Population, row: int, shifts: np.ndarray) -> Pattern:
-    by_unit = []
-    for unit, ages in zip(population.units, shifts, strict=True):
-        selected = _selected(population, row, unit.fleet, unit.stock, ages) * population.sex_mask(unit)
-        regions = population.spec.region_mask(population.spec.fleets[unit.fleet].regions)
-        by_unit.append(population.in_cells(unit.stock, selected, regions[None]))
-    return Pattern(*np.stack(by_unit, axis=1))
-
-
-def _index_weights(population: Population, row: int, key: SeriesKey, shifts: np.ndarray) -> np.ndarray:
-    name, stock = key
-    index = population.spec.indices[name][stock]
-    weights = index_weights(population, index, stock)[index.projected_gear_position, row]
-    by_fleet = {(unit.fleet, unit.stock): ages for unit, ages in zip(population.units, shifts, strict=True)}
-    if index.fleet and by_fleet[index.fleet, stock]:
-        moved = _selected(population, row, index.fleet, stock, by_fleet[index.fleet, stock], index.time_of_year)
-        offset = population.values[index.gears[index.projected_gear].log_q] if index.gears else 0.0
-        weights = moved[int(index.measure == "biomass")] * np.exp(offset)
-    return population.in_cells(stock, weights[None], population.index_regions(index)[-1:])[0]
+    total = np.sum([np.zeros(len(outlook.years)), *paths], axis=0)
+    if abs(total).max() >= len(outlook.om.spec.age_list):
+        raise InputError(f"selectivity_shift: {total[abs(total).argmax()]:g} ages is more than the model has.")
+    return total
 
 
 def _changes_by_year(outlook: Outlook) -> list[_Changes]:
     future, units = outlook.future, outlook.om.model.units
-    capacity = outlook.by_stock(future.carrying_capacity)
-    mortality = outlook.by_stock(future.natural_mortality)
     stock_share = [outlook.multiplier(future.stock_share, stocks=unit.stock, fleets=unit.fleet) for unit in units]
     age_shifts = [_age_shifts(outlook, unit.fleet, unit.stock) for unit in units]
-    return list(map(_Changes, capacity, mortality, np.column_stack(stock_share), np.column_stack(age_shifts)))
+    bycatch = [outlook.multiplier(future.bycatch, fleets=unit.fleet) for unit in units]
+    return list(map(_Changes, np.column_stack(stock_share), np.column_stack(age_shifts), np.column_stack(bycatch)))
 
 
-def _step(outlook: Outlook, series: list[SeriesKey], year: int, is_fmsy: bool, changes: _Changes) -> Step:
-    om, row = outlook.om, outlook.row
-    population = outlook.population_in(year)
-    pattern = _unit_pattern(population, row, changes.age_shifts)
-    if is_fmsy:
-        pattern = outlook.msy_conditions.pattern
-        shares = np.nan_to_num(outlook.reference_points.f_msy)  # a stock with no sustainable yield is not fished
-    elif year in outlook.real_catches:
-        shares = outlook.real_catches[year] / max(outlook.real_catches[year].sum(), 1e-300)
-    else:
-        splits = rate_splits(om.population, om.history, row, outlook.future.share_years) * changes.stock_share
-        pattern = Pattern(*(splits @ part for part in pattern))
-        shares = fleet_shares(outlook)
-        for fleet, share, by_weight in zip(om.spec.fleets, shares, pattern.by_weight, strict=True):
-            if share > 0 and not by_weight.any():
-                raise InputError(
-                    f"{om.model.source}: fleets.{fleet} has a share of the TAC, but its selectivity or its catch "
-                    f"weights are zero at every age in {year}. Mend those, or set future.fleet_shares."
-                )
-
-    usual = standing_conditions(population, row)
-    conditions = usual._replace(
-        mortality=usual.mortality * changes.mortality[:, None, None, None],
-        curve=usual.curve._replace(r0=usual.curve.r0 * changes.capacity, ssb0=usual.curve.ssb0 * changes.capacity),
-        pattern=pattern,
-    )
-    weights = [_index_weights(population, row, key, changes.age_shifts) for key in series]
-    return Step(
-        rule=CatchRule(om.population.rule.is_pope, outlook.future.max_exploitation),
-        conditions=conditions,
-        shares=shares,
-        as_rates=is_fmsy,
-        index_weights=np.reshape(weights, (len(series), usual.mortality.size)),
-        index_timings=np.array([om.spec.indices[name][stock].time_of_year for name, stock in series], dtype=float),
-    )
+def _index_weights(outlook: Outlook, population: Population, key: SeriesKey, shifts: np.ndarray) -> np.ndarray:
+    name, stock = key
+    index = population.spec.indices[name][stock]
+    by_fleet = {(unit.fleet, unit.stock): ages for unit, ages in zip(population.units, shifts, strict=True)}
+    older_by = by_fleet[index.fleet, stock] if index.fleet else 0
+    weights = index_weights(population, index, stock, older_by)[index.projected_gear_position]
+    return population.in_cells(stock, weights, outlook.om.population.index_regions(index)[-1:])[0]
 
 
-def make_steps(outlook: Outlook, series: list[SeriesKey], at_fmsy: np.ndarray) -> list[Step]:
-    """A step for each year. In the years marked `at_fmsy`, each stock is fished at its FMSY.
+def _kept_at_length(population: Population) -> np.ndarray:
+    shape = (population.spec.sexes, len(population.spec.length_edges))
+    landed = [population.part_of_catch(unit.fleet, unit.stock, "landings").at_length for unit in population.units]
+    return np.array([np.ones(shape) if curves is None else curves[0] for curves in landed])
 
-    Years that are alike share one step, so the kernel prepares its tables once.
+
+def _with_known_catches(step: Step, outlook: Outlook, fleets: Fleets, year: int) -> Step:
+    """Each of the model's units takes its own catch, measured as its table does."""
+    spec, units, fishery = outlook.om.spec, outlook.om.model.units, step.fishery
+    patterns = [
+        fishery.catch.pattern(fishery.discard_mortality, fleet.recorded, in_numbers=fleet.catch_in == "numbers")
+        for fleet in (spec.fleets[unit.fleet] for unit in units)
+    ]
+    pattern = patterns[0]._replace(by_weight=np.array([one.by_weight[unit] for unit, one in enumerate(patterns)]))
+    lines = [Line("quota", fleets.names.index(unit.fleet)) for unit in units]
+    catches = outlook.real_catches[year]
+    step = with_units(step, fleets, lines, np.eye(len(units)), pattern)
+    return replace(step, shares=catches / max(catches.sum(), 1e-300))
+
+
+def _at_reference_rates(step: Step, outlook: Outlook, fleets: Fleets, fishing: np.ndarray, bycatch: np.ndarray) -> Step:
+    """Each stock's fleets, in the mix that defines its reference points, give it this F with this year's curves."""
+    steady = outlook.steady_fishery_under(step.conditions)
+    steady = replace(steady, bycatch=steady.bycatch * bycatch)
+    rates = np.minimum(steady.rates_for(fishing), steady.highest_rates)
+    unit_rates = np.diag(rates @ steady.mix + steady.bycatch)
+    lines = [
+        Line("bycatch" if fleets.is_bycatch[fleet] else "effort", fleet, stock)
+        for fleet, stock in zip(
+            fleets.units.argmax(axis=0).tolist(), fleets.unit_stocks.argmax(axis=1).tolist(), strict=True
+        )
+    ]
+    pattern: Pattern = steady.year.pattern.mixed(unit_rates)
+    return replace(with_units(step, fleets, lines, unit_rates, pattern), shares=np.ones(len(lines)), as_rates=True)
+
+
+def _require_catchable_fish(step: Step, outlook: Outlook, fleets: Fleets, year: int) -> None:
+    for line, share, by_weight in zip(step.lines, step.shares, step.conditions.pattern.by_weight, strict=True):
+        if line.kind == "quota" and share > 0 and not by_weight.any():
+            raise InputError(
+                f"{outlook.om.model.source}: fleets.{fleets.names[line.fleet]} has a share of the TAC, but its "
+                f"selectivity, retention or catch weights are zero at every age in {year}. Mend those, or set "
+                "future.fleet_shares."
+            )
+
+
+class _Schedule:
+    def __init__(self, outlook: Outlook, series: list[SeriesKey], fleets: Fleets) -> None:
+        self.outlook, self.series, self.fleets = outlook, series, fleets
+        self.shares = recent_shares(outlook)
+
+    def step(self, year: int, biology: FutureBiology, fishing: np.ndarray | None, changes: _Changes) -> Step:
+        """`fishing` is the F [stock] of a reference run."""
+        outlook, fleets, om = self.outlook, self.fleets, self.outlook.om
+        population, conditions = outlook.population_in(year, biology), outlook.conditions_in(year, biology)
+        factors = reach(population) * changes.stock_share[:, None]
+        fishery = Fishery(
+            catch=Catch(*(part[0] * factors for part in population.unit_catch(changes.age_shifts))),
+            discard_mortality=population.discard_mortalities,
+            kept_at_length=_kept_at_length(population),
+            **self.shares._replace(bycatch_rates=self.shares.bycatch_rates * changes.bycatch)._asdict(),
+        )
+        weights = [_index_weights(outlook, population, key, changes.age_shifts) for key in self.series]
+        unallocated = Step(
+            rule=CatchRule(om.population.rule.is_pope, outlook.future.max_exploitation),
+            conditions=conditions,
+            index_weights=np.reshape(weights, (len(self.series), conditions.mortality.size)),
+            index_timings=np.array([om.spec.indices[name][stock].time_of_year for name, stock in self.series], float),
+            mean_f_ages=population.mean_f_ages,
+            fishery=fishery,
+            lines=(),
+            shares=np.zeros(0),
+            effort_per_rate=np.zeros(0),
+        )
+        if fishing is not None:
+            return _at_reference_rates(unallocated, outlook, fleets, fishing, changes.bycatch)
+        if year in outlook.real_catches:
+            return _with_known_catches(unallocated, outlook, fleets, year)
+        step = allocated(unallocated, fleets, one_tac(fleets))
+        _require_catchable_fish(step, outlook, fleets, year)
+        return step
+
+
+def make_steps(
+    outlook: Outlook, series: list[SeriesKey], fleets: Fleets, reference: Reference | None, agreed: Collection[int]
+) -> list[Step]:
+    """A step for each year. A `reference` run sets the fishing in those that have no `agreed` TAC.
+
+    Years that are alike share one step, so the kernel prepares its tables once. Where biology is resampled, each step
+    has a variant for each of the years that it is drawn from.
     """
+    schedule, biology = _Schedule(outlook, series, fleets), outlook.future.biology
+    pool = [FutureBiology(mean=(year, year), with_curves=biology.with_curves) for year in biology.years]
+    aims = None if reference is None else reference_fishing(outlook, reference)
     made: dict[object, Step] = {}
     steps = []
-    for year, is_fmsy, changes in zip(outlook.years.tolist(), at_fmsy.tolist(), _changes_by_year(outlook), strict=True):
+    for row, (year, changes) in enumerate(zip(outlook.years.tolist(), _changes_by_year(outlook), strict=True)):
+        fishing = None if aims is None or year in agreed else aims[row]
+        if fishing is not None and reference == REFERENCES["no-fishing"]:
+            changes = changes._replace(bycatch=0 * changes.bycatch)
+        factors = np.concatenate([*changes, *(by_year[row] for by_year in outlook.biology_factors)])
         real_catch_year = year if year in outlook.real_catches else None
-        key = (real_catch_year, outlook.biology_year(year), is_fmsy, np.concatenate(changes).tobytes())
-        if key not in made:
-            made[key] = _step(outlook, series, year, is_fmsy, changes)
+        key = (
+            real_catch_year,
+            outlook.biology_year(year),
+            outlook.curve_year(year),
+            fishing is None,
+            factors.tobytes(),
+        )
+        if key not in made and biology.resample:
+            made[key] = as_variants([schedule.step(year, past, fishing, changes) for past in pool])
+        elif key not in made:
+            made[key] = schedule.step(year, biology, fishing, changes)
         steps.append(made[key])
     return steps

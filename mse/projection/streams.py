@@ -6,6 +6,7 @@ and Flood 2014), and the uniform becomes a normal through Acklam's inverse, whos
 
 import hashlib
 import math
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numba
@@ -35,6 +36,11 @@ class Streams(NamedTuple):
         draws = np.empty(len(self.replicates))
         _fill_normals(np.uint64(int.from_bytes(digest.digest(), "little")), np.uint64(self.replicates.start), draws)
         return draws
+
+    def choices(self, process: str, year: int, count: int) -> np.ndarray:
+        """For each replicate, one of the numbers below `count`, each as likely as the others."""
+        edges = [NormalDist().inv_cdf(number / count) for number in range(1, count)]
+        return np.searchsorted(edges, self.normals(process, year))
 
 
 @numba.njit(inline="always")

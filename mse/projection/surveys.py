@@ -6,6 +6,7 @@ import numpy as np
 
 from mse.conditioning.likelihood import IndexFit, fit_index
 from mse.data.arrays import SeriesKey
+from mse.projection.noise import Mixture, mixtures
 from mse.projection.outlook import Outlook
 
 _YEARS_FOR_A_NEW_SERIES = 10
@@ -32,6 +33,7 @@ class SeriesPlan:
     pivot: float  # the abundance at which a hyperstable index equals a proportional one
     usual_sd: float
     autocorrelation: float
+    mixture: Mixture
     last_error: tuple[int, float] | None  # its year, and its size in standard deviations
 
 
@@ -126,6 +128,12 @@ def _missing_years(outlook: Outlook, scope: dict[str, str]) -> set[int]:
     return set(outlook.years[is_missing].tolist())
 
 
+def _mixture(outlook: Outlook, key: SeriesKey) -> Mixture:
+    projected = [other for other, index in outlook.om.spec.series("indices").items() if index.future]
+    processes = {f"index {other}": (other[1], other[0]) for other in projected}
+    return mixtures("index_correlation", outlook.future.index_correlation, processes)[f"index {key}"]
+
+
 def plan_series(outlook: Outlook, key: SeriesKey, real: RealSeries) -> SeriesPlan:
     om, future, (name, stock) = outlook.om, outlook.future, key
     index = om.spec.indices[name][stock]
@@ -153,5 +161,6 @@ def plan_series(outlook: Outlook, key: SeriesKey, real: RealSeries) -> SeriesPla
         pivot=float(abundance[outlook.row]),
         usual_sd=sd,
         autocorrelation=autocorrelation,
+        mixture=_mixture(outlook, key),
         last_error=_last_error(outlook, key, fit, real, sd),
     )

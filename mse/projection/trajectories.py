@@ -1,7 +1,7 @@
 """What a block of replicates did, year by year. Performance statistics are computed from this."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,9 @@ from mse.errors import InputError
 ByStock = dict[str, np.ndarray]
 WHOLE_FISHERY = ("tac", "shortfall", "review")
 BY_STOCK = ("catch", "ssb", "recruitment", "fishing")
+# These cost time, and are worked out only for a run that stores them or has a statistic that may need them.
+EXTRA_BY_STOCK, BY_FLEET = ("discards", "dynamic_ssb0"), ("effort", "fleet_catch")
+BY_NAME = (*BY_STOCK, *EXTRA_BY_STOCK, *BY_FLEET)
 
 
 class Benchmarks(NamedTuple):
@@ -27,6 +30,8 @@ class Benchmarks(NamedTuple):
     past_ssb: dict[int, dict[str, float]]
     past_index: dict[SeriesKey, dict[int, float]]
     on_cap: dict[str, Any] = {}  # true where FMSY is the highest rate allowed
+    points: dict[str, dict[str, float]] = {}  # the others that the scenario or the model names, by name
+    yearly: dict[str, dict[str, dict[int, float]]] = {}  # by name, stock and year
 
 
 def _of_replicate(part: Any, replicate: int) -> Any:
@@ -37,7 +42,7 @@ def _of_replicate(part: Any, replicate: int) -> Any:
 
 @dataclass(frozen=True)
 class Trajectories:
-    """Every array is [year, replicate]. Those of the stocks are in dicts by stock, and `index` by (series, stock)."""
+    """Every array is [year, replicate]. Most are in dicts: by stock, by fleet, or for `index` by (series, stock)."""
 
     years: range
     tac: np.ndarray
@@ -52,6 +57,10 @@ class Trajectories:
     benchmarks: Benchmarks
     whole: "Trajectories | None" = None
     draws: np.ndarray | None = None  # each replicate's draw of the parameters
+    discards: ByStock = field(default_factory=dict)
+    dynamic_ssb0: ByStock = field(default_factory=dict)
+    effort: dict[str, np.ndarray] = field(default_factory=dict)
+    fleet_catch: dict[str, np.ndarray] = field(default_factory=dict)
 
     @property
     def total_catch(self) -> np.ndarray:
@@ -61,7 +70,7 @@ class Trajectories:
         rows = slice(max(first - self.years[0], 0), max(last + 1 - self.years[0], 0))
         plain = {name: getattr(self, name)[rows] for name in ("years", "previous_tac", *WHOLE_FISHERY)}
         nested: dict[str, Any] = {
-            name: {key: values[rows] for key, values in getattr(self, name).items()} for name in (*BY_STOCK, "index")
+            name: {key: values[rows] for key, values in getattr(self, name).items()} for name in (*BY_NAME, "index")
         }
         return replace(self, whole=self.whole or self, **plain, **nested)
 
@@ -79,10 +88,24 @@ class Trajectories:
         plain = {name: getattr(self, name)[:, replicates] for name in ("previous_tac", *WHOLE_FISHERY)}
         nested: dict[str, Any] = {
             name: {key: values[:, replicates] for key, values in getattr(self, name).items()}
-            for name in (*BY_STOCK, "index")
+            for name in (*BY_NAME, "index")
         }
         whole = self.whole and self.whole._of(replicates, benchmarks)
         return replace(self, benchmarks=benchmarks, whole=whole, draws=None, **plain, **nested)
+
+    def point(self, name: str, stock: str) -> np.ndarray | float:
+        """A reference point by name, to set against [year, replicate]. It is NaN where there is no such point."""
+        points = self.benchmarks
+        if name in ("ssb0", "ssb_msy", "f_msy", "msy"):
+            return getattr(points, name)[stock]
+        if name == "dynamic_ssb0" and self.dynamic_ssb0:
+            return self.dynamic_ssb0[stock]
+        if name in points.yearly:
+            by_year = [points.yearly[name][stock][year] for year in self.years]
+            return np.array([np.broadcast_to(value, self.tac.shape[1:]) for value in by_year])
+        if name not in points.points:
+            raise InputError(f"there is no reference point '{name}'. List it under `reference_points` in the scenario.")
+        return points.points[name][stock]
 
     def ssb_in(self, stock: str, year: int) -> np.ndarray | float:
         """Spawning biomass in any year, past or projected."""

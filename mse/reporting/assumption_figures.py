@@ -87,7 +87,7 @@ def error_table(data: xr.Dataset) -> pd.DataFrame:
 
 def _draw_simulated(axes: Axes, errors: _Errors, years: np.ndarray, expected: np.ndarray, seed: int) -> np.ndarray:
     """The simulated errors about what is `expected`. Returns all the values drawn."""
-    noise = Noise(Streams(seed, "", range(1)), errors.title, errors.autocorrelation, None)
+    noise = Noise(Streams(seed, "", range(1)), {errors.title: 1.0}, errors.autocorrelation, None)
     example = expected * np.exp([errors.log_median + errors.sd * noise.draw(year)[0] for year in years.tolist()])
     low, high = (expected * math.exp(errors.log_median + z * errors.sd) for z in (-_Z_90, _Z_90))
     axes.fill_between(years, low, high, color=BLUE, alpha=0.2, linewidth=0, label="Simulated: 90% of years")

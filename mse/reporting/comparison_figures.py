@@ -17,8 +17,9 @@ from mse.errors import InputError, suggest
 from mse.files.cautions import cautions_in
 from mse.reporting.numbers import number
 from mse.reporting.style import BLACK, BLUE, GREEN, GREY, ORANGE, RED, colour, joined, legend, mark, panels, styled
-from mse.runs.results import Results, as_dataset, recorded
+from mse.runs.results import Results, as_dataset, recorded, scenario_of
 from mse.runs.statistic_labels import name_and_stock, statistic_label
+from mse.specs.points import title_of
 
 _KOBE_POINTS = 600
 
@@ -152,9 +153,23 @@ def trade_off(
     return figure
 
 
+def _kobe_ratios(data: xr.Dataset, procedure: str, stock: str) -> list[np.ndarray]:
+    """Of biomass and of fishing [model, replicate, year]."""
+    if "kobe_biomass" in data:
+        return [pick(data, name, procedure=procedure, stock=stock) for name in ("kobe_biomass", "kobe_fishing")]
+    ratios = []
+    for variable, point in (("ssb", "ssb_msy"), ("fishing", "f_msy")):
+        if f"drawn_{point}" in data:
+            level = pick(data, f"drawn_{point}", procedure=procedure, stock=stock)
+        else:
+            level = pick(data, point, stock=stock)[:, None]
+        ratios.append(pick(data, variable, procedure=procedure, stock=stock) / level[..., None])
+    return ratios
+
+
 @styled
 def kobe(results: Results) -> Figure:
-    """Biomass and fishing against their MSY levels: the median path, and replicates in the last year."""
+    """Biomass and fishing against their reference points: the median path, and replicates in the last year."""
     data = as_dataset(results)
     if "ssb" not in data or "fishing" not in data:
         raise InputError("a Kobe plot needs `ssb` and `fishing` among the scenario's stored variables.")
@@ -166,20 +181,14 @@ def kobe(results: Results) -> Figure:
     few = data.isel(replicate=slice(1000))
     (figure, grid), entries = panels(len(stocks), height=3.8), {}
     for axes, stock in zip(grid, stocks, strict=True):
-        if data["f_msy"].sel(stock=stock).isnull().any():
-            axes.text(0.5, 0.5, "There is no MSY to measure against.", ha="center", transform=axes.transAxes)
+        if np.isnan(_kobe_ratios(few, procedures[0], stock)).all(axis=2).any():
+            lacking = "such reference point" if "kobe_biomass" in data else "MSY"
+            axes.text(0.5, 0.5, f"There is no {lacking} to measure against.", ha="center", transform=axes.transAxes)
             axes.set(title=stock, xticks=[], yticks=[])
             continue
         limits = np.array([2.0, 2.0])
         for position, procedure in enumerate(procedures):
-            ratios = []
-            for variable, point in (("ssb", "ssb_msy"), ("fishing", "f_msy")):
-                level = (
-                    pick(few, f"drawn_{point}", procedure=procedure, stock=stock)
-                    if f"drawn_{point}" in few
-                    else pick(few, point, stock=stock)[:, None]
-                )
-                ratios.append(pick(few, variable, procedure=procedure, stock=stock) / level[..., None])
+            ratios = _kobe_ratios(few, procedure, stock)
             path = np.array(
                 [[quantiles(column, weights, [0.5])[0] for column in np.moveaxis(own, -1, 0)] for own in ratios]
             )
@@ -210,8 +219,10 @@ def kobe(results: Results) -> Figure:
         ):
             axes.text(*corner, text, transform=axes.transAxes, ha=side[0], va=side[1], color=GREY)
         is_capped = any((one.kind, one.stock) == ("fmsy_on_cap", stock) for one in cautions_in(data.attrs))
-        title = stock + "\nIn some or all models, FMSY is only a cap" * is_capped
-        axes.set(title=title, xlabel="SSB / BMSY", ylabel="F / FMSY", xlim=(0, limits[0]), ylim=(0, limits[1]))
+        points = scenario_of(data).kobe
+        title = stock + "\nIn some or all models, FMSY is only a cap" * (is_capped and points.fishing == "f_msy")
+        axes.set(xlabel=f"SSB / {title_of(points.biomass)}", ylabel=f"F / {title_of(points.fishing)}")
+        axes.set(title=title, xlim=(0, limits[0]), ylim=(0, limits[1]))
     legend(figure, entries)
     return figure
 

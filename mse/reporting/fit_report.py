@@ -8,8 +8,9 @@ import pandas as pd
 from mse.conditioning.conditioned import OperatingModel
 from mse.conditioning.fits import Fit
 from mse.files.cautions import Caution, caution_lines
-from mse.reporting import diagnostic_figures, fit_figures, stock_figures
+from mse.reporting import diagnostic_figures, fit_figures, stock_figures, yield_figures
 from mse.reporting.page import Page
+from mse.specs.points import title_of
 
 Tables = Mapping[str, pd.DataFrame]
 _NAMES = {
@@ -39,7 +40,8 @@ def write_fit_report(
         om for om, fit in zip(oms, fits, strict=True) if fit.nll < 1e20
     ]
     if sound:
-        page.figure(stock_figures.trajectories(sound), "The fishing rate is that of the most heavily fished age.")
+        page.figure(stock_figures.trajectories(sound), _about_fishing(sound[0]))
+        _reference_points(page, sound[0], tables)
         _details(page, sound[0], tables, is_one_of_many=len(oms) > 1)
         _on_request(page, sound[0], tables)
     _posterior(page, tables)
@@ -64,7 +66,8 @@ def _summary(page: Page, oms: Sequence[OperatingModel], fits: Sequence[Fit], tab
         for om, fit in zip(oms, fits, strict=True)
         for position, stock in enumerate(om.spec.stocks)
     ]
-    caption = f"K, MSY and BMSY are in {spec.units.mass}, and SSB is that of {spec.years[1]}."
+    units = f"K and BMSY are in {spec.units.spawning}, MSY is" if spec.units.spawning else "K, MSY and BMSY are"
+    caption = f"{units} in {spec.units.mass}, and SSB is that of {spec.years[1]}."
     if len(oms) > 1:
         by_stock = pd.DataFrame(rows).groupby("Stock", sort=False)[list(_NAMES.values())]
         spread = by_stock.agg(["median", "min", "max"]).stack(future_stack=True)
@@ -75,6 +78,32 @@ def _summary(page: Page, oms: Sequence[OperatingModel], fits: Sequence[Fit], tab
         page.table(
             errors[errors["year"].isna()].drop(columns="year"), "Standard errors, by the delta method from the Hessian"
         )
+
+
+def _about_fishing(om: OperatingModel) -> str:
+    chosen = {name: stock.mean_f_ages for name, stock in om.spec.stocks.items() if stock.mean_f_ages}
+    means = [f"for {name}, the mean of ages {ages[0]} to {ages[1]}" for name, ages in chosen.items()]
+    others = ["that of the most heavily fished age"] * (len(chosen) < len(om.spec.stocks))
+    return f"The fishing rate is{':' if means else ''} {'; '.join([*others, *means])}."
+
+
+def _reference_points(page: Page, om: OperatingModel, tables: Tables) -> None:
+    page.section("Reference points")
+    last, points = om.spec.years[1], _rows_of(om, tables["reference_points"])
+    page.figure(
+        yield_figures.yield_curves(om), f"Equilibria of {om.model.label}, with the biology and fleets of {last}."
+    )
+    shown = points[(points["year"] == last) & ~points["point"].str.fullmatch(r"r0|f_spr(25|35|45|55|60)")]
+    by_stock = shown.pivot(index="stock", columns="point", values="value").reindex(list(om.spec.stocks))[
+        shown["point"].unique()
+    ]
+    titles = {"ssb0": f"SSB0 of {last}", "msy": "MSY"}
+    page.table(
+        by_stock.rename(columns=lambda name: titles.get(name) or title_of(name))
+        .rename_axis(columns=None)
+        .reset_index(),
+        "A blank is a point that does not exist. reference_points.csv has every model, and any other years.",
+    )
 
 
 def _rows_of(om: OperatingModel, table: pd.DataFrame) -> pd.DataFrame:
@@ -96,6 +125,8 @@ def _details(page: Page, om: OperatingModel, tables: Tables, is_one_of_many: boo
         page.table(_rows_of(om, tables["catchability"]), "Each index's catchability, and its SD beyond the rows' own.")
     else:
         page.paragraph("This model is not fitted to any index.")
+    if om.spec.has_discards:
+        page.figure(yield_figures.discard_fits(om), "Discards, both those that live and those that die.")
     if "sample_sizes" in tables and len(sizes := _rows_of(om, tables["sample_sizes"])):
         page.table(sizes, "What each Dirichlet-multinomial series is worth, as the mean over its years.")
     for axis in ("age", "length"):
@@ -153,19 +184,19 @@ def _posterior(page: Page, tables: Tables) -> None:
 
 
 def _on_request(page: Page, om: OperatingModel, tables: Tables) -> None:
-    own = {name: table[table["om"] == om.model.label] for name, table in tables.items()}
-    if "replay" in own:
+    of_model = {name: table[table["om"] == om.model.label] for name, table in tables.items()}
+    if "replay" in of_model:
         page.section("Replay")
         worst = 100 * tables["replay"]["difference"].abs().max()
         page.figure(
-            diagnostic_figures.replay(own["replay"], om.spec.units.mass),
+            diagnostic_figures.replay(of_model["replay"], om.spec.units.of_spawning),
             "Our equations, given only the assessment's first year, its recruits and the catches. The largest "
             f"difference is {worst:.2g}%.",
         )
-    if "retrospective" in own:
+    if "retrospective" in of_model:
         page.section("Retrospective")
         page.figure(
-            diagnostic_figures.retrospective(own["retrospective"], om.spec.units.mass),
+            diagnostic_figures.retrospective(of_model["retrospective"], om.spec.units.of_spawning),
             "Refits with the last years of data left out.",
         )
         page.table(
@@ -173,16 +204,18 @@ def _on_request(page: Page, om: OperatingModel, tables: Tables) -> None:
             "Mohn's rho: the mean relative difference from the full fit in each peel's last year.",
             2,
         )
-    if "profile" in own:
+    if "profile" in of_model:
         page.section("Likelihood profile")
-        page.figure(diagnostic_figures.profile(own["profile"]), "The best fit with the parameter held at each value.")
-    if "jitter" in own:
+        page.figure(
+            diagnostic_figures.profile(of_model["profile"]), "The best fit with the parameter held at each value."
+        )
+    if "jitter" in of_model:
         page.section("Jitter")
         page.figure(
-            diagnostic_figures.jitter(own["jitter"]),
+            diagnostic_figures.jitter(of_model["jitter"]),
             "Searches from randomly moved starts. A point below zero was a better optimum, and became the fit.",
         )
-    if "self_test" in own:
+    if "self_test" in of_model:
         page.section("Self-test")
         tests = tables["self_test"].assign(error=lambda rows: 100 * (rows["estimated"] / rows["true"] - 1))
         errors = (

@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mse.analysis.envelopes import envelopes, pick, stored_series
+from mse.analysis.envelopes import ENVELOPED, as_columns, envelopes, pick, stored_series
 from mse.analysis.quantiles import quantiles
 from mse.errors import InputError, suggest
 from mse.reporting.style import BLACK, BLUE, GREY, colour, joined, legend, over_years, panels, styled
@@ -20,12 +20,16 @@ TITLES = {
     "ssb": "Spawning biomass",
     "recruitment": "Recruitment",
     "fishing": "Fishing rate",
+    "discards": "Dead discards",
+    "dynamic_ssb0": "Dynamic SSB0",
+    "effort": "Effort",
+    "fleet_catch": "Catch",
 }
 TRAJECTORIES, PAST_YEARS = 10, 30
 
 
 def _chosen(data: xr.Dataset, variables: Sequence[str] | str, stock: str | None) -> list[tuple[str, dict[str, str]]]:
-    variables, stored = [variables] if isinstance(variables, str) else variables, list(stored_series(data))
+    variables, stored = [variables] if isinstance(variables, str) else variables, list(stored_series(data, ENVELOPED))
     chosen = [
         (name, labels)
         for wanted in variables
@@ -41,7 +45,7 @@ def _chosen(data: xr.Dataset, variables: Sequence[str] | str, stock: str | None)
 
 
 def _band(bands: pd.DataFrame, procedure: str, variable: str, labels: dict[str, str]) -> pd.DataFrame:
-    wanted = {"procedure": procedure, "variable": variable, "stock": "", "series": ""} | labels
+    wanted = {"procedure": procedure, "variable": variable} | as_columns(labels)
     return bands[(bands[list(wanted)] == pd.Series(wanted)).all(axis=1)]
 
 
@@ -59,7 +63,11 @@ def _label(axes: Axes, data: xr.Dataset, variable: str, labels: dict[str, str]) 
         if variable == "index"
         else data[variable].attrs["units"]
     )
-    title = joined(TITLES.get(variable, labels.get("series", "")), labels.get("stock", "") * (data.sizes["stock"] > 1))
+    title = joined(
+        TITLES.get(variable, labels.get("series", "")),
+        labels.get("stock", "") * (data.sizes["stock"] > 1),
+        labels.get("fleet", ""),
+    )
     over_years(axes, "TAC, after the past total catch" if variable == "tac" else title, units)
 
 
@@ -105,7 +113,7 @@ def envelope(
     if procedure not in (None, *labels):
         raise InputError(f"there is no procedure '{procedure}'. {suggest(procedure, labels)}")
     procedure, chosen = procedure or labels[0], _chosen(data, variables, stock)
-    bands = envelopes(data.sel(procedure=[procedure])) if bands is None else bands
+    bands = envelopes(data.sel(procedure=[procedure]), variables=dict(chosen)) if bands is None else bands
     # The trajectories are the first replicates of models spread through the set.
     count = min(TRAJECTORIES, data.sizes["om"] * data.sizes["replicate"])
     models = np.arange(count) * data.sizes["om"] // count
@@ -114,16 +122,16 @@ def envelope(
     figure, grid = panels(
         len(chosen), 4 if len(chosen) in (7, 8) else 2 if len(chosen) == 4 else 3, 3.2 if len(chosen) == 1 else 2.6
     )
-    for axes, (variable, own) in zip(grid, chosen, strict=True):
-        last_year, last = _draw(axes, data, _band(bands, procedure, variable, own), variable, own, past_years, BLUE)
-        paths, years = pick(few, variable, procedure=procedure, **own)[models, replicates], data["year"].values
+    for axes, (variable, names) in zip(grid, chosen, strict=True):
+        last_year, last = _draw(axes, data, _band(bands, procedure, variable, names), variable, names, past_years, BLUE)
+        paths, years = pick(few, variable, procedure=procedure, **names)[models, replicates], data["year"].values
         if variable != "index":
             paths, years = np.hstack([last[models], paths]), np.concatenate([last_year, years])
         seen = ~np.isnan(paths).all(axis=0)
         axes.plot(years[seen], paths[:, seen].T, color=GREY, linewidth=0.5, alpha=0.8)[0].set_label(
             f"{count} replicates"
         )
-        _label(axes, data, variable, own)
+        _label(axes, data, variable, names)
     legend(figure)
     return figure
 
@@ -139,17 +147,18 @@ def compare(
 ) -> Figure:
     """Every procedure's median and 90% envelope, on the same axes."""
     data = as_dataset(results)
-    chosen, bands = _chosen(data, variables, stock), envelopes(data) if bands is None else bands
-    figure, grid = panels(len(chosen), height=3)
+    chosen = _chosen(data, variables, stock)
+    bands = envelopes(data, variables=dict(chosen)) if bands is None else bands
+    figure, grid = panels(len(chosen), 2 if len(chosen) == 4 else 3, height=3)
     entries = {}
-    for axes, (variable, own) in zip(grid, chosen, strict=True):
-        for at, procedure in enumerate(data["procedure"].values.tolist()):
-            _draw(axes, data, _band(bands, procedure, variable, own), variable, own, past_years, colour(at))
-            axes.lines[-1].set_linestyle(("-", "--", "-.", ":")[at % 4])
+    for axes, (variable, names) in zip(grid, chosen, strict=True):
+        for position, procedure in enumerate(data["procedure"].values.tolist()):
+            _draw(axes, data, _band(bands, procedure, variable, names), variable, names, past_years, colour(position))
+            axes.lines[-1].set_linestyle(("-", "--", "-.", ":")[position % 4])
             axes.collections[-1].set_alpha(0.13)
-            if at and variable != "index":
+            if position and variable != "index":
                 axes.collections[-2].remove()
             entries[procedure] = axes.lines[-1]
-        _label(axes, data, variable, own)
+        _label(axes, data, variable, names)
     legend(figure, entries)
     return figure

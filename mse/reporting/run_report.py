@@ -19,6 +19,7 @@ from mse.runs.results import recorded, scenario_of
 
 _SHADES = 4
 _PROJECTED = ("tac", "catch", "ssb", "recruitment")
+_OF_THE_FISHERY = ("discards", "dynamic_ssb0", "effort", "fleet_catch")
 _MAX_ENVELOPES = 8
 _PRECISE = 0.02  # of a median, or as a probability
 
@@ -88,7 +89,7 @@ def _shades(rows: pd.DataFrame, better: str | None) -> list[int]:
 
 def _statistic_rows(data: xr.Dataset, table: pd.DataFrame) -> list[list[Cell]]:
     about, rows = recorded(data, "statistics"), []
-    for (name, stock), own in table.groupby(["statistic", "stock"], sort=False):
+    for (name, stock), by_procedure in table.groupby(["statistic", "stock"], sort=False):
         info, units = about[name], about[name]["units"]
         scale = "" if units in ("fraction", "ratio", "year", "probability", "") else f", {units}"
         cells = [
@@ -98,7 +99,7 @@ def _statistic_rows(data: xr.Dataset, table: pd.DataFrame) -> list[list[Cell]]:
                 is_text=True,
             )
         ]
-        for row, shade in zip(own.itertuples(), _shades(own, info["better"]), strict=True):
+        for row, shade in zip(by_procedure.itertuples(), _shades(by_procedure, info["better"]), strict=True):
             spread = f"{statistic_value(row.p5, units)} to {statistic_value(row.p95, units)}"
             detail = (
                 f"± {statistic_value(row.mc_error, units)}" * (row.mc_error == row.mc_error)
@@ -176,13 +177,24 @@ def _projections(page: Page, data: xr.Dataset, bands: pd.DataFrame, figure: Path
             projected.compare(data, main, bands=bands),
             "Each procedure's median, and its 90% envelope (5th to 95th percentile).",
         )
-    for at, procedure in enumerate(procedures[:_MAX_ENVELOPES]):
+    more = [
+        name
+        for name in _OF_THE_FISHERY
+        if name in set(bands["variable"]) and bands[bands["variable"] == name]["p97.5"].any()
+    ]
+    more = [name for name in more if name != "fleet_catch" or data.sizes["fleet"] > 1]
+    if more:
+        page.figure(
+            projected.compare(data, more, bands=bands),
+            "Each procedure's median and 90% envelope. Effort is without its creep.",
+        )
+    for position, procedure in enumerate(procedures[:_MAX_ENVELOPES]):
         if variables:
             shown = variables if data.sizes["stock"] == 1 else variables[:3]
             page.figure(
                 projected.envelope(data, shown, procedure=procedure, bands=bands),
                 f"Under {procedure}. The grey band is the 90% range of the models' histories.",
-                figure if at == 0 else None,
+                figure if position == 0 else None,
             )
         if has_indices:
             page.figure(
@@ -233,18 +245,19 @@ def _what_was_run(page: Page, data: xr.Dataset) -> None:
     )
     models = pd.DataFrame({"Model": data["om"].values, "Weight": data["weight"].values})
     for stock in data["stock"].values.tolist():
-        own = data[["ssb0", "msy", "history_ssb"]].sel(stock=stock)
-        last = pd.DataFrame(own["history_ssb"].values).ffill(axis=1).iloc[:, -1].to_numpy()
+        of_stock = data[["ssb0", "msy", "history_ssb"]].sel(stock=stock)
+        last = pd.DataFrame(of_stock["history_ssb"].values).ffill(axis=1).iloc[:, -1].to_numpy()
         models = models.assign(
             **{
-                f"K, {stock}": own["ssb0"].values,
-                f"MSY, {stock}": own["msy"].values,
-                f"SSB/K, {stock}": last / own["ssb0"].values,
+                f"K, {stock}": of_stock["ssb0"].values,
+                f"MSY, {stock}": of_stock["msy"].values,
+                f"SSB/K, {stock}": last / of_stock["ssb0"].values,
             }
         )
     page.table(
         models,
-        f"The operating models. K and MSY are in {data['msy'].attrs['units']}, and SSB/K is at the end of the history.",
+        f"The operating models. K is in {data['ssb0'].attrs['units']} and MSY in {data['msy'].attrs['units']}. "
+        "SSB/K is at the end of the history.",
     )
     for label, parameters in recorded(data, "parameters").items():
         if parameters and label in data["procedure"]:

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from mse.conditioning.conditioned import OperatingModel
 from mse.conditioning.tables import numbers_moving
 from mse.population.backend import NUMPY
+from mse.population.dynamics import spawning_biomass
 from mse.population.history import recruitment_residuals
 from mse.population.recruitment import deviation_years, expected_recruits
 from mse.reporting.style import (
@@ -24,7 +25,7 @@ from mse.reporting.style import (
     styled,
     whole_numbers,
 )
-from mse.specs.fishery import BySex
+from mse.specs.fishery import BySex, Period
 from mse.specs.model import ModelSpec
 
 
@@ -35,14 +36,16 @@ def trajectories(oms: Sequence[OperatingModel]) -> Figure:
     years = np.arange(max(om.spec.years[0] for om in oms), min(om.spec.years[1] for om in oms) + 1)
     rate = "exploitation rate" if spec.catch_equation == "pope" else "per year"
     shown = [
-        ("Spawning biomass", spec.units.mass, [om.history.ssb for om in oms]),
+        ("Spawning biomass", spec.units.of_spawning, [om.history.ssb for om in oms]),
         ("Depletion", "SSB / K", [om.history.ssb / om.population.curve.ssb0 for om in oms]),
-        ("Fishing rate", rate, [om.peak_fishing for om in oms]),
+        ("Fishing rate", rate, [om.fishing for om in oms]),
     ]
     figure, grid = panels(3 * len(stocks))
-    for at, stock in enumerate(stocks):
-        for axes, (title, units, by_model) in zip(grid[3 * at :], shown, strict=False):
-            values = np.array([own[years - om.spec.years[0], at] for om, own in zip(oms, by_model, strict=True)])
+    for position, stock in enumerate(stocks):
+        for axes, (title, units, by_model) in zip(grid[3 * position :], shown, strict=False):
+            values = np.array(
+                [by_year[years - om.spec.years[0], position] for om, by_year in zip(oms, by_model, strict=True)]
+            )
             axes.plot(years, np.median(values, axis=0), color=BLUE, label="Median" if oms[1:] else None)
             if oms[1:]:
                 axes.fill_between(
@@ -66,13 +69,13 @@ def stock_recruitment(om: OperatingModel) -> Figure:
     figure, grid = panels(2 * len(spec.stocks), 2)
     biomass = np.linspace(0, 1.05, 100)[:, None] * np.maximum(history.ssb.max(axis=0), curve.ssb0)
     recruits, residuals = (expected_recruits(NUMPY, curve, biomass), recruitment_residuals(om.population, history))
-    for at, (name, stock) in enumerate(spec.stocks.items()):
+    for position, (name, stock) in enumerate(spec.stocks.items()):
         free = deviation_years(stock.recruitment, spec.year_list) | (om.model.data.numbers is not None)
-        left, right = grid[2 * at : 2 * at + 2]
-        left.plot(biomass[:, at], recruits[:, at], color=BLUE, label="Curve")
+        left, right = grid[2 * position : 2 * position + 2]
+        left.plot(biomass[:, position], recruits[:, position], color=BLUE, label="Curve")
         left.plot(
-            history.parents[free, at],
-            history.recruits[free, at],
+            history.parents[free, position],
+            history.recruits[free, position],
             "o",
             color=BLACK,
             markersize=3,
@@ -80,14 +83,16 @@ def stock_recruitment(om: OperatingModel) -> Figure:
         )
         left.set(
             title=name,
-            xlabel=f"spawning biomass ({spec.units.mass})",
+            xlabel=f"spawning biomass ({spec.units.of_spawning})",
             ylabel=f"recruits ({spec.units.numbers})",
             xlim=0,
             ylim=0,
         )
         shown = free if free.any() else ~free
         right.bar(
-            spec.year_list[shown], residuals[shown, at].round(9), color=np.where(residuals[shown, at] > 0, BLUE, RED)
+            spec.year_list[shown],
+            residuals[shown, position].round(9),
+            color=np.where(residuals[shown, position] > 0, BLUE, RED),
         )
         right.axhline(0, color=BLACK, linewidth=0.6)
         over_years(right, name, "log residual", from_zero=False)
@@ -106,6 +111,14 @@ def _in_some_years(spec: ModelSpec, at_age: np.ndarray) -> dict[str, np.ndarray]
     return {str(spec.year_list[row]): at_age[row] for row in rows}
 
 
+def _by_period(spec: ModelSpec, periods: list[Period], at_age: np.ndarray) -> dict[str, np.ndarray]:
+    is_by_year = len(periods) == 1 and np.ptp(at_age, axis=0).max() > 1e-9  # as a table can be
+    if is_by_year or _drifts(spec, [period.curve for period in periods]):
+        return _in_some_years(spec, at_age)
+    spans = [(max(p.first or 0, spec.years[0]), min(p.last or spec.years[1], spec.years[1])) for p in periods]
+    return {f"{first}-{last}": at_age[last - spec.years[0]] for first, last in spans if first <= last}
+
+
 @styled
 def selectivities(om: OperatingModel) -> Figure:
     """At age, for each fleet's periods and each survey's gears. Dashed lines are males."""
@@ -113,13 +126,12 @@ def selectivities(om: OperatingModel) -> Figure:
     curves: dict[str, dict[str, np.ndarray]] = {}
     for name, fleet in spec.fleets.items():
         for stock, periods in fleet.selectivity.items():
-            spans = [(max(p.first or 0, spec.years[0]), min(p.last or spec.years[1], spec.years[1])) for p in periods]
-            at_age = population.fleet_selection(name, stock).at_age
-            curves[joined(name, stock)] = {
-                f"{first}-{last}": at_age[last - spec.years[0]] for first, last in spans if first <= last
-            }
-            if _drifts(spec, [period.curve for period in periods]):
-                curves[joined(name, stock)] = _in_some_years(spec, at_age)
+            curves[joined(name, stock)] = _by_period(spec, periods, population.fleet_selection(name, stock).at_age)
+        for stock, given in fleet.retention.items():
+            periods = given if isinstance(given, list) else [Period(like=spec.years[1])]
+            curves[joined(f"{name}: share kept", stock)] = _by_period(
+                spec, periods, population.retention(name, stock).of_numbers
+            )
     for (name, stock), index in spec.series("indices").items():
         if _drifts(spec, [index.selectivity]):
             curves[joined(name, stock)] = _in_some_years(spec, population.index_selections(index, stock)[0].at_age)
@@ -127,20 +139,20 @@ def selectivities(om: OperatingModel) -> Figure:
             gears = zip(index.gears or [""], population.index_selections(index, stock), strict=True)
             curves[joined(name, stock)] = {gear: selected.at_age[-1] for gear, selected in gears}
     figure, grid = panels(len(curves), 4, 1.8 if len(curves) > 2 else 2.6, sharey=True)
-    for axes, (title, own) in zip(grid, curves.items(), strict=True):
-        for at, (label, by_sex) in enumerate(own.items()):
+    for axes, (title, by_label) in zip(grid, curves.items(), strict=True):
+        for position, (label, by_sex) in enumerate(by_label.items()):
             for sex, values in enumerate(by_sex):
                 axes.plot(
                     spec.age_list,
                     values,
                     "--" if sex else "-",
-                    color=colour(at),
+                    color=colour(position),
                     linewidth=1.3,
                     label=None if sex else label,
                 )
         axes.set(title=fitted_title(axes, title), xlabel="age")
         whole_numbers(axes.xaxis)
-        if len(own) > 1:
+        if len(by_label) > 1:
             axes.legend(fontsize=7, handlelength=1, labelspacing=0.2)
     figure.supylabel("selectivity", fontsize=9)
     return figure
@@ -150,14 +162,22 @@ def selectivities(om: OperatingModel) -> Figure:
 def biomass_by_region(om: OperatingModel) -> Figure:
     """Spawning biomass in each region, from the year in which the regions are told apart."""
     spec, shown = om.spec, ~om.population.is_one_region
-    biomass = (om.history.numbers * om.population.fecundity).sum(axis=(2, 4))[shown]
+    year, regions = om.population.all_conditions, np.eye(len(spec.regions))[:, None, None, None, :, None]
+    by_region = spawning_biomass(NUMPY, om.population.rule, om.history.numbers * regions, year, om.history.fishing)
+    biomass = np.moveaxis(by_region, 0, -1)[shown]
     figure, grid = panels(len(spec.regions), 5 if len(spec.regions) > 6 else 3, 2, sharey=True)
     for region, axes in enumerate(grid):
-        for at, stock in enumerate(spec.stocks):
-            axes.plot(spec.year_list[shown], biomass[:, at, region], ("-", "--")[at % 2], color=colour(at), label=stock)
+        for position, stock in enumerate(spec.stocks):
+            axes.plot(
+                spec.year_list[shown],
+                biomass[:, position, region],
+                ("-", "--")[position % 2],
+                color=colour(position),
+                label=stock,
+            )
         axes.set(title=spec.regions[region], ylim=(0, 1.05 * biomass.max()))
         axes.locator_params(axis="x", nbins=3, integer=True)
-    figure.supylabel(f"spawning biomass ({spec.units.mass})", fontsize=9)
+    figure.supylabel(f"spawning biomass ({spec.units.of_spawning})", fontsize=9)
     legend(figure)
     return figure
 

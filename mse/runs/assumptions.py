@@ -9,7 +9,7 @@ from mse.population.history import recruitment_residuals
 from mse.population.lognormal import lognormal_bias
 from mse.projection.outlook import Outlook
 from mse.projection.plan import Plan
-from mse.projection.recruitment import known_deviations
+from mse.projection.recruitment import known_deviations, log_errors
 from mse.runs.experiment import Experiment
 
 _DIMENSIONS = {
@@ -42,6 +42,8 @@ def _fill_recruitment(found: dict[str, np.ndarray], outlook: Outlook, plan: Plan
         found["recruitment_sigma"][stock] = recruitment.sigma
         found["recruitment_autocorrelation"][stock] = recruitment.autocorrelation
         found["recruitment_log_median"][stock] = -lognormal_bias(recruitment.sigma, recruitment.bias_correction)
+        if recruitment.resampled:
+            found["recruitment_log_median"][stock] = log_errors(recruitment.resampled).mean()
         for year in known_deviations(outlook, recruitment.stock):
             found["history_recruitment_error"][year - first_year, stock] = residuals[year - om.spec.years[0], position]
 

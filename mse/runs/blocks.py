@@ -9,7 +9,8 @@ from mse.projection.drawn import DrawnPlan
 from mse.projection.loop import Manager, project
 from mse.projection.plan import Plan
 from mse.projection.streams import Streams
-from mse.projection.trajectories import BY_STOCK, WHOLE_FISHERY, Trajectories
+from mse.projection.trajectories import BY_NAME, WHOLE_FISHERY, Trajectories
+from mse.specs.scenario import Kobe
 
 Key = tuple[str, ...]  # a variable, then its labels
 Arrays = dict[Key, np.ndarray]
@@ -23,6 +24,7 @@ class Request(NamedTuple):
     logged: int
     store: Collection[str]
     measure: Measure
+    kobe: Kobe | None = None  # if it has points of its own, whose ratios are then stored
 
 
 def warm_up() -> None:
@@ -31,14 +33,18 @@ def warm_up() -> None:
 
 
 def compute_block(plan: Plan, request: Request) -> Arrays:
-    run, earlier_index, log = project(plan, request.manager, request.seed, request.replicates, logged=request.logged)
+    run, earlier_index, log, _ = project(plan, request.manager, request.seed, request.replicates, logged=request.logged)
     arrays: Arrays = {(name,): getattr(run, name) for name in WHOLE_FISHERY}
-    arrays |= {(name, stock): values for name in BY_STOCK for stock, values in getattr(run, name).items()}
+    arrays |= {(name, stock): values for name in BY_NAME for stock, values in getattr(run, name).items()}
     arrays |= {("index", stock, series): values for (series, stock), values in run.index.items()}
     arrays = {key: values for key, values in arrays.items() if key[0] in request.store}
     if "index" in request.store:
         for (series, stock), by_year in earlier_index.items():
             arrays |= {("earlier_index", str(year), stock, series): values for year, values in by_year.items()}
+    if request.kobe:
+        for stock in run.ssb:
+            arrays["kobe_biomass", stock] = run.ssb[stock] / run.point(request.kobe.biomass, stock)
+            arrays["kobe_fishing", stock] = run.fishing[stock] / run.point(request.kobe.fishing, stock)
     arrays |= {("log", name): values for name, values in log.items()}
     return arrays | {("statistic", *key): values for key, values in request.measure(run).items()}
 

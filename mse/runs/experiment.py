@@ -16,9 +16,10 @@ from mse.projection.lanes import LANES
 from mse.projection.loop import Manager
 from mse.projection.outlook import Outlook
 from mse.projection.plan import Plan, make_plan
+from mse.projection.points import Reference
 from mse.runs.blocks import Arrays, Measure, Request, compute_block, compute_drawn_block, warm_up
 from mse.runs.workers import Workers
-from mse.specs.scenario import BASE_TRIAL, ScenarioSpec
+from mse.specs.scenario import BASE_TRIAL, Kobe, ScenarioSpec
 
 BLOCK_REPLICATES = 16384
 _BLOCK_CELLS, _BLOCK_YEARS = 128, 25  # beyond these a block holds fewer replicates, to bound its memory
@@ -50,9 +51,10 @@ class Experiment:
     statistics: dict[str, dict[str, Any]]  # how each is summarised and labelled
     code_digest: str
     cautions: list[Caution]
+    more_envelopes: list[str]  # stored variables that have them, beside the usual
     draws: dict[OperatingModel, Draws] = field(default_factory=dict)  # with parameter uncertainty
-    _drawn_plans: dict[tuple[str, int, bool], DrawnPlan] = field(default_factory=dict)
-    _plans: dict[tuple[str, int, bool], Plan] = field(default_factory=dict)
+    _drawn_plans: dict[tuple[str, int, Reference | None], DrawnPlan] = field(default_factory=dict)
+    _plans: dict[tuple[str, int, Reference | None], Plan] = field(default_factory=dict)
 
     @property
     def base(self) -> list[Outlook]:
@@ -75,12 +77,12 @@ class Experiment:
 
     def _plan_draws(self, om: OperatingModel, draws: Draws, workers: Workers) -> None:
         """For all the trials at once, since they share each draw's history."""
-        kinds = dict.fromkeys(isinstance(manager.rule, str) for manager in self.managers)
+        kinds = dict.fromkeys(manager.reference for manager in self.managers)
         cases = {
-            (trial, model, at_fmsy): (outlook, at_fmsy)
+            (trial, model, reference): (outlook, reference)
             for trial, outlooks in self.outlooks.items()
             for model, outlook in enumerate(outlooks)
-            for at_fmsy in kinds
+            for reference in kinds
             if outlook.om is om
         }
         parts = [
@@ -102,10 +104,10 @@ class Experiment:
             for procedure in range(len(self.managers)):
                 yield from (Block(trial, procedure, model, part) for model in range(len(self.base)) for part in ranges)
 
-    def plan(self, trial: str, model: int, at_fmsy: bool = False) -> Plan:
-        if (trial, model, at_fmsy) not in self._plans:
-            self._plans[trial, model, at_fmsy] = make_plan(self.outlooks[trial][model], self.spec.tacs, at_fmsy=at_fmsy)
-        return self._plans[trial, model, at_fmsy]
+    def plan(self, trial: str, model: int, reference: Reference | None = None) -> Plan:
+        if (trial, model, reference) not in self._plans:
+            self._plans[trial, model, reference] = make_plan(self.outlooks[trial][model], self.spec.tacs, reference)
+        return self._plans[trial, model, reference]
 
     def task(self, block: Block) -> Callable[[], Arrays]:
         spec = self.spec
@@ -120,8 +122,11 @@ class Experiment:
             logged=spec.logged_replicates,
             store=spec.store,
             measure=self.measure,
+            kobe=spec.kobe
+            if spec.kobe.model_dump() != Kobe().model_dump() and {"ssb", "fishing"} <= set(spec.store)
+            else None,
         )
-        key = (block.trial, block.model, isinstance(manager.rule, str))
+        key = (block.trial, block.model, manager.reference)
         if outlook.om in self.draws:
             return partial(compute_drawn_block, self._drawn_plans[key], request)
         return partial(compute_block, self.plan(*key), request)

@@ -38,14 +38,14 @@ def rehearse(experiment: Experiment) -> tuple[str, dict[str, list[Key]]]:
         kinds: dict[object, int] = {}  # the first model of each kind
         for model, outlook in enumerate(outlooks):
             om, plan = outlook.om, experiment.plan(trial, model)
-            unfitted = om.spec.model_dump(include={"indices", "msy", "units"})
+            unfitted = om.spec.model_dump(include={"indices", "msy", "units", "stocks", "fleets", "tac_counts"})
             identity.append([om.model.fingerprint, om.estimates, unfitted, repr(plan.real_series), plan.real_catches])
             if om in experiment.draws:
                 digest.update(
                     b"".join(values.astype(np.float32).tobytes() for values in experiment.draws[om].values.values())
                 )
             simulated_past = tuple((key, *series.past_abundance) for key, series in plan.series.items())
-            kinds.setdefault((om.model.source, simulated_past, om in experiment.draws), model)
+            kinds.setdefault((om.model.source, simulated_past, tuple(om.spec.fleets), om in experiment.draws), model)
         found: Arrays = {}
         for procedure, model in itertools.product(range(len(experiment.managers)), kinds.values()):
             block = Block(trial, procedure, model, range(min(2, experiment.spec.replicates)))

@@ -16,7 +16,7 @@ import xarray as xr
 from mse.errors import MseError
 from mse.files.cautions import Caution, cautions_as_json
 from mse.files.writing import writing
-from mse.projection.trajectories import BY_STOCK, WHOLE_FISHERY
+from mse.projection.trajectories import BY_FLEET, BY_STOCK, EXTRA_BY_STOCK, WHOLE_FISHERY
 from mse.runs.blocks import Key
 from mse.runs.description import describe_models, describe_run, variable_units
 from mse.runs.experiment import Block, Experiment
@@ -32,7 +32,8 @@ Variables = dict[str, Variable]
 _RUN = ("procedure", "om", "replicate")
 _DIMENSIONS: dict[str, tuple[str, ...]] = {
     **dict.fromkeys(WHOLE_FISHERY, (*_RUN, "year")),
-    **dict.fromkeys(BY_STOCK, (*_RUN, "year", "stock")),
+    **dict.fromkeys((*BY_STOCK, *EXTRA_BY_STOCK, "kobe_biomass", "kobe_fishing"), (*_RUN, "year", "stock")),
+    **dict.fromkeys(BY_FLEET, (*_RUN, "year", "fleet")),
     **dict.fromkeys(("drawn_ssb0", "drawn_ssb_msy", "drawn_f_msy"), (*_RUN, "stock")),
     "index": (*_RUN, "year", "stock", "series"),
     "earlier_index": (*_RUN, "earlier_year", "stock", "series"),

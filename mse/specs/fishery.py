@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from mse.specs.parameters import Parameter
 from mse.specs.settings import Settings, Span
@@ -26,6 +26,7 @@ class _Curve(Settings):
     by: Literal["age", "length"] = "age"
     drift: Drift | None = None
     female_scale: Parameter = fixed(1)
+    height: Parameter | None = None
 
 
 class Logistic(_Curve):
@@ -143,10 +144,40 @@ def _as_periods(given: Any) -> Any:
     return [{"sd": given}]
 
 
+ShareOrSchedule = Annotated[
+    Annotated[float, Field(ge=0, le=1), Tag("<share>")] | Annotated[Schedule, Tag("<curve>")],
+    Discriminator(lambda given: "<share>" if isinstance(given, int | float) else "<curve>"),
+]
+FlagOrRate = Annotated[
+    Annotated[bool, Tag("<flag>")]
+    | Annotated[float, Field(gt=0), Tag("<rate>")]
+    | Annotated[dict[str, Annotated[float, Field(ge=0)]], Field(min_length=1), Tag("<rates>")],
+    Discriminator(
+        lambda given: "<flag>" if isinstance(given, bool) else "<rates>" if isinstance(given, dict) else "<rate>"
+    ),
+]
+Counted = Literal["landings", "removals"]
+CatchPart = Literal["landings", "discards", "removals", "all"]
+
+
 class Fleet(Settings):
+    """The tables are by stock. `catch_weight` and `discard_weight` name columns of the at_age table."""
+
     selectivity: dict[str, Schedule] = Field(min_length=1)
     regions: list[str] | None = None
+    retention: dict[str, ShareOrSchedule] = {}
+    discard_mortality: dict[str, Parameter] = {}
+    bycatch: FlagOrRate = False
+    recorded: Counted = "landings"
+    catch_in: Literal["mass", "numbers"] = "mass"
+    catch_weight: str | None = None
+    discard_weight: str | None = None
     catch_sd: Annotated[list[CatchError], BeforeValidator(_as_periods)] = []
+    discard_sd: Parameter = fixed(0.2)
+
+    def retention_curves(self, stock: str) -> list[str]:
+        periods = self.retention.get(stock)
+        return [period.curve for period in periods if period.curve] if isinstance(periods, list) else []
 
 
 class Gear(Settings):
@@ -165,6 +196,7 @@ class Index(Settings):
     timing: float | None = Field(None, ge=0, le=1)
     month: float | None = Field(None, ge=0, le=12)
     measure: Literal["biomass", "numbers"] = "biomass"
+    survey_weight: str | None = None
     sd: Parameter = Field(default={"start": 0.3, "bounds": [0.01, 2]})  # type: ignore[assignment]
     catchability: Parameter | None = None
     stock_catchability: dict[str, Parameter] = {}
@@ -209,6 +241,7 @@ class Sample(Settings):
     """Fish sampled from `fleets`, or by a `survey`. By default, from the one that shares the series' name."""
 
     fleets: list[str] | None = None
+    part: CatchPart | None = None
     survey: str | None = None
     minus: float | None = None
     plus: float | None = None

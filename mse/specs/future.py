@@ -1,11 +1,11 @@
 """What a scenario assumes about the future, and how a robustness trial changes it."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from mse.specs.settings import Settings
+from mse.specs.settings import Settings, Span
 from mse.specs.shorthand import whole_series
 
 _ONE_OR_MORE = BeforeValidator(lambda given: given if isinstance(given, list | tuple) else [given])
@@ -73,6 +73,27 @@ class ShareChange(PositiveChange):
     fleets: Names | None = None
 
 
+class FleetChange(Change):
+    fleets: Names | None = None
+
+    @model_validator(mode="after")
+    def _is_of_whole_fleets(self) -> "FleetChange":
+        if self.stocks:
+            raise ValueError("this applies to whole fleets. To change one stock's part, use `stock_share`")
+        return self
+
+
+class Creep(FleetChange):
+    """In the fishing that a unit of effort does. A plain number is its growth in each year."""
+
+    factor: float = Field(1, gt=0)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_number(cls, given: Any) -> Any:
+        return {"per_year": given} if isinstance(given, int | float) else given
+
+
 class CatchChange(Change):
     """Catch over TAC. If it is not `reported`, the procedure is told the catch without this multiplier."""
 
@@ -108,6 +129,58 @@ class SelectivityShift(Scope):
     fleets: Names | None = None
 
 
+class FutureBiology(Settings):
+    """The at_age table's `mean` over some years, or a year drawn from those in `resample`. By default, its last."""
+
+    mean: Span | None = None
+    resample: Span | None = None
+    with_curves: bool = False  # its columns of selectivity and retention too
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_word(cls, given: Any) -> Any:
+        if isinstance(given, str) and given != "last":
+            raise ValueError('write "last", { mean = [FIRST, LAST] } or { resample = [FIRST, LAST] }')
+        return {} if given == "last" else given
+
+    @model_validator(mode="after")
+    def _has_one_method(self) -> "FutureBiology":
+        if self.mean and self.resample:
+            raise ValueError("give `mean` or `resample`, not both")
+        return self
+
+    @property
+    def years(self) -> range:
+        first, last = self.mean or self.resample or (1, 0)
+        return range(first, last + 1)
+
+
+class Correlation(Settings):
+    """Between the errors of each pair of these `stocks`. By default, all."""
+
+    correlation: float = Field(ge=-1, le=1)
+    stocks: Names | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_number(cls, given: Any) -> Any:
+        return {"correlation": given} if isinstance(given, int | float) else given
+
+    def covers(self, stock: str, series: str = "") -> bool:
+        return stock in (self.stocks or [stock])
+
+
+class SeriesCorrelation(Correlation):
+    series: Names | None = None
+
+    def covers(self, stock: str, series: str = "") -> bool:
+        return super().covers(stock) and bool({series, whole_series(series)} & set(self.series or [series]))
+
+
+ANY_TAC = "any TAC"  # among the controls that procedures are seen to use
+MixedQuotas = Literal["target", "first", "last"]
+
+
 class Future(Settings):
     share_years: int = Field(3, ge=1)
     fleet_shares: dict[str, Annotated[float, Field(ge=0)]] | None = None
@@ -118,6 +191,16 @@ class Future(Settings):
     bias_correction: bool | None = None
     cpue_autocorrelation: float | None = Field(None, gt=-1, lt=1)
     catch_sd: float = Field(0, ge=0, le=5)
+    biology: FutureBiology = FutureBiology()
+    resample_recruitment: Span | None = None
+    survival_sigma: float | None = Field(None, ge=0, le=5)
+    recruitment_correlation: Annotated[list[Correlation], _ONE_OR_MORE] = []
+    index_correlation: Annotated[list[SeriesCorrelation], _ONE_OR_MORE] = []
+    mixed_quotas: MixedQuotas = "target"
+    effort_sd: float = Field(0, ge=0, le=5)
+    effort_moved: float = Field(1, ge=0, le=1)
+    effort_creep: Annotated[list[Creep], _ONE_OR_MORE] = []
+    bycatch: Annotated[list[FleetChange], _ONE_OR_MORE] = []
     carrying_capacity: Annotated[list[PositiveChange], _ONE_OR_MORE] = []
     natural_mortality: Annotated[list[PositiveChange], _ONE_OR_MORE] = []
     recruitment: Annotated[list[Change], _ONE_OR_MORE] = []
@@ -136,7 +219,8 @@ class Future(Settings):
         return self
 
     def scopes(self) -> list[tuple[str, Scope]]:
-        return [(key, scope) for key, value in dict(self).items() if isinstance(value, list) for scope in value]
+        entries = [(key, entry) for key, value in dict(self).items() if isinstance(value, list) for entry in value]
+        return [(key, entry) for key, entry in entries if isinstance(entry, Scope)]
 
 
 class Trial(Future):

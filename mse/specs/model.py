@@ -1,12 +1,25 @@
 """One operating model, as model.toml declares it once its axes are resolved."""
 
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from mse.specs.fishery import Composition, Curve, Drift, Fleet, Index, LengthComposition, RegionalAverage, Sample
+from mse.specs.fishery import (
+    BySex,
+    Composition,
+    Counted,
+    Curve,
+    Drift,
+    Fleet,
+    Index,
+    LengthComposition,
+    RegionalAverage,
+    Sample,
+    Tabulated,
+)
 from mse.specs.parameters import Parameter, find_parameters, linked_names
 from mse.specs.settings import Settings, Span
 from mse.specs.stock import Stock
@@ -21,7 +34,12 @@ class Units(Settings):
     mass: str = "tonnes"
     numbers: str = "fish"
     length: str = "cm"
+    spawning: str | None = None
     weight_scale: float = Field(1, gt=0)
+
+    @property
+    def of_spawning(self) -> str:
+        return self.spawning or self.mass
 
 
 class Lengths(Settings):
@@ -44,6 +62,7 @@ class Lengths(Settings):
 
 class Data(Settings):
     catches: str | None = None
+    discards: str | None = None
     indices: str | None = None
     age_compositions: str | None = None
     length_compositions: str | None = None
@@ -80,6 +99,7 @@ class ModelSpec(Settings):
     catch_weight_timing: float = Field(0.5, ge=0, le=1)
     index_weights: Literal["by_timing", "catch"] = "by_timing"
     estimation: Literal["integrated", "penalised"] = "integrated"
+    tac_counts: Counted = "landings"
     data: Data = Data()
     msy: Msy = Msy()
     parameters: dict[str, Parameter] = {}
@@ -119,6 +139,56 @@ class ModelSpec(Settings):
     def drifts(self) -> dict[str, Drift]:
         """By the name of the curve."""
         return {name: drift for name, curve in self.selectivity.items() if (drift := getattr(curve, "drift", None))}
+
+    def curve_parts(self, names: Iterable[str]) -> list[str]:
+        """These curves, with the two of each that is by sex in its place."""
+        found = []
+        for name in names:
+            curve = self.selectivity[name]
+            found += [curve.female, curve.male] if isinstance(curve, BySex) else [name]
+        return found
+
+    @property
+    def retention_curves(self) -> set[str]:
+        fleets = self.fleets.values()
+        return set(
+            self.curve_parts(name for f in fleets for stock in f.retention for name in f.retention_curves(stock))
+        )
+
+    def named_columns(self, stock: str) -> dict[str, str]:
+        """The columns of the at_age table that keys name for this stock, by the key. Curves are not among them."""
+        of_stock = ("mortality_before_spawning", "fishing_before_spawning", "spawning_weight", "fecundity")
+        owners: list[tuple[str, Any, tuple[str, ...]]] = [(f"stocks.{stock}", self.stocks[stock], of_stock)]
+        for name, fleet in self.fleets.items():
+            if stock in fleet.selectivity:
+                owners.append((f"fleets.{name}", fleet, ("catch_weight", "discard_weight")))
+        for (name, of), index in self.series("indices").items():
+            if of == stock or stock in index.stock_catchability:
+                owners.append((f"indices.{name}", index, ("survey_weight",)))
+        values = {f"{place}.{key}": getattr(owner, key) for place, owner, keys in owners for key in keys}
+        return {key: value for key, value in values.items() if isinstance(value, str)}
+
+    @property
+    def curve_columns(self) -> dict[str, str]:
+        """By the name of the curve."""
+        return {name: curve.column for name, curve in self.selectivity.items() if isinstance(curve, Tabulated)}
+
+    @property
+    def has_discards(self) -> bool:
+        return any(fleet.retention for fleet in self.fleets.values())
+
+    @property
+    def has_bycatch(self) -> bool:
+        return any(fleet.bycatch for fleet in self.fleets.values())
+
+    def records_what_tac_counts(self, fleet: str) -> bool:
+        """True if its catches in the table are a mass, of the same fish that count against a TAC."""
+        declared = self.fleets[fleet]
+        return declared.catch_in == "mass" and (declared.recorded == self.tac_counts or not declared.retention)
+
+    def has_lengths(self, stock: str) -> bool:
+        growths = (self.stocks[stock].growth, self.stocks[stock].male_growth or self.stocks[stock].growth)
+        return self.lengths is not None and all(growth and growth.spread for growth in growths)
 
     def catch_errors(self, fleet: str) -> np.ndarray:
         """The stated SD of each year's log catch, and 0 where the catch is taken as exact."""

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from mse.files.toml import read_toml
 from mse.specs.future import Future, Names, Trial
@@ -13,13 +13,26 @@ from mse.specs.settings import Settings, Span, check_format, validate
 SCENARIO_FORMAT = 1
 BASE_TRIAL = "base"
 MAX_PROJECTION_YEARS = 1000
-Variable = Literal["tac", "catch", "ssb", "recruitment", "fishing", "index", "shortfall", "review"]
-Tacs = dict[int, Annotated[float, Field(ge=0)]]
+UsualVariable = Literal["tac", "catch", "ssb", "recruitment", "fishing", "index", "shortfall", "review"]
+Variable = Literal[UsualVariable, "discards", "dynamic_ssb0", "effort", "fleet_catch"]
+Tac = Annotated[float, Field(ge=0)]
+Tacs = dict[int, Tac]
+AgreedTacs = dict[
+    int,
+    Annotated[
+        Annotated[Tac, Tag("<number>")] | Annotated[dict[str, Tac], Tag("<table>")],
+        Discriminator(lambda given: "<table>" if isinstance(given, dict) else "<number>"),
+    ],
+]
 
 
 def _entries(given: Any) -> Any:
     entries = given if isinstance(given, list) else [given]
     return [{"name": entry} if isinstance(entry, str) else entry for entry in entries]
+
+
+def _year_or_name(given: Any) -> Any:
+    return int(given) if isinstance(given, str) and given.strip().isdigit() else given
 
 
 class ModelEntry(Settings):
@@ -45,7 +58,9 @@ class StatisticEntry(Settings):
     function: str | None = None
     years: Span | None = None
     stocks: Names | None = None
-    relative_to: Literal["ssb0", "ssb_msy"] | int | None = None
+    fleets: Names | None = None
+    relative_to: Annotated[str | int, BeforeValidator(_year_or_name)] | None = None
+    fishing_relative_to: str | None = None
     limit: float | None = Field(None, gt=0)
     series: str | None = None
     summary: Literal["median", "mean"] | None = None
@@ -68,6 +83,13 @@ class Check(Settings):
     limit_years: dict[str, int] = {}  # the year whose spawning biomass is a stock's limit
 
 
+class Kobe(Settings):
+    """The reference points that divide the Kobe plot, and the statistic `p_green`."""
+
+    biomass: str = "ssb_msy"
+    fishing: str = "f_msy"
+
+
 class ScenarioSpec(Settings):
     format_version: int = SCENARIO_FORMAT
     description: str = ""
@@ -79,11 +101,13 @@ class ScenarioSpec(Settings):
     replicates: int = Field(100, ge=1)
     seed: int = Field(1, ge=0, lt=2**63 - 1)
     parameter_uncertainty: bool = False
-    store: list[Variable] = list(get_args(Variable))
+    store: list[Variable] = list(get_args(UsualVariable))
     logged_replicates: int = Field(10, ge=0, le=10_000)
-    tacs: Tacs = {}
+    tacs: AgreedTacs = {}  # a year's may be a table, by stock or by fleet
     future: Future = Future()
     statistics: dict[str, StatisticEntry] = {}
+    reference_points: list[str] = []
+    kobe: Kobe = Kobe()
     trials: dict[str, Trial] = {}
     check: Check = Check()
 
@@ -95,6 +119,10 @@ class ScenarioSpec(Settings):
                     f"trials.{name}: name a trial with the letters a to z, digits and hyphens, and not '{BASE_TRIAL}'"
                 )
         return self
+
+    @property
+    def total_tacs(self) -> dict[int, float]:
+        return {year: sum(tac.values()) if isinstance(tac, dict) else tac for year, tac in self.tacs.items()}
 
     def as_toml_table(self) -> dict[str, Any]:
         """What was declared, in the form that `read_scenario` takes."""

@@ -48,7 +48,8 @@ def validate(kind: type[S], given: Mapping[str, Any], source: object) -> S:
 
 def _problems(error: ValidationError) -> Iterator[str]:
     for problem in error.errors()[:5]:
-        place = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in problem["loc"])
+        keys = [part for part in problem["loc"] if not str(part).startswith("<")]  # a tag only names a kind of value
+        place = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in keys)
         message = problem["msg"].removeprefix("Value error, ").rstrip(".")
         if problem["type"] == "missing":
             message = "this key is needed"

@@ -10,6 +10,7 @@ from mse.specs.model import ALL_STOCKS, MAX_AGES, MAX_YEARS, SERIES_SECTIONS
 
 _MALFORMED = (KeyError, TypeError, IndexError, AttributeError, ValueError)
 _DRIFT_KNOTS = 5
+_ROUNDING = 0.05  # of a breakpoint
 
 
 def expand_shorthand(given: dict[str, Any]) -> dict[str, Any]:
@@ -26,9 +27,16 @@ def expand_shorthand(given: dict[str, Any]) -> dict[str, Any]:
     result["fleets"] = _each(given.get("fleets", {}), lambda fleet: _fleet_by_stock(fleet, list(stocks)))
     result["stocks"] = _each(stocks, lambda stock: _with_deviations(stock, given.get("years")))
     result["stocks"] = _each(result["stocks"], lambda stock: _with_initial_numbers(stock, given.get("ages")))
+    result["stocks"] = _each(result["stocks"], lambda stock: _with_survival(_with_rounding(stock), given))
+    outputs = [stock.get("fecundity") for stock in stocks.values() if isinstance(stock, dict)]
+    if any(isinstance(name, str) for name in outputs) and isinstance(given.get("units", {}), dict):
+        result["units"] = {
+            "spawning": next(name for name in outputs if isinstance(name, str)),
+            **given.get("units", {}),
+        }
     if "selectivity" in given:
         result["selectivity"] = _each(given["selectivity"], lambda curve: _with_drift(curve, given))
-    return _with_an_index_for_each_age(result)
+    return _with_an_index_for_each_age(_with_free_retention(result))
 
 
 def _each(section: Any, change: Any) -> Any:
@@ -44,9 +52,32 @@ def _for_each_stock(entry: dict[str, Any], stocks: list[str]) -> dict[str, Any]:
 
 
 def _fleet_by_stock(fleet: dict[str, Any], stocks: list[str]) -> dict[str, Any]:
+    fleet = dict(fleet)
     if isinstance(fleet.get("selectivity"), str | list):
-        return {**fleet, "selectivity": dict.fromkeys(stocks, fleet["selectivity"])}
+        fleet["selectivity"] = dict.fromkeys(stocks, fleet["selectivity"])
+    caught = list(fleet["selectivity"]) if isinstance(fleet.get("selectivity"), dict) else stocks
+    for key in {"retention", "discard_mortality"} & set(fleet):
+        is_by_stock = isinstance(fleet[key], dict) and not {"start", "value", "link"} & set(fleet[key])
+        if not is_by_stock:
+            fleet[key] = dict.fromkeys(caught, fleet[key])
     return fleet
+
+
+def _with_free_retention(model: dict[str, Any]) -> dict[str, Any]:
+    """The values of a free curve of retention are shares, so they are estimated below 1."""
+    try:
+        schedules = [given for fleet in model["fleets"].values() for given in fleet.get("retention", {}).values()]
+        names = {given for given in schedules if isinstance(given, str)}
+        names |= {period.get("curve") for given in schedules if isinstance(given, list) for period in given}
+        curves = dict(model["selectivity"])
+        names |= {curves[name].get(sex) for name in names & set(curves) for sex in ("female", "male")}
+        for name in names & set(curves):
+            if curves[name].get("form") == "free":
+                values = {"start": [0.5] * len(curves[name]["knots"]), "bounds": [1e-4, 1], "log": True}
+                curves[name] = {"values": values, **curves[name]}
+    except _MALFORMED:
+        return model
+    return {**model, "selectivity": curves}
 
 
 def _deviations(owner: dict[str, Any], count: int, *, reach: float, phase: int) -> Any:
@@ -65,6 +96,30 @@ def _with_deviations(stock: dict[str, Any], years: Any) -> dict[str, Any]:
     except _MALFORMED:
         return stock
     return {**stock, "recruitment": {**recruitment, "deviations": deviations}}
+
+
+def _with_rounding(stock: dict[str, Any]) -> dict[str, Any]:
+    """A search would stall on a sharp corner."""
+    try:
+        recruitment = stock["recruitment"]
+        placing = [stock.get("ssb0"), stock.get("r0"), recruitment.get("breakpoint")]
+        is_estimated = any(isinstance(given, dict) and "start" in given for given in placing)
+        if recruitment["form"] == "hockey_stick" and is_estimated:
+            return {**stock, "recruitment": {"rounding": _ROUNDING, **recruitment}}
+    except _MALFORMED:
+        pass
+    return stock
+
+
+def _with_survival(stock: dict[str, Any], model: dict[str, Any]) -> dict[str, Any]:
+    try:
+        survival = stock["survival"]
+        years = min(model["years"][1] - survival["deviations_from"] + 1, MAX_YEARS)
+        ages = min(model["ages"][1] - model["ages"][0], MAX_AGES)
+        deviations = _deviations(survival, years * ages, reach=5, phase=3)
+    except _MALFORMED:
+        return stock
+    return {**stock, "survival": {**survival, "deviations": deviations}}
 
 
 def _with_initial_numbers(stock: dict[str, Any], ages: Any) -> dict[str, Any]:

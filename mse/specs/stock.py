@@ -16,8 +16,13 @@ def fixed(value: float) -> Any:
 
 # A plain number stays one, so that the models which gave one keep their fingerprints.
 NumberOrParameter = Annotated[
-    Annotated[float, Tag("number")] | Annotated[Parameter, Tag("parameter")],
-    Discriminator(lambda given: "parameter" if isinstance(given, dict | str | Parameter) else "number"),
+    Annotated[float, Tag("<number>")] | Annotated[Parameter, Tag("<parameter>")],
+    Discriminator(lambda given: "<parameter>" if isinstance(given, dict | str | Parameter) else "<number>"),
+]
+
+ShareOrColumn = Annotated[
+    Annotated[float, Field(ge=0, le=1), Tag("<number>")] | Annotated[str, Tag("<column>")],
+    Discriminator(lambda given: "<column>" if isinstance(given, str) else "<number>"),
 ]
 
 
@@ -85,9 +90,14 @@ class Maturity(Settings):
 
 
 class Recruitment(Settings):
-    form: Literal["beverton_holt", "ricker"] = "beverton_holt"
-    steepness: Parameter
+    """A hockey stick is level above its `breakpoint`, a share of K. Its corner is rounded over ± `rounding` of that."""
+
+    form: Literal["beverton_holt", "ricker", "hockey_stick", "mean"] = "beverton_holt"
+    steepness: Parameter = fixed(1)
     gamma: Parameter = fixed(1)
+    breakpoint: Parameter | None = None
+    rounding: float = Field(0, ge=0, le=0.1)
+    curve_years: Span | None = None
     sigma: Parameter = fixed(0.4)
     final_sigma: Parameter | None = None
     taper_years: int = Field(5, ge=2)
@@ -106,6 +116,30 @@ class Recruitment(Settings):
             with suppress(ValueError):
                 return {**given, "autocorrelation": float(given["autocorrelation"])}
         return given
+
+    @model_validator(mode="after")
+    def _has_its_shape(self) -> "Recruitment":
+        if self.has_steepness and "steepness" not in self.model_fields_set:
+            raise ValueError('`steepness` is needed, unless the form is "mean" or "hockey_stick"')
+        if self.form == "hockey_stick" and self.breakpoint is None:
+            raise ValueError("a hockey stick needs a `breakpoint`: the share of K below which recruitment falls")
+        return self
+
+    @property
+    def has_steepness(self) -> bool:
+        return self.form in ("beverton_holt", "ricker")
+
+
+class Survival(Settings):
+    """Lognormal error in the numbers that reach each age but the youngest.
+
+    The `deviations` are those of each such age in `deviations_from`, then those of the next year, and so on.
+    """
+
+    sigma: Parameter
+    bias_correction: bool = True
+    deviations_from: int | None = None
+    deviations: Parameter | None = None
 
 
 class InitialNumbers(Settings):
@@ -152,16 +186,47 @@ class Settlement(Settings):
 
 
 class Stock(Settings):
-    ssb0: Parameter
+    """Each text in place of a number names a column of the at_age table."""
+
+    ssb0: Parameter | None = None
+    r0: Parameter | None = None
     recruitment: Recruitment
     mortality: Mortality | None = None
     growth: Growth | None = None
     male_growth: Growth | None = None
     maturity: Maturity | None = None
     spawning_share: float = Field(1, gt=0, le=1)
+    spawning_time: float = Field(0, ge=0, le=1)
+    mortality_before_spawning: ShareOrColumn | None = None
+    fishing_before_spawning: ShareOrColumn | None = None
+    spawning_weight: str | None = None
+    fecundity: str | None = None
+    survival: Survival | None = None
+    mean_f_ages: Span | None = None
+    reference_points: dict[str, Annotated[float, Field(gt=0)]] = {}
     initial_rate: Parameter | None = None
     initial_numbers: InitialNumbers | None = None
     initial_catch: Target | None = None
     depletion: Target | None = None
     movement: dict[str, MovementGroup] = {}
     settlement: Settlement | None = None
+
+    @model_validator(mode="after")
+    def _has_one_size(self) -> "Stock":
+        if (self.ssb0 is None) == (self.r0 is None):
+            raise ValueError("give either `ssb0`, the unfished spawning biomass, or `r0`, the unfished recruitment")
+        if self.spawning_weight and self.fecundity:
+            raise ValueError("give `spawning_weight` or `fecundity`, not both, since either stands for the weight")
+        return self
+
+    @property
+    def size(self) -> Parameter:
+        size = self.ssb0 or self.r0
+        assert size is not None
+        return size
+
+    @property
+    def before_spawning(self) -> tuple[float | str, float | str]:
+        """The shares of the year's natural and fishing mortality."""
+        natural, fishing = self.mortality_before_spawning, self.fishing_before_spawning
+        return self.spawning_time if natural is None else natural, self.spawning_time if fishing is None else fishing

@@ -1,13 +1,14 @@
 """`mse advise`: a procedure on real data, as one replicate."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mse.data.catch_measures import fault_in_measure, other_measures
 from mse.data.models import Model, load_models
 from mse.data.real_data import catch_by_stock, fault_in_catches, read_real_data, refuse_far_year
 from mse.errors import InputError, ProcedureError, suggest
@@ -17,6 +18,7 @@ from mse.files.paths import user_path
 from mse.files.tables import Table
 from mse.management.constrained import Constrained
 from mse.management.consulting import consult
+from mse.management.controls import BadControlError, Controls, Names, checked
 from mse.management.observations import CATCH_LAG
 from mse.management.procedure import Procedure
 from mse.management.record import Record
@@ -43,11 +45,13 @@ def advise(
     lags: Mapping[str, int] | None = None,
     first_year: int | None = None,
     trust_units: bool = False,
+    controls: Controls | None = None,
 ) -> pd.Series:
     """The TAC for the year after `year`, in which the TAC is `tac`, with the working behind it.
 
     With `scenario`, `procedure` is one of that scenario's, as it was tuned and tested, and the lags are its model's.
     With `model`, the lags are that model's, and so is any table not given.
+    `controls` are those in force this year, for a rule that sets more than one TAC.
     """
     if not (math.isfinite(tac) and tac >= 0):
         raise InputError(f"the TAC must be a number, zero or more, not {tac}.")
@@ -73,13 +77,19 @@ def advise(
     refuse_far_year(catch_table, year)
 
     caught = catch_by_stock(catch_table, stocks, year - CATCH_LAG)
-    if not trust_units:
+    other_measure = fault_in_measure(catch_table, other_measures(known_model) if known_model else {})
+    if not trust_units and not other_measure:
         _check_units(tac, caught.sum(axis=1), catch_table.path)
     records, current = _index_records(index_table, year, known_model, lags or {})
     first_year = first_year or started
     catch_records = _catch_records(caught, catch_table.path)
-    data = WatchedObservations(year, np.array([float(tac)]), records, catch_records, current, first_year or year)
-    data.catch_fault = fault_in_catches(catch_table, stocks, year - CATCH_LAG, known_model)
+    names = _names(stocks, catch_table, known_model)
+    in_force = controls and _in_force(controls, names, tac)
+    data = WatchedObservations(
+        year, np.array([float(tac)]), records, catch_records, current, first_year or year, names, in_force
+    )
+    fault = fault_in_catches(catch_table, stocks, year - CATCH_LAG, known_model)
+    data.catch_fault = f"{fault}. Mend the table; write 0 for no catch." if fault else other_measure
     try:
         decision = consult(rule, data, f"procedure {label}")
     except ProcedureError:
@@ -95,10 +105,11 @@ def advise(
         notes.append(f"The rule is taken to start in {year}. If it started earlier, give --first-year.")
 
     working = {name: float(values.flat[0]) for name, values in decision.log.items()}
-    advised, unconstrained = float(decision.tac.flat[0]), working.pop("unconstrained")
-    limit = (
-        None if math.isclose(advised, unconstrained, rel_tol=1e-12) else "upper" if advised < unconstrained else "lower"
-    )
+    advised = math.nan if decision.tac is None else float(np.ravel(decision.tac)[0])
+    unconstrained = working.pop("unconstrained", advised)
+    is_limited = decision.tac is not None and not math.isclose(advised, unconstrained, rel_tol=1e-12)
+    limit = ("upper" if advised < unconstrained else "lower") if is_limited else None
+    notes += [] if controls else sorted(data.assumed)
     headline = {
         "procedure": label,
         "year": year + 1,
@@ -112,7 +123,26 @@ def advise(
         "fleets": sorted(set(catch_table.frame["fleet"]) - {""}) if data.has_read_catches else [],
         "data_to": _last_years(records, catch_records[None]),
     }
+    if decision.controls:
+        headline["controls"] = {name: float(np.ravel(value)[0]) for name, value in decision.controls.entries().items()}
     return pd.Series(headline | {"working": working}, dtype=object)
+
+
+def _names(stocks: Sequence[str], catches: Table, model: Model | None) -> Names:
+    if model is None:
+        return Names(stocks, sorted(set(catches.frame["fleet"]) - {""}))
+    bycatch = [name for name, fleet in model.spec.fleets.items() if fleet.bycatch]
+    return Names(stocks, [name for name in model.spec.fleets if name not in bycatch], bycatch, model.spec.regions)
+
+
+def _in_force(controls: Controls, names: Names, tac: float) -> Controls:
+    try:
+        found = checked(controls, names, lambda _, value: np.full(1, value, dtype=float))
+    except (BadControlError, TypeError, ValueError) as error:
+        raise InputError(f"the controls in force: {error}") from None
+    if found.tac is not None and not math.isclose(found.total_tac[0], tac, rel_tol=1e-3):
+        raise InputError(f"the TACs in force sum to {found.total_tac[0]:g}, but the TAC is given as {tac:g}.")
+    return found
 
 
 def _last_years(indices: Mapping[tuple[str, str], Record], catch: Record) -> dict[str, int]:

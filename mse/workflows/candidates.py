@@ -1,17 +1,20 @@
 """The procedures of a run: from a scenario's entries, or as they are given in Python."""
 
+import math
 import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from mse.errors import InputError
+from mse.files.library import find
 from mse.files.user_code import send_by_value
 from mse.management.constrained import Constrained
 from mse.management.loading import open_procedure
 from mse.management.procedure import Procedure
 from mse.projection.loop import Manager
-from mse.projection.plan import REFERENCES
+from mse.projection.points import REFERENCES, Reference
+from mse.specs.points import is_computed, is_rate
 from mse.specs.scenario import ProcedureEntry
 
 Given = str | Path | Procedure
@@ -26,13 +29,42 @@ class Candidate(NamedTuple):
     digest: str = ""
 
 
+def _reference(entry: ProcedureEntry, near: Path | None) -> Reference | None:
+    """The name of an F point stands for a run at it, unless a procedure has that name."""
+    reference = REFERENCES.get(entry.name)
+    if reference is None and is_computed(point := entry.name.replace("-", "_")) and is_rate(point):
+        try:
+            find("procedure", entry.name, near)
+        except InputError:
+            reference = Reference(point)
+    if reference is None or not entry.parameters:
+        return reference
+    if entry.name == "no-fishing":
+        raise InputError("no-fishing is a reference run of the engine, and takes no parameters or limits.")
+    for name in (name for name in entry.parameters if name not in Reference._fields):
+        raise InputError(
+            f"{entry.name} is a reference run, whose only parameters are `point` and `multiple`, not '{name}'."
+        )
+    reference = reference._replace(**entry.parameters)
+    if not (
+        isinstance(reference.point, str)
+        and isinstance(reference.multiple, int | float)
+        and 0 < reference.multiple < math.inf
+    ):
+        raise InputError(
+            f"{entry.name}: give `point` as the name of an F point, and `multiple` as a number above zero."
+        )
+    return reference
+
+
 def from_entry(entry: ProcedureEntry, near: Path | None) -> Candidate:
     constraints = entry.model_dump(include=_CONSTRAINTS, exclude_defaults=True)
-    for reference in REFERENCES:
-        if entry.name == reference:
-            if constraints or entry.parameters:
-                raise InputError(f"{reference} is a reference run of the engine, and takes no parameters or limits.")
-            return Candidate(entry, Manager(entry.label or reference, reference))
+    if reference := _reference(entry, near):
+        if constraints:
+            raise InputError(f"{entry.name} is a reference run of the engine, and takes no limits.")
+        name = entry.name if "point" not in entry.parameters else reference.point
+        label = name if "multiple" not in entry.parameters else f"{reference.multiple:g} {name}"
+        return Candidate(entry, Manager(entry.label or label, reference))
     file = open_procedure(entry.name, near)
     rule = file.make(entry.parameters)
     manager = Manager(entry.label or file.label, Constrained(rule, **constraints) if constraints else rule)

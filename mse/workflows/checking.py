@@ -1,5 +1,6 @@
 """`mse check`."""
 
+import json
 import math
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,6 +11,7 @@ import xarray as xr
 
 from mse.analysis.bounds import BOUNDS_COLUMNS, Published, compare, other_triggers, with_verdicts
 from mse.analysis.indicators import Indicator, default_base_year, indicators
+from mse.data.catch_measures import fault_in_measure
 from mse.data.real_data import catch_by_stock, fault_in_catches, read_real_data, rows_of
 from mse.data.series_tables import STOCK, YEAR
 from mse.errors import InputError, suggest
@@ -66,10 +68,15 @@ def check(
     if catch_table:
         if fault := fault_in_catches(catch_table, stocks):
             raise InputError(f"{fault}. Mend the table; write 0 for no catch.")
+        if fault := fault_in_measure(catch_table, json.loads(data.attrs.get("other_measures", "{}"))):
+            raise InputError(fault)
         notes += catch_table.notes
+        rows = catch_table.frame
+        bycatch = rows[rows["fleet"].isin(map(cells.label, json.loads(data.attrs.get("bycatch", "[]"))))]
+        values |= {("bycatch", "", "", year): catch for year, catch in bycatch.groupby("year")["catch"].sum().items()}
         caught = catch_by_stock(catch_table, stocks, int(data["year"][-1]))
         values |= {("catch", stock, "", year): catch for (year, stock), catch in caught.stack().items()}
-    values |= {("tac", "", "", year): tac for year, tac in (scenario_of(data).tacs | dict(tacs or {})).items()}
+    values |= {("tac", "", "", year): tac for year, tac in (scenario_of(data).total_tacs | dict(tacs or {})).items()}
     if assessment:
         values |= _assessed(
             assessment, stocks, {"recruitment": dict.fromkeys(stocks, base_year), "ssb": settings.limit_years}

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mse.analysis.reference_tables import reference_points_table, yield_curves_table
 from mse.conditioning import tables
 from mse.conditioning.audit import audit_covariance
 from mse.conditioning.conditioned import OperatingModel
@@ -196,7 +197,10 @@ def _tables(
     found = {
         "estimates": tables.estimates_table(oms, fits),
         "history": tables.history_table(oms),
+        "fishery": pd.concat(map(tables.fishery_table, oms), ignore_index=True),
         "fishing_mortality": pd.concat(map(tables.fishing_table, oms), ignore_index=True),
+        "reference_points": pd.concat(map(reference_points_table, oms), ignore_index=True),
+        "yield_curves": pd.concat(map(yield_curves_table, oms), ignore_index=True),
         "catchability": tables.catchability_table(oms),
         "likelihood": tables.likelihood_table(oms),
         "parameters": pd.concat(map(tables.parameters_table, oms, roots), ignore_index=True),

@@ -41,6 +41,18 @@ class WatchedObservations(Observations):
         self.has_read_catches = False
         self.catch_fault: str | None = None
         self.takes_any_series = False
+        self.assumed: set[str] = set()  # a sentence for each control in force that the rule asked for
+
+    @property
+    def effort(self) -> Any:
+        self.assumed.add("This year's effort is taken to be 1. If it is not, give --control effort=VALUE.")
+        return super().effort
+
+    def tac_of(self, stock: str) -> Any:
+        self.assumed.add(
+            "This year's TAC is split as the last catch was. If it is not, give --control tac.STOCK=VALUE."
+        )
+        return super().tac_of(stock)
 
     @property
     def series(self) -> tuple[tuple[str, str], ...]:
@@ -63,7 +75,7 @@ class WatchedObservations(Observations):
     def catch(self, stock: str | None = None) -> Series:
         self.has_read_catches = True
         if self.catch_fault:
-            raise InputError(f"{self.catch_fault}. Mend the table; write 0 for no catch.")
+            raise InputError(self.catch_fault)
         return super().catch(stock)
 
 

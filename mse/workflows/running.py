@@ -16,7 +16,7 @@ from mse.files.cautions import announce, cautions_in, write_cautions
 from mse.files.paths import temporary_folder, user_path
 from mse.files.publishing import publish
 from mse.files.writing import write_csv
-from mse.projection.trajectories import BY_STOCK
+from mse.projection.trajectories import BY_FLEET, BY_STOCK, EXTRA_BY_STOCK
 from mse.runs.folder import free_space, size_in_words
 from mse.runs.results import RESULTS_FILE, Results, as_dataset, each_trial, open_results
 from mse.runs.simulation import simulated
@@ -25,6 +25,7 @@ from mse.runs.workers import Workers
 from mse.specs.scenario import BASE_TRIAL
 from mse.workflows.audit import audit_statistics, audit_trials
 from mse.workflows.candidates import Procedures
+from mse.workflows.outputs import stored_variables
 from mse.workflows.scenarios import Scenario, load_scenario
 
 MAX_REPLICATES = 20_000_000  # over all the models of a run
@@ -82,15 +83,21 @@ def run(
 
 
 def estimated_size(scenario: Scenario) -> int:
-    """The bytes of results.nc, to within about a tenth."""
+    """The bytes of results.nc, to within about a tenth. Controls add to it."""
     spec, models = scenario.spec, scenario.models[BASE_TRIAL]
     stocks = len(models[0].spec.stocks)
     series = stocks * len(
         {key[0] for model in models for key, index in model.spec.series("indices").items() if index.future}
     )
-    each = {"tac": 8, "shortfall": 1, "review": 1, "index": 8 * series} | dict.fromkeys(BY_STOCK, 8 * stocks)
+    each = {"tac": 8, "shortfall": 1, "review": 1, "index": 8 * series} | dict.fromkeys(
+        (*BY_STOCK, *EXTRA_BY_STOCK), 8 * stocks
+    )
+    each |= dict.fromkeys(BY_FLEET, 8 * len(models[0].spec.fleets))
+    is_detailed = any(model.spec.has_discards or model.spec.has_bycatch for model in models)
     statistics = 8 * (7 + (9 + len(spec.statistics)) * stocks + series)
-    per_replicate = len(scenario.years) * sum(each[name] for name in set(spec.store)) + statistics
+    per_replicate = (
+        len(scenario.years) * sum(each[name] for name in set(stored_variables(spec, models, is_detailed))) + statistics
+    )
     return len(scenario.models) * len(scenario.candidates) * len(models) * spec.replicates * per_replicate
 
 

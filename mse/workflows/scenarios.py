@@ -2,27 +2,31 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from mse.analysis.point_names import check_point
 from mse.analysis.statistics import UserStatistic, choose_statistics
 from mse.data.models import Model, Only, axes_of, load_models
 from mse.errors import InputError, suggest
 from mse.files.cautions import announce
 from mse.files.library import find, name_of
 from mse.projection.outlook import Outlook
+from mse.projection.points import Reference
 from mse.runs.drawing import draws_for_run
 from mse.runs.experiment import Experiment
 from mse.runs.fitting import operating_models
 from mse.runs.workers import Workers
-from mse.specs.future import Future
+from mse.specs.future import ANY_TAC, Future
 from mse.specs.scenario import BASE_TRIAL, MAX_PROJECTION_YEARS, ModelEntry, ScenarioSpec, read_scenario
 from mse.specs.shorthand import whole_series
-from mse.workflows.audit import audit_run, stocks_mostly_on_cap
+from mse.workflows.audit import audit_run, forced_discards, stocks_mostly_on_cap
 from mse.workflows.candidates import Candidate, Procedures, from_entry, from_python
+from mse.workflows.outputs import choose_outputs, controls_in_use
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,9 @@ class Scenario:
 
     def experiment(self, workers: Workers, extra: Mapping[str, UserStatistic] | None = None) -> Experiment:
         spec, first = self.spec, self.models[BASE_TRIAL][0].spec
-        statistics, digest = choose_statistics(spec, self.source, self.years, first.stocks, extra or {})
+        specs = [model.spec for models in self.models.values() for model in models]
+        choose = partial(choose_statistics, spec, self.source, self.years, specs, extra or {})
+        statistics, digest = choose()  # so that a mistake in them shows before anything is fitted
         sets = {id(models): models for models in self.models.values()}
         fitted = {key: operating_models(models, workers) for key, models in sets.items()}
         uncertain = [om for oms in fitted.values() for om in oms if spec.parameter_uncertainty and len(om.position)]
@@ -51,13 +57,28 @@ class Scenario:
             trial: [Outlook(om, self.future(trial), first_year, last_year, spec.future) for om in fitted[id(models)]]
             for trial, models in self.models.items()
         }
+
+        managers = [candidate.manager for candidate in self.candidates]
+        controls = controls_in_use(spec, managers, outlooks[BASE_TRIAL][0])
+        has_discards = any(model.has_discards for model in specs)
+        is_detailed = bool(controls - {ANY_TAC}) or has_discards or any(model.has_bycatch for model in specs)
+        if is_detailed:
+            may_discard = has_discards or any(any(forced_discards(spec, model, controls)) for model in specs)
+            statistics, digest = choose(is_detailed=True, may_discard=may_discard)
+        outputs = choose_outputs(spec, outlooks[BASE_TRIAL], managers, statistics, is_detailed)
+        outlooks = {
+            trial: [replace(outlook, points=outputs.points, with_details=outputs.with_details) for outlook in of_trial]
+            for trial, of_trial in outlooks.items()
+        }
         statistics.without_msy = stocks_mostly_on_cap(outlooks[BASE_TRIAL], self.weights)
-        cautions += audit_run(spec, outlooks, self.weights)
+        cautions += audit_run(spec, outlooks, self.weights, controls)
         announce(cautions)
+        resolved = {"first_year": first_year, "window": spec.window or (first_year, last_year), "store": outputs.store}
         return Experiment(
             name=name_of(self.source),
-            spec=spec.model_copy(update={"first_year": first_year, "window": spec.window or (first_year, last_year)}),
-            managers=[candidate.manager for candidate in self.candidates],
+            spec=spec.model_copy(update=resolved),
+            managers=managers,
+            more_envelopes=outputs.more_envelopes,
             outlooks=outlooks,
             cautions=cautions,
             weights=self.weights,
@@ -93,6 +114,7 @@ def load_scenario(
         }
         scenario = Scenario(source, spec, candidates, {BASE_TRIAL: models} | by_trial, weights, _years(spec, models))
         _check_names_and_years(scenario)
+        _check_points(scenario)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
     return scenario
@@ -154,6 +176,7 @@ def _models(spec: ScenarioSpec, changes: dict[str, Any], near: Path) -> tuple[li
         if (
             set(model.spec.stocks) != set(first.spec.stocks)
             or model.spec.units.mass != first.spec.units.mass
+            or model.spec.units.of_spawning != first.spec.units.of_spawning
             or model.spec.units.numbers != first.spec.units.numbers
         ):
             raise InputError(f"models: {first.label} and {model.label} must have the same stocks and units.")
@@ -204,6 +227,16 @@ def _check_names_and_years(scenario: Scenario) -> None:
             named += [(key, kind, getattr(scope, kind, None) or []) for kind in choices]
             if (scope.first or 0) > years[-1] or (scope.last or years[0]) < years[0]:
                 raise InputError(f"{place}.{key}: its years are outside {within}.")
+        for key in ("recruitment_correlation", "index_correlation"):
+            named += [
+                (key, kind, getattr(entry, kind, None) or []) for entry in getattr(future, key) for kind in choices
+            ]
+        for model in of_trial:
+            known = range(model.spec.years[0], min(model.spec.years[1] + 1, years[0]))
+            if future.biology.years and not (future.biology.years[0] in known and future.biology.years[-1] in known):
+                raise InputError(
+                    f"{place}.biology: give years of the history of {model.label}, {known[0]} to {known[-1]}."
+                )
         for key, kind, names in named:
             for name in (name for name in names if name not in choices[kind]):
                 raise InputError(
@@ -213,3 +246,14 @@ def _check_names_and_years(scenario: Scenario) -> None:
         _known("stock (under [check])", stock, models[0].spec.stocks)
     for series in (spec.check.discrepancies or {}).values():
         _known("series (under [check])", series, [name for model in models for name in model.spec.indices])
+
+
+def _check_points(scenario: Scenario) -> None:
+    spec, models = scenario.spec, [model.spec for model in scenario.models[BASE_TRIAL]]
+    for name in spec.reference_points:
+        check_point("reference_points", name, models)
+    check_point("kobe.biomass", spec.kobe.biomass, models, "biomass")
+    check_point("kobe.fishing", spec.kobe.fishing, models, "fishing")
+    for label, rule in (candidate.manager for candidate in scenario.candidates):
+        if isinstance(rule, Reference):
+            check_point(f"procedure {label}", rule.point, models, "fishing")

@@ -78,7 +78,8 @@ def tune(
             f"a tuning is limited to {MAX_TUNING_REPLICATES:,} replicates over all the models. Ask for fewer."
         )
     candidate, folder = _tunable(loaded, parameters, label), temporary_folder() if out is None else user_path(out)
-    alone = replace(loaded, candidates=[candidate], models={BASE_TRIAL: loaded.models[BASE_TRIAL]})
+    unstored = loaded.spec.model_copy(update={"store": []})
+    alone = replace(loaded, spec=unstored, candidates=[candidate], models={BASE_TRIAL: loaded.models[BASE_TRIAL]})
     with claimed(folder, "tune") as work, Workers(workers, scheduler, progress=progress) as pool:
         experiment, stage = alone.experiment(pool, statistics), work / "stage"
         experiment.prepare(pool, repeats=_USUAL_EVALUATIONS)

@@ -31,7 +31,7 @@ def assert_each_start_follows_from_its_k_and_the_catches(model, results):
     starts = results["ssb"].sel(year=2021).values.ravel()
     for k, start in list(zip(results["drawn_ssb0"].values.ravel(), starts, strict=True))[::5]:
         om = OperatingModel(model, {K: k})
-        np.testing.assert_allclose(om.history.landed, model.data.catches, rtol=1e-6)
+        np.testing.assert_allclose(om.history.caught, model.data.catches, rtol=1e-6)
         survivors = (om.history.numbers * np.exp(-0.3 - om.history.fishing))[-1].ravel()
         older = np.r_[0, survivors[:-2], survivors[-2:].sum()]
         assert start == pytest.approx(older @ om.population.fecundity[-1].ravel(), abs=1e-3 * k)
@@ -85,5 +85,5 @@ def test_a_draw_too_small_for_one_years_catch_is_drawn_again(study):
     draws, _ = normal_draws(OperatingModel(model, fit_from(model, {}, in_phases=True).parameters), 60, seed=1)
     assert "drawn again" in draws.doubt
     for draw in range(draws.size):
-        landed = OperatingModel(model, draws.estimates(draw)).history.landed
+        landed = OperatingModel(model, draws.estimates(draw)).history.caught
         np.testing.assert_allclose(landed.sum(axis=1), model.data.catches.sum(axis=1), rtol=0.0052)

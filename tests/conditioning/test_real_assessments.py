@@ -125,7 +125,7 @@ def test_a_history_on_its_cap_and_samples_with_no_catch_are_cautions(tmp_path):
     model, rates = toy_om(tmp_path).model, np.full((20, 2), 0.1)
     rates[-1, 0] = 3.3
     history = OperatingModel(model, {"fishing_rates": rates.ravel()}).history
-    hard = type(model)(**vars(model) | {"data": model.data._replace(catches=history.landed)})
+    hard = type(model)(**vars(model) | {"data": model.data._replace(catches=history.caught)})
     (caution,) = audit_model(OperatingModel(hard, {"fishing_rates": rates.ravel()}))[:1]
     assert caution.kind == "past_cap" and caution.finding.endswith("in 2020")
 
@@ -146,9 +146,9 @@ def test_a_catch_with_a_stated_error_gives_way_to_the_indices_and_an_exact_one_d
     under_reported = simulated.data._replace(catches=simulated.data.catches * np.where(is_doubtful, 0.6, 1))
     spec = load_models(folder, changes={"indices": {"cpue": {"sd": 0.005}, "survey": {"sd": 0.005}}})[0].spec
     model = type(simulated)(**vars(simulated) | {"data": under_reported, "spec": spec})
-    landed = OperatingModel.from_fit(model, first_fit(model)).history.landed
+    landed = OperatingModel.from_fit(model, first_fit(model)).history.caught
     assert landed[is_doubtful].mean() == pytest.approx(75, rel=0.05)
-    np.testing.assert_allclose(landed[~is_doubtful], true.history.landed[~is_doubtful], rtol=1e-3)
+    np.testing.assert_allclose(landed[~is_doubtful], true.history.caught[~is_doubtful], rtol=1e-3)
 
 
 def test_parameters_that_the_data_cannot_tell_apart_are_a_caution(study):

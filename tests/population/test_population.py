@@ -59,14 +59,16 @@ def test_fleets_take_their_catches_together_or_meet_the_cap(seed, is_pope, press
     assert (taken.fishing >= 0).all() and (taken.fishing <= rule.max_fishing + 1e-14).all()
     np.testing.assert_allclose(taken.fishing, taken.rates @ selectivity)  # no age is capped alone
     if taken.fishing.max() < rule.max_fishing - 1e-14:
-        np.testing.assert_allclose(taken.landed, catches, rtol=1e-9, atol=1e-12)
+        np.testing.assert_allclose(taken.caught, catches, rtol=1e-9, atol=1e-12)
     else:
-        assert taken.landed.sum() <= catches.sum()
+        assert taken.caught.sum() <= catches.sum()
 
 
 @given(steepness=st.floats(0.25, 0.99), gamma=st.floats(0.2, 3), is_ricker=st.booleans(), share=st.floats(0.85, 1))
 def test_recruitment_curves_honour_their_definitions(steepness, gamma, is_ricker, share):
-    curve = StockRecruit(*np.array([[50.0], [400.0], [steepness], [gamma]]), np.array([is_ricker]))
+    curve = StockRecruit(
+        *np.array([[50.0], [400.0], [steepness], [gamma]]), np.array([is_ricker]), np.array([False]), 0.2, 0.0
+    )
     np.testing.assert_allclose(
         expected_recruits(NUMPY, curve, np.array([[400], [80], [0]]))[:, 0], [50, 50 * steepness, 0]
     )
@@ -116,7 +118,7 @@ def test_selectivity_curves_by_hand(tmp_path, curve, expected):
 
 def test_a_gap_between_periods_is_bridged_by_a_line():
     periods = [Period(last=1, like=5), Period(first=2, last=4, curve="a"), Period(first=8, curve="b")]
-    weights = schedule_weights(periods, np.arange(1, 10))
+    weights = schedule_weights(periods, (1, 9), np.arange(1, 10))
     np.testing.assert_allclose(weights[:, 2], [0.25, 0, 0, 0, 0.25, 0.5, 0.75, 1, 1])
     np.testing.assert_allclose(weights.sum(axis=1), 1)
 
@@ -133,7 +135,7 @@ def test_a_catch_split_by_sex_is_taken_by_sex(tmp_path):
     path = tmp_path / "males.csv"
     path.write_text("year,fleet,male_proportion\n2001,line,0.1\n2002,line,0.3\n")
     om = toy_om(tmp_path, SEXES, {"data": {"male_shares": str(path)}})
-    np.testing.assert_allclose(om.history.landed[:3, 1:], 11.25 * np.array([[0.9, 0.1], [0.7, 0.3], [0.8, 0.2]]))
+    np.testing.assert_allclose(om.history.caught[:3, 1:], 11.25 * np.array([[0.9, 0.1], [0.7, 0.3], [0.8, 0.2]]))
 
 
 def test_biology_may_vary_by_year(tmp_path):

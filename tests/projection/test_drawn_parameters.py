@@ -14,6 +14,7 @@ from mse.projection.drawn import plans_of_draws, stack_plans
 from mse.projection.loop import Manager, project
 from mse.projection.outlook import Outlook
 from mse.projection.plan import make_plan
+from mse.projection.points import Reference
 from mse.projection.twin import ArrayPopulation
 from mse.specs.future import Future
 from mse.workflows import scenarios
@@ -46,10 +47,10 @@ def test_each_lane_is_its_own_draw_by_the_array_equations(tmp_path, changes, rul
     }
     draws = Draws(values, {name: drawn.var(axis=0) for name, drawn in values.items()})
     future = Future(natural_mortality={"per_year": 0.02}, hyperstability={"power": 0.8}, max_exploitation=0.2)
-    outlook, at_fmsy = Outlook(om, future, 2021, 2027), rule == "fmsy"
-    (plans,) = plans_of_draws([(outlook, at_fmsy)], draws, {})
-    manager, replicates = Manager(rule, rule if at_fmsy else mse.load_procedure(rule)), range(3, 73)
-    drawn = stack_plans(make_plan(outlook, {}, at_fmsy=at_fmsy), plans)
+    outlook, reference = Outlook(om, future, 2021, 2027), Reference() if rule == "fmsy" else None
+    (plans,) = plans_of_draws([(outlook, reference)], draws, {})
+    manager, replicates = Manager(rule, reference or mse.load_procedure(rule)), range(3, 73)
+    drawn = stack_plans(make_plan(outlook, {}, reference), plans)
     together = project(drawn.for_replicates(replicates), manager, 1, replicates).trajectories
     for replicate in (3, 4, 36, 70, 72):
         plan = replace(plans[replicate % 5], past_catches=drawn.plan.past_catches)

@@ -3,17 +3,21 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
-from toy import REGIONS, SEXES, TWO_STOCKS, toy_om
+from toy import REGIONS, SEXES, TWO_STOCKS, YEARS, Given, append, toy_om, write_at_age, write_model
 
 import mse
+from mse.conditioning.conditioned import OperatingModel
+from mse.data.models import load_models
 from mse.projection import lanes, streams
 from mse.projection.loop import Manager, project
 from mse.projection.outlook import Outlook
 from mse.projection.plan import make_plan
+from mse.projection.points import Reference
 from mse.projection.streams import Streams
 from mse.projection.twin import ArrayPopulation
 from mse.specs.future import Future
@@ -35,14 +39,20 @@ CHANGING = Future(natural_mortality={"per_year": 0.01}, carrying_capacity={"fact
 
 def assert_twins_agree(om, rule, future=CHANGING, years=15, replicates=131):
     first = om.spec.years[1] + 1
-    plan = make_plan(Outlook(om, future, first, first + years), {}, at_fmsy=isinstance(rule, str))
+    plan = make_plan(
+        Outlook(om, future, first, first + years, points=("dynamic_ssb0", "f01"), with_details=True),
+        {},
+        Manager("", rule).reference,
+    )
     fast = project(plan, Manager("rule", rule), 3, range(replicates)).trajectories
     plain = project(plan, Manager("rule", rule), 3, range(replicates), engine=ArrayPopulation).trajectories
     np.testing.assert_allclose(fast.tac, plain.tac, rtol=1e-10)
     np.testing.assert_array_equal(fast.shortfall, plain.shortfall)
-    for name in ("catch", "ssb", "recruitment", "fishing", "index"):
+    for name in ("catch", "ssb", "recruitment", "fishing", "index", "dynamic_ssb0", "effort", "fleet_catch"):
         for key, values in getattr(fast, name).items():
             np.testing.assert_allclose(values, getattr(plain, name)[key], rtol=1e-10, equal_nan=False, err_msg=name)
+    for stock, discards in fast.discards.items():  # what is over a quota is a difference, which may be near zero
+        np.testing.assert_allclose(discards + fast.catch[stock], plain.discards[stock] + plain.catch[stock], rtol=1e-10)
     return fast
 
 
@@ -51,8 +61,64 @@ def assert_twins_agree(om, rule, future=CHANGING, years=15, replicates=131):
 def test_the_kernel_is_the_equations(tmp_path, structure, equation):
     om = toy_om(tmp_path, *STRUCTURES[structure], {"catch_equation": equation})
     assert_twins_agree(om, mse.load_procedure("index-slope"))
-    assert_twins_agree(om, "fmsy")
+    assert_twins_agree(om, Reference())
     assert assert_twins_agree(om, mse.load_procedure("constant-catch", {"tac": 400})).shortfall.any()
+
+
+def with_every_feature(folder, equation):
+    regional = REGIONS["stocks"]["cod"] | {"survival": {"sigma": 0.1}}
+    hockey_stick = {"form": "hockey_stick", "steepness": None, "breakpoint": 0.7, "rounding": 0.1}
+    cod = {"spawning_time": 0.3, "fishing_before_spawning": "early", "fecundity": "eggs", "mean_f_ages": [2, 5]}
+    cod |= {"ssb0": None, "r0": 600}
+    changes = {
+        "catch_equation": equation,
+        "tac_counts": "removals",
+        "data": {"at_age": "at_age.csv"},
+        "stocks": {"cod": regional | cod, "ling": regional | {"spawning_time": 0.6, "recruitment": hockey_stick}},
+        "selectivity": {"young": {"half": 1}, "kept": {"form": "logistic", "by": "length", "half": 35, "width": 4}},
+        "fleets": {
+            "trawl": {"retention": "kept", "discard_mortality": 0.6, "discard_weight": "small"},
+            "line": {"catch_in": "numbers", "discard_mortality": 0.2},
+            "shrimp": {"selectivity": {"cod": "young"}, "retention": 0, "recorded": "removals", "bycatch": True},
+        },
+    }
+    path = write_model(folder, TWO_STOCKS, SEXES, REGIONS, changes)
+    columns = {"early": lambda age, _: age / 10, "eggs": lambda age, year: age**2 * (1 + year % 3)}
+    write_at_age(path, **columns, small=lambda age, year: 0.1 * age + year % 2)
+    table = pd.read_csv(path / "at_age.csv")
+    pd.concat([table.assign(stock="cod"), table.assign(stock="ling")]).to_csv(path / "at_age.csv", index=False)
+    append(path / "catches.csv", "".join(f"{year},cod,shrimp,3\n" for year in YEARS))
+    return OperatingModel(load_models(path)[0], {})
+
+
+def luck_of(data):
+    """About 1, and another number in each replicate."""
+    return (data.index("survey", "cod").recent_mean(1) / 10) ** 0.3
+
+
+CONTROLS = {
+    "by stock": {
+        "tac": lambda data: {"cod": 40 * luck_of(data), "ling": 30},
+        "effort": lambda data: 2 * luck_of(data),
+        "min_size": lambda data: {"cod": 38 * luck_of(data)},
+        "closed": lambda data: {"north": luck_of(data) < 1},
+    },
+    "by fleet": {"tac": {"trawl": 60}, "effort": {"line": 1.5}, "closed": "middle"},
+    "effort": {"effort": luck_of, "min_size": 44},
+}
+
+
+@pytest.mark.parametrize("equation", ["baranov", "pope"])
+@pytest.mark.parametrize("quotas", ["target", "first", "last"])
+def test_the_kernel_is_the_equations_with_every_feature_on(tmp_path, equation, quotas):
+    om = with_every_feature(tmp_path, equation)
+    settings = {"biology": {"resample": [2017, 2019]}, "recruitment_correlation": 0.4, "index_correlation": 0.3}
+    settings |= {"mixed_quotas": quotas, "effort_sd": 0.1, "effort_creep": 0.02, "catch_sd": 0.1, "effort_moved": 0.7}
+    rules = [Given(CONTROLS["by stock"])]
+    if quotas == "target":
+        rules += [*map(Given, list(CONTROLS.values())[1:]), mse.load_procedure("index-slope"), Reference("f01", 0.9)]
+    for rule in rules:
+        assert assert_twins_agree(om, rule, Future(**settings), years=4, replicates=35).discards["cod"].min() > 0
 
 
 @pytest.mark.parametrize(
