@@ -5,10 +5,11 @@ import platform
 import sys
 import tempfile
 
-from benchmarks import commands, loop, starter
+from benchmarks import commands, loop, paired, starter
 
 SECTIONS = {
     "loop": loop.closed_loop,
+    "paired": paired.paired_loop,
     "simd": loop.simd,
     "everyday": commands.everyday,
     "scaling": commands.scaling,

@@ -1,7 +1,6 @@
 """Fitting and sampling the starter study, each in a new process."""
 
 import shutil
-import subprocess
 import tempfile
 from pathlib import Path
 
@@ -10,21 +9,16 @@ import pandas as pd
 
 from benchmarks.commands import command
 from benchmarks.loop import Rows
+from benchmarks.paired import RELEASE, check_out
 
-RELEASE = "51878e8"
 _PAIRS, _SAMPLES = 5, 600
 _FEW, _MANY = 1000, 200_000  # replicates
-
-
-def _check_out_release(folder: Path) -> None:
-    subprocess.run(["git", "clone", "--quiet", Path(__file__).parent.parent, folder], check=True)
-    subprocess.run(["git", "checkout", "--quiet", RELEASE], cwd=folder, check=True)
 
 
 def starter() -> Rows:
     with tempfile.TemporaryDirectory() as scratch:
         study, release = Path(scratch) / "study", Path(scratch) / "release"
-        _check_out_release(release)
+        check_out(RELEASE, release)
         command(f"init {study.name}", study.parent)
 
         def fit(options: str = "", **environment: str) -> float:
