@@ -70,7 +70,8 @@ def _least_squares(residuals: Residuals, start: np.ndarray, iterations: int) -> 
     found, active = start.copy(), np.arange(start.shape[1])
     estimates, misfit, damping = start, residuals(start, active), np.full(len(active), 0.1)
     for _ in range(iterations):
-        by_r, by_k = ((residuals(estimates + _STEP * unit[:, None], active) - misfit) / _STEP for unit in np.eye(2))
+        nudged = np.hstack([estimates + _STEP * unit[:, None] for unit in np.eye(2)])  # both at once is quicker
+        by_r, by_k = ((part - misfit) / _STEP for part in np.hsplit(residuals(nudged, np.tile(active, 2)), 2))
         step = _step(by_r, by_k, misfit, damping)
         # The best fits of a depleted stock lie along a narrow, curved valley. So a step follows its bend too
         # (Transtrum and Sethna 2012, arXiv:1201.5885).

@@ -342,7 +342,7 @@ stock_share = { factor = 1.5, stocks = "cod", fleets = "line" }
 selectivity_shift = { ages = 0.5, fleets = "line" }
 
 [statistics]
-low = { measure = "risk1", years = [2022, 2027], stocks = "cod", limit = 0.7, title = "Low" }
+low = { measure = "risk1", years = [2022, 2027], stocks = "cod", limit = 0.25, title = "Low" }
 least = { measure = "min_ssb", relative_to = 2015 }
 level = { measure = "relative_index", series = "cpue", summary = "mean", better = "lower" }
 mine = { function = "mine.py:last_tac" }

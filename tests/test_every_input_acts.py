@@ -208,15 +208,17 @@ def checks_of_a_run():
     return mse.check("out", "operating_models/toy/indices.csv", assessment="assessed.csv").to_csv()
 
 
-@pytest.mark.parametrize("half", [0, 1])
-def test_every_key_of_a_scenario(study, caplog, half):
+@pytest.mark.parametrize("part", [0, 1, 2])
+def test_every_key_of_a_scenario(study, caplog, part):
     write_scenario_study(study)
-    scenario = tomllib.loads(every_key.SCENARIO)
-    usual = scenario | {"parameter_uncertainty": False}
+    usual = tomllib.loads(every_key.SCENARIO) | {"parameter_uncertainty": False}
+    trials = {"trials": usual.pop("trials")}  # their keys are tried apart, since a trial doubles the time of a run
+    changes = list(key_changes(usual))[part::2] if part < 2 else key_changes(trials)
+    usual |= trials if part == 2 else {}
     path_of_file = study / "scenario.toml"
     path_of_file.write_text(tomli_w.dumps(usual))
     watcher, silent = Watcher(caplog, results_of_a_run, checks_of_a_run), []
-    for path, value in list(key_changes(usual))[half::2]:
+    for path, value in changes:
         if (path, value) != (("parameter_uncertainty",), REMOVED):  # false is its default
             path_of_file.write_text(tomli_w.dumps(changed(usual, path, value)))
             if not watcher.sees_a_change():
@@ -228,12 +230,15 @@ def test_every_key_of_a_scenario_with_controls(study, caplog):
     write(study, *every_key.discarding())
     write_rule(study, "return mse.Advice(mse.Controls(tac={'cod': 10, 'ling': 40}, effort=1.5, closed='north'))")
     scenario, path_of_file = tomllib.loads(every_key.CONTROLLED), study / "scenario.toml"
-    path_of_file.write_text(every_key.CONTROLLED)
-    watcher, silent = Watcher(caplog, results_of_a_run), []
-    for path, value in key_changes(scenario):
-        path_of_file.write_text(tomli_w.dumps(changed(scenario, path, value)))
-        if not watcher.sees_a_change():
-            silent.append((path, value))
+    silent, trials = [], scenario.pop("trials")
+    for trial in (None, *trials):  # each alone, which is quicker
+        usual = scenario | ({"trials": {trial: trials[trial]}} if trial else {})
+        path_of_file.write_text(tomli_w.dumps(usual))
+        watcher = Watcher(caplog, results_of_a_run)
+        for path, value in key_changes(usual):
+            path_of_file.write_text(tomli_w.dumps(changed(usual, path, value)))
+            if (path[0] == "trials") == bool(trial) and not watcher.sees_a_change():
+                silent.append((path, value))
     # These name all that there are, which is their default.
     assert silent == [
         (("trials", "resampled", "bycatch", "fleets"), REMOVED),

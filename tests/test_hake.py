@@ -45,11 +45,9 @@ def test_every_fit_ships_is_current_and_beats_its_twins(name):
             assert better.nll <= worse.nll + 1e-6
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in ("hake-2006", "hake-2010")]
-)
-def test_the_fits_are_still_optima(name):
-    for model, fit in shipped(name):
+@pytest.mark.xdist_group("hake-2006")
+def test_the_fits_are_still_optima():
+    for model, fit in shipped("hake-2006"):
         objective = Objective(model)
         position = objective.layout.position(fit.parameters)
         value, gradient = objective(position)
@@ -57,7 +55,7 @@ def test_the_fits_are_still_optima(name):
         assert max_projected_gradient(position, gradient, objective.layout.lower, objective.layout.upper) < 1e-3
 
 
-@pytest.mark.parametrize("name", ["hake-2008", "hake-2014", "hake-2017"])
+@pytest.mark.parametrize("name", ["hake-2008", "hake-2010", "hake-2014", "hake-2017"])
 def test_the_other_fits_are_optima_of_the_numpy_equations(name):
     """Random directions stand in for the gradient, which would take a minute to compile for each."""
     for model, fit in shipped(name):

@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
 
@@ -31,6 +32,7 @@ def tidy(text: str) -> str:
     return text.removeprefix("'").strip()
 
 
+@lru_cache(maxsize=4096)
 def label(text: str) -> str:
     """The form in which headers and labels are compared: `West Coast` matches `west_coast`."""
     return re.sub(r"[\s_-]+", "_", tidy(text).casefold())

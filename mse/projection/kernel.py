@@ -107,8 +107,8 @@ def _entry_point(cache: bool) -> Any:
     sources = [*sorted(here.glob("kernel_*.py")), here / "lanes.py", *constants]
     version = int(hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()[:15], 16)
 
-    def advance(*arguments: Any) -> int:
-        advance_tiles(*arguments)
+    def advance(year: Any, numbers: Any, parents: Any, inputs: Any, results: Any, details: Any, scratch: Any) -> int:
+        advance_tiles(year, numbers, parents, inputs, results, details, scratch)
         return version
 
     return (compiled if cache else numba.njit)(**OPTIONS)(advance)

@@ -17,6 +17,7 @@ from mse.projection.lanes import (
     inlined,
     lesser,
     load,
+    pasted,
     spread,
     store,
 )
@@ -25,7 +26,7 @@ _LAST_STEP = 1e-7  # Newton's method squares the error, so the rates are then ri
 WANTED, HIGHEST = range(2)  # the rows of `orders`: each unit's catch, and the most that its rate can be
 
 
-@inlined
+@pasted
 def find_rates(year: Tables, numbers: np.ndarray, orders: np.ndarray, rates: np.ndarray, system: np.ndarray) -> None:
     """Fill `rates` [unit, lane]. `system` [unit, unit + 2, lane] is scratch."""
     if year.as_rates:

@@ -8,7 +8,21 @@ from mse.population.backend import MAX_PASSES
 from mse.projection.kernel_rates import HIGHEST, WANTED, exposure, find_rates, keep_within_cap
 from mse.projection.kernel_recruitment import cells_of, recruit, recruit_again, remember_parents, spawn_after_fishing
 from mse.projection.kernel_tables import Tables, weighted_sum
-from mse.projection.lanes import LANES, Lanes, add, any_above, exp, given, greater, inlined, lesser, load, spread, store
+from mse.projection.lanes import (
+    LANES,
+    Lanes,
+    add,
+    any_above,
+    exp,
+    given,
+    greater,
+    inlined,
+    lesser,
+    load,
+    pasted,
+    spread,
+    store,
+)
 
 _SSB, _RECRUITMENT, _CATCH, _FISHING, ABUNDANCE = range(5)  # the fields of an Outcome
 
@@ -35,7 +49,7 @@ class Scratch(NamedTuple):
     system: np.ndarray  # [unit, unit + 2, lane]
 
 
-@inlined
+@pasted
 def advance_tiles(
     year: Tables,
     all_numbers: np.ndarray,  # [tile, cell, lane]
@@ -96,7 +110,7 @@ def _take_orders(year: Tables, inputs: Inputs, tile: int, orders: np.ndarray) ->
         )
 
 
-@inlined
+@pasted
 def _fish(year: Tables, numbers: np.ndarray, tile: int, results: np.ndarray, scratch: Scratch) -> None:
     find_rates(year, numbers, scratch.orders, scratch.rates, scratch.system)
     heaviest = _take_catch(year, numbers, scratch.rates, scratch.fishing, tile, results)
@@ -105,7 +119,7 @@ def _fish(year: Tables, numbers: np.ndarray, tile: int, results: np.ndarray, scr
         _take_catch(year, numbers, scratch.rates, scratch.fishing, tile, results)
 
 
-@inlined
+@pasted
 def _spawn(
     year: Tables,
     numbers: np.ndarray,

@@ -19,6 +19,8 @@ Lanes = Any  # in annotations; it exists only in compiled code
 # Nothing in the kernel allocates, so reference counting is off: it would cost more than the arithmetic.
 OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
 inlined = numba.njit(forceinline=True, **OPTIONS)
+# For a function that mostly calls others. It is not compiled by itself first, which would compile all of them again.
+pasted = numba.njit(inline="always", **OPTIONS)
 
 intrinsic: Any = numba.extending.intrinsic  # numba supplies each one's first argument, which its types do not say
 

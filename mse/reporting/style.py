@@ -30,6 +30,7 @@ _STYLE: Any = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-6, 12),  # a power of ten above the axis would land on the title
     "figure.dpi": 110,
     "legend.frameon": False,
     "text.parse_math": False,  # a user's label with dollar signs stays text
@@ -101,7 +102,7 @@ def over_years(axes: Axes, title: str, units: str, from_zero: bool = True) -> No
     axes.set(title=fitted_title(axes, title), ylabel=units)
     whole_numbers(axes.xaxis)
     if from_zero:
-        axes.set_ylim(0, max(axes.dataLim.y1 * 1.06, 1e-12) if math.isfinite(axes.dataLim.y1) else 1)
+        axes.set_ylim(0, axes.dataLim.y1 * 1.06 if 0 < axes.dataLim.y1 < math.inf else 1)
 
 
 def legend(figure: Figure, entries: dict[str, Any] | None = None, columns: int = 5) -> None:

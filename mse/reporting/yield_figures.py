@@ -41,7 +41,6 @@ def yield_curves(om: OperatingModel) -> Figure:
                     )
                     axes.plot(fishing, height, linestyle="", label=title_of(name), clip_on=False, **mark(style))
             xlabel = f"mean F, ages {ages[0]} to {ages[1]}" if ages else "F of the most heavily fished age"
-            axes.ticklabel_format(axis="y", scilimits=(-6, 12))  # so that no power of ten lands on the title
             axes.set(title=joined(title, stock), xlabel=xlabel, ylabel=units, xlim=0, ylim=0)
     legend(figure, columns=8)
     return figure

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -73,14 +74,28 @@ def scenario_of(data: xr.Dataset) -> ScenarioSpec:
     return ScenarioSpec.model_validate_json(data.attrs["scenario"])
 
 
+def _open_trial(base: xr.Dataset, trial: str) -> xr.Dataset:
+    """A trial that carries its run's fingerprint needs nothing from the file's root, which is slow to open."""
+    path = Path(base.attrs.get("path") or base.encoding["source"])
+    with suppress(OSError, KeyError):
+        other = open_group(path, group_of(trial))
+        if other.attrs.get("fingerprint") == base.attrs["fingerprint"]:
+            other.attrs = base.attrs | other.attrs
+            return other
+        other.close()
+    other = open_results(path, trial)
+    if other.attrs["fingerprint"] != base.attrs["fingerprint"]:
+        other.close()
+        raise InputError(f"{other.attrs['path']} has been replaced by another run. Open it again.")
+    return other
+
+
 def each_trial(results: Results) -> Iterator[xr.Dataset]:
     """The base case and every trial, with the same selection of procedures, models and replicates in each."""
     data = as_dataset(results)
     yield data
     for trial in recorded(data, "trials")[1:] if data.attrs["trial"] == BASE_TRIAL else ():
-        with open_results(data.attrs.get("path") or data.encoding["source"], trial) as other:
-            if other.attrs["fingerprint"] != data.attrs["fingerprint"]:
-                raise InputError(f"{other.attrs['path']} has been replaced by another run. Open it again.")
+        with _open_trial(data, trial) as other:
             changed = [
                 name
                 for name in ("procedure", "om", "replicate", "year")

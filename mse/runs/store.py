@@ -127,6 +127,8 @@ def lay_out(
 ) -> dict[Block, Slot]:
     """Each block's slot. `keys` says what the blocks of each trial hold. A file already at `path` is kept."""
     described = {trial: _with_labels(describe_models(experiment, trial), experiment, keys[trial]) for trial in keys}
+    for data in described.values():
+        data.attrs["fingerprint"] = fingerprint
     described[BASE_TRIAL].attrs |= describe_run(experiment, fingerprint)
     variables = {trial: _variables(data, keys[trial]) for trial, data in described.items()}
     if not path.exists():

@@ -191,11 +191,10 @@ def test_the_surplus_production_rule_recovers_a_schaefer_stock():
     assert advice.unconstrained[0] == pytest.approx(0.75 * 0.15 * biomass[-1], rel=0.01)
 
 
-def test_every_built_in_procedure_runs_on_its_defaults():
+def test_every_built_in_procedure_runs_on_its_defaults(study):
     names = mse.catalogue().query("kind == 'procedure'")["name"].tolist()
-    results = mse.run(
-        "omp-2010", procedures=names, replicates=3, only={"M": "mid", "centre": "1958", "steepness": "low"}
-    )
+    scenario = write_scenario(study, models="hake-2010", last_year=2018, replicates=3, tacs={"2010": 119.8})
+    results = mse.run(scenario, procedures=names, only={"M": "mid", "centre": "1958", "steepness": "low"})
     assert len(names) == 8 and results["procedure"].values.tolist() == names and np.isfinite(results["ssb"]).all()
     assert (results["tac"].sel(procedure="constant-catch") == 119.8).all()
 

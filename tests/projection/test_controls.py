@@ -263,3 +263,15 @@ def test_real_catches_in_numbers_are_not_added_to_masses(study):
     assert mse.advise(rule, year=2020, tac=40, model="toy", catches="masses.csv")["tac"] == 37
     checks = mse.check(results, catches="masses.csv", tacs={2021: 30}, **tables)
     assert checks.query("quantity == 'catch_to_tac'")["observed"].item() == 1
+
+
+def test_restrictions_by_replicate_do_not_depend_on_the_block(study):
+    def size(data):
+        return 35 + data.index("survey", "cod").recent_mean(1)
+
+    rule = Given({"tac": {"cod": 30, "ling": 20}, "min_size": size})
+    scenario = {"rule": rule, "future": {"mixed_quotas": "last"}}
+    many = run_toy(study, TWO_STOCKS, HALF_DIE, {"stocks": {"cod": {"spawning_time": 0.5}}}, replicates=70, **scenario)
+    one = run_toy(study, replicates=1, **scenario)
+    for name in ("ssb", "discards", "effort"):
+        np.testing.assert_array_equal(many[name][:1], one[name])
