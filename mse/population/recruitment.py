@@ -53,7 +53,8 @@ def _hockey_stick(be: Backend, curve: StockRecruit, depletion: Array) -> Array:
 
 def _hockey_stick_depletion(be: Backend, curve: StockRecruit, ratio: Array) -> Array:
     """Where the line of replacement, with a slope of 1 / `ratio`, meets the level part or the corner."""
-    xp, slope, rounding = be.xp, curve.breakpoint / ratio, curve.rounding
+    xp, rounding = be.xp, curve.rounding
+    slope = xp.minimum(curve.breakpoint / ratio, 2)  # past 1 the stock has crashed, and a far steeper one overflows
     short_of_level = xp.maximum(slope * (1 + rounding) - 1, 0)
     root = xp.sqrt(xp.maximum(slope**2 - short_of_level / (rounding + 1e-100), 1e-30))
     in_corner = curve.breakpoint * (1 + rounding - 2 * rounding * (slope - root))
