@@ -25,6 +25,8 @@ _NEARLY_AS_GOOD = 2.0  # in the negative log-likelihood
 _ANOTHER_RATIO, _ANOTHER_GAP = 1.2, 0.03  # two depletions must differ by both
 _FEWEST_RESIDUALS = 4  # beyond those that the catchabilities use up
 _SMALLEST_ERROR = 0.05
+_OFFSET_ERRORS, _OFFSET_RATIO = 2.5, 1.25  # a mean residual must be beyond both
+_UNSEEN_K = 10  # times the highest spawning biomass
 _NOISIER = 2.0  # the residuals' SD over the declared one
 _FAR_FROM_DISCARDS = 1.5  # in the log, whatever their error
 _YEARS_UNOBSERVED = 5
@@ -42,6 +44,7 @@ def audit_model(om: OperatingModel) -> list[Caution]:
         _replay,
         _earlier_format,
         _bounds,
+        _unseen_k,
         _rival_optima,
         _indices,
         _last_observation,
@@ -213,6 +216,13 @@ def _bounds(om: OperatingModel) -> Iterator[Caution]:
                 yield Caution("on_bound", f"{name} is on its bound of {values[name]:.4g}", stock=stock, subject=name)
 
 
+def _unseen_k(om: OperatingModel) -> Iterator[Caution]:
+    ratios = om.population.curve.ssb0 / om.history.ssb.max(axis=0)
+    for (name, stock), ratio in zip(om.spec.stocks.items(), ratios, strict=True):
+        if om.spec.estimated_behind(stock.size) and ratio > _UNSEEN_K:
+            yield Caution("unseen_k", f"K of {name} is {ratio:.0f} times its highest spawning biomass", stock=name)
+
+
 def _rival_optima(om: OperatingModel) -> Iterator[Caution]:
     if om.fit is None:
         return
@@ -245,11 +255,12 @@ def _residuals_behind_sd(om: OperatingModel, key: SeriesKey) -> int:
 
 def _doubt_about_error(om: OperatingModel, key: SeriesKey) -> str | None:
     index, fit = om.spec.indices[key[0]][key[1]], om.evaluation.indices[key]
-    if not len(fit.residuals):
+    is_used = om.model.data.indices[key].used > 0
+    if not is_used.any():
         return None
-    stated, seen = math.sqrt(fit.variance.mean()), math.sqrt((fit.residuals**2).mean())
+    stated, seen = math.sqrt(fit.variance[is_used].mean()), math.sqrt((fit.residuals[is_used] ** 2).mean())
     if not om.spec.estimated_behind(index.sd):
-        is_noisier = len(fit.residuals) > _FEWEST_RESIDUALS and seen > _NOISIER * stated
+        is_noisier = is_used.sum() > _FEWEST_RESIDUALS and seen > _NOISIER * stated
         return f"is given an error of {stated:.2f}, but its residuals have {seen:.2f}" if is_noisier else None
     if _residuals_behind_sd(om, key) < _FEWEST_RESIDUALS:
         return (
@@ -259,11 +270,22 @@ def _doubt_about_error(om: OperatingModel, key: SeriesKey) -> str | None:
     return f"has an estimated error of only {simulated:.2g}" if simulated < _SMALLEST_ERROR else None
 
 
+def _offset(om: OperatingModel, key: SeriesKey) -> str | None:
+    """A catchability that is fixed or shared can leave a series to one side of the model, and so step at the join."""
+    residuals = om.evaluation.indices[key].residuals[om.model.data.indices[key].used > 0]
+    if len(residuals) <= _FEWEST_RESIDUALS:
+        return None
+    standard_error = residuals.std(ddof=1) / math.sqrt(len(residuals))
+    if abs(residuals.mean()) > max(_OFFSET_ERRORS * standard_error, math.log(_OFFSET_RATIO)):
+        return f"is on average {math.exp(residuals.mean()):.2g} times what its catchability gives"
+    return None
+
+
 def _doubt_about_scale(om: OperatingModel, key: SeriesKey) -> str | None:
     catchability, rows = om.spec.indices[key[0]][key[1]].catchability, len(om.model.data.indices[key].rows)
     if catchability is not None:
         is_unfitted = catchability.start is not None and not catchability.prior and not _fitted_values(om, key)
-        return "has no fitted value from which to estimate its catchability" if is_unfitted else None
+        return "has no fitted value from which to estimate its catchability" if is_unfitted else _offset(om, key)
     if not rows and len(om.model.observed[key]):
         last = om.spec.years[1]
         return f"has values only after {last}, so they are scaled to the stock of {last}"

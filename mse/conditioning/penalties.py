@@ -9,7 +9,7 @@ from mse.population.backend import Array
 from mse.population.history import History, initial_catches, recruitment_residuals, survival_residuals
 from mse.population.lognormal import lognormal_bias
 from mse.population.model import Population
-from mse.population.recruitment import curve_years, deviation_years, sigma_by_year
+from mse.population.recruitment import curve_years, deviation_years, expected_recruits, sigma_by_year
 from mse.population.selectivity import drift_levels, scaled_to_peak
 from mse.specs.fishery import Free
 from mse.specs.parameters import Parameter
@@ -31,7 +31,9 @@ def penalties(population: Population, history: History) -> Iterator[tuple[Term, 
         if stock.survival:
             yield from _survival(population, history, name)
         if stock.initial_numbers:
-            levels = xp.pad(values[stock.initial_numbers.deviations], (1, 0))
+            # The walk starts from what the first year's spawners would bring, so a depleted start is not held to R0.
+            expected = expected_recruits(be, population.curve, history.parents[0]) / population.curve.r0
+            levels = xp.concatenate([xp.log(expected[position])[None], values[stock.initial_numbers.deviations]])
             yield ("initial_numbers", "", name), _random_walk(population, levels, stock.initial_numbers.sd)
         mortality = stock.mortality
         if mortality and mortality.old and mortality.rise_penalty_sd:

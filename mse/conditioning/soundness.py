@@ -115,7 +115,7 @@ def require_sound_history(om: OperatingModel) -> None:
                 "its weights and its maturity.",
             )
             _require(
-                not stock.initial_rate or ssb[0, position] > 10 * CRASHED * ssb0[position],
+                not stock.initial_rate or stock.initial_numbers or ssb[0, position] > 10 * CRASHED * ssb0[position],
                 om,
                 f"stocks.{name}.initial_rate",
                 "the stock dies out at this rate, so it has no equilibrium to start from. Give a lower rate.",

@@ -46,6 +46,15 @@ def fishery_table(om: OperatingModel) -> pd.DataFrame:
     return by_year_and_stock(om, fishing=om.fishing, landings=om.catches, discards=om.discards, dynamic_ssb0=unfished)
 
 
+def numbers_table(om: OperatingModel) -> pd.DataFrame:
+    spec = om.spec
+    labels: dict[str, Any] = {"year": spec.year_list, "stock": spec.stocks, "sex": spec.sex_names}
+    labels |= {"region": spec.regions, "age": spec.age_list}
+    rows = pd.MultiIndex.from_product([list(level) for level in labels.values()], names=list(labels))
+    table = pd.DataFrame({"om": om.model.label, "numbers": om.history.numbers.ravel()}, index=rows).reset_index()
+    return table[["om", "stock", "sex", "region", "year", "age", "numbers"]]
+
+
 def fishing_table(om: OperatingModel) -> pd.DataFrame:
     """Each fleet's part of the instantaneous F. With regions, it is the F that kills as many of the stock."""
     spec, history, population = om.spec, om.history, om.population

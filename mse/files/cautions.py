@@ -28,9 +28,11 @@ KINDS = {
     ),
     "low_bmsy": "Even a collapsed stock is then above BMSY. Check the curve of recruitment, and use another reference.",
     "fmsy_at_crash": "A little more fishing collapses it, so FMSY is no safe target. Use a lower point.",
+    "f_of_bycatch": "Its F, and so its F points, then hardly follow the other fleets. Give the stock `mean_f_ages`.",
     "missing_statistic": "It is left blank, since the other replicates would be a biased sample.",
     "replay_differs": "The projection will not act as the assessment did. Check selectivity, weights, M and survival.",
     "on_bound": "The bound sets the value, and the data do not. Try fixed values as the levels of an axis.",
+    "unseen_k": "K, MSY and BMSY then rest on the curve's form. Try other curves, and measure against past biomass.",
     "rival_optimum": "The data cannot tell the two apart. Test the procedure on both.",
     "hessian": (
         "The data do not determine these, so their errors and draws rest on their bounds. Fix one, or give it a prior."
@@ -38,7 +40,7 @@ KINDS = {
     "doubtful_draws": "They may misstate the uncertainty. Take more `--samples`, or add priors where data are few.",
     "recruitment_shift": "The projection returns to the curve. Test a trial in which it does not, with `recruitment`.",
     "recruitment_error": "Risks will be too low. Estimate `sigma`, or set future.recruitment_sigma.",
-    "index_scale": "Its simulated values may not join its real ones. Add data, or fix its `catchability`.",
+    "index_scale": "Its simulated values may not join its real ones. Add data, or check its `catchability`.",
     "index_error": "A rule that follows it may look better or worse than it is. Check the fit, and its `sd`.",
     "assumed_split": "See future.share_years, fleet_shares and stock_share.",
     "assumed_discards": "That is the worst case for the stock. Give the fleet a `discard_mortality`.",

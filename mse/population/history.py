@@ -65,14 +65,20 @@ def initial_catches(population: Population) -> Array:
 
 
 def _initial_numbers(population: Population) -> Array:
-    xp, ages = population.be.xp, population.shape[-1]
+    """Free numbers are relative to the survivors of R0. The equilibrium would not do, as it vanishes near Fcrash."""
+    be, xp, ages = population.be, population.be.xp, population.shape[-1]
     equilibrium = _initial_equilibrium(population)
     declared = [stock.initial_numbers for stock in population.spec.stocks.values()]
     if not any(declared):
         return equilibrium
+    first = population.conditions(0)
+    survival = surviving(be, population.rule, first.mortality, _initial_fishing(population))
+    per_recruit = numbers_per_recruit(be, survival, first.settlement, first.movement)
     older = [population.values[initial.deviations] if initial else np.zeros(ages - 1) for initial in declared]
     deviations = xp.pad(xp.stack(older), ((0, 0), (1, 0)))
-    return equilibrium * xp.exp(deviations)[:, None, None, :]
+    free = per_recruit * (population.curve.r0[:, None] * xp.exp(deviations))[:, None, None, :]
+    is_free = np.array([initial is not None for initial in declared])
+    return xp.where(is_free[:, None, None, None], free, equilibrium)
 
 
 def starting_from(population: Population, numbers: Array, fishing: Array) -> State:

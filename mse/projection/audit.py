@@ -13,7 +13,7 @@ from mse.population.recruitment import past_bias
 from mse.projection.outlook import Outlook
 from mse.projection.recruitment import known_deviations, plan_recruitment
 from mse.projection.shares import fleet_shares
-from mse.projection.surveys import lag_one_autocorrelation, real_series
+from mse.projection.surveys import fitted_errors, lag_one_autocorrelation, real_series
 from mse.specs.future import FutureBiology
 
 _RECENT_YEARS = (10, 5)
@@ -25,7 +25,7 @@ _LOW_BMSY = 0.05  # of K
 
 
 def audit_outlook(outlook: Outlook) -> list[Caution]:
-    audits = (_reference_points, _recruitment, _recruitment_spread, _survey_runs, _stale_series)
+    audits = (_reference_points, _f_of_bycatch, _recruitment, _recruitment_spread, _survey_runs, _stale_series)
     return [caution._replace(om=outlook.om.model.label) for audit in audits for caution in audit(outlook)]
 
 
@@ -55,6 +55,24 @@ def _reference_points(outlook: Outlook) -> Iterator[Caution]:
             yield Caution("low_bmsy", f"BMSY of {stock} is only {level:.2g} of K", stock=stock)
 
 
+def _f_of_bycatch(outlook: Outlook) -> Iterator[Caution]:
+    """Where bycatch takes other ages than the fleets do, the most heavily fished age can be one of its own."""
+    steady, rates = outlook.steady_fishery, np.nan_to_num(outlook.reference_points.rate)
+    if not steady.bycatch.any():
+        return
+    is_hidden = (steady.at(rates / 2).fishing < _MATERIAL * steady.at(0 * rates).fishing) & (rates > 0)
+    for (name, stock), hidden in zip(outlook.om.spec.stocks.items(), is_hidden, strict=True):
+        if hidden and not stock.mean_f_ages:
+            yield Caution("f_of_bycatch", f"bycatch sets the highest F at age of {name}", stock=name)
+
+
+def _years_of_curve(outlook: Outlook, stock: str) -> list[int]:
+    """The known year classes that the curve is meant to describe."""
+    curve, years = outlook.om.spec.stocks[stock].recruitment, outlook.om.spec.years
+    first, last = curve.curve_years or (curve.deviations_from or years[0], curve.deviations_until or years[1])
+    return [year for year in known_deviations(outlook, stock) if first <= year <= last]
+
+
 def _recruitment(outlook: Outlook) -> Iterator[Caution]:
     om = outlook.om
     for name, stock in om.spec.stocks.items():
@@ -68,10 +86,9 @@ def _recruitment(outlook: Outlook) -> Iterator[Caution]:
         )
         gaps = {year: deviation - bias[year - om.spec.years[0]] - assumed for year, deviation in deviations.items()}
         sigma = max(plan.sigma, float(om.values[stock.recruitment.sigma]))
-        for count in _RECENT_YEARS:
-            years = list(gaps)[-count:]
-            if len(years) < count:
-                continue
+        periods = [list(gaps)[-count:] for count in _RECENT_YEARS if len(gaps) >= count]
+        of_curve = _years_of_curve(outlook, name)
+        for years in periods + [of_curve] * (len(of_curve) > _ENOUGH_YEARS):
             shift = np.mean([gaps[year] for year in years])
             correlation = plan.autocorrelation ** abs(np.subtract.outer(years, years))
             standard_error = sigma * math.sqrt(correlation.mean())
@@ -83,12 +100,9 @@ def _recruitment(outlook: Outlook) -> Iterator[Caution]:
 
 def _recruitment_spread(outlook: Outlook) -> Iterator[Caution]:
     is_chosen = outlook.future.recruitment_sigma is not None or outlook.future.resample_recruitment
-    for stock, declared in () if is_chosen else outlook.om.spec.stocks.items():
-        curve, years = declared.recruitment, outlook.om.spec.years
-        first, last = curve.curve_years or (curve.deviations_from or years[0], curve.deviations_until or years[1])
-        deviations = [
-            deviation for year, deviation in known_deviations(outlook, stock).items() if first <= year <= last
-        ]
+    for stock in () if is_chosen else outlook.om.spec.stocks:
+        known = known_deviations(outlook, stock)
+        deviations = [known[year] for year in _years_of_curve(outlook, stock)]
         sigma = plan_recruitment(outlook, stock).sigma
         if len(deviations) >= _ENOUGH_YEARS and np.std(deviations) > _MORE_VARIABLE * sigma:
             finding = (
@@ -100,11 +114,12 @@ def _recruitment_spread(outlook: Outlook) -> Iterator[Caution]:
 def _survey_runs(outlook: Outlook) -> Iterator[Caution]:
     om = outlook.om
     for (name, stock), index in om.spec.series("indices").items():
-        years, fit = om.spec.year_list[om.model.data.indices[name, stock].rows], om.evaluation.indices[name, stock]
+        fit = om.evaluation.indices[name, stock]
+        years, residuals = fitted_errors(om, (name, stock), fit)
         if index.fleet or not index.future or len(years) < _ENOUGH_YEARS:
             continue
-        autocorrelation = lag_one_autocorrelation(years, fit.residuals)
-        is_material = (fit.residuals**2).mean() > fit.variance.mean() / 4
+        autocorrelation = lag_one_autocorrelation(years, residuals - residuals.mean())
+        is_material = residuals.var() > fit.variance.mean() / 4
         if is_material and autocorrelation > _RUNS_OF_RESIDUALS:
             finding = f"{name} of {stock} is simulated with independent errors, but its residuals have an "
             yield Caution(

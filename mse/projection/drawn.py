@@ -54,6 +54,27 @@ def plans_of_draws(
     return list(zip(*by_draw, strict=True))
 
 
+def with_cohort_variances(plans: Sequence[Plan]) -> list[Plan]:
+    """A young cohort is credited with no more variance than its numbers have among these draws.
+
+    Its deviation can vary more than they do, since a low one makes up for a high K.
+    """
+    start = plans[0].years[0]
+    numbers = np.array([plan.start.numbers.sum(axis=(1, 2)) for plan in plans])  # [draw, stock, age]
+    of_numbers = np.log(numbers + 1e-100).var(axis=0)
+    credited = []
+    for stock, recruitment in enumerate(plans[0].recruitment):
+        by_year = {start - age: float(variance) for age, variance in enumerate(of_numbers[stock])}
+        known = recruitment.known_variances
+        credited.append({year: min(known[year], by_year[year]) for year in known if year in by_year})
+
+    def corrected(plan: Plan) -> Plan:
+        pairs = zip(plan.recruitment, credited, strict=True)
+        return dataclasses.replace(plan, recruitment=[one._replace(known_variances=known) for one, known in pairs])
+
+    return [corrected(plan) for plan in plans]
+
+
 def stack_plans(of_fit: Plan, of_draws: Sequence[Plan]) -> DrawnPlan:
     def by_draw(leaves: Sequence[Any]) -> Any:
         return leaves[0] if all(leaf == leaves[0] for leaf in leaves) else _ByDraw(np.array(leaves))

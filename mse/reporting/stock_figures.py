@@ -67,7 +67,9 @@ def stock_recruitment(om: OperatingModel) -> Figure:
     """Each stock's curve with its recruitments, and their residuals by year."""
     spec, history, curve = om.spec, om.history, om.population.curve
     figure, grid = panels(2 * len(spec.stocks), 2)
-    biomass = np.linspace(0, 1.05, 100)[:, None] * np.maximum(history.ssb.max(axis=0), curve.ssb0)
+    highest = history.ssb.max(axis=0)
+    # Out to K, unless that would squeeze the points against the axis.
+    biomass = np.linspace(0, 1.05, 100)[:, None] * np.clip(curve.ssb0, highest, 3 * highest)
     recruits, residuals = (expected_recruits(NUMPY, curve, biomass), recruitment_residuals(om.population, history))
     for position, (name, stock) in enumerate(spec.stocks.items()):
         free = deviation_years(stock.recruitment, spec.year_list) | (om.model.data.numbers is not None)

@@ -11,7 +11,7 @@ import numpy as np
 from mse.conditioning.conditioned import OperatingModel
 from mse.conditioning.draws import Draws
 from mse.files.cautions import Caution
-from mse.projection.drawn import DrawnPlan, plans_of_draws, stack_plans
+from mse.projection.drawn import DrawnPlan, plans_of_draws, stack_plans, with_cohort_variances
 from mse.projection.lanes import LANES
 from mse.projection.loop import Manager
 from mse.projection.outlook import Outlook
@@ -90,7 +90,8 @@ class Experiment:
         ]
         by_part = workers.map([partial(plans_of_draws, list(cases.values()), part, self.spec.tacs) for part in parts])
         for key, plans in zip(cases, zip(*by_part, strict=True), strict=True):
-            self._drawn_plans[key] = stack_plans(self.plan(*key), [plan for part in plans for plan in part])
+            of_draws = with_cohort_variances([plan for part in plans for plan in part])
+            self._drawn_plans[key] = stack_plans(self.plan(*key), of_draws)
 
     def ranges(self) -> list[range]:
         cells = max(int(np.prod(outlook.om.population.shape)) for outlook in self.base)

@@ -16,7 +16,7 @@ class Drift(Settings):
     """
 
     sd: Parameter = Field(default={"start": 0.1, "bounds": [0.005, 1], "log": True})  # type: ignore[assignment]
-    knots: list[float] = Field(min_length=2, max_length=50)
+    knots: list[float] = Field(max_length=50)
     first: int
     last: int
     deviations: Parameter
@@ -137,6 +137,8 @@ class CatchError(Settings):
 
 
 def _as_periods(given: Any) -> Any:
+    if isinstance(given, dict):
+        raise ValueError("it cannot be estimated. Give a number, or periods such as [{ last = 1990, sd = 0.2 }]")
     if not isinstance(given, int | float):
         return given
     if not 0 < given <= 2:

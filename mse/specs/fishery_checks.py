@@ -9,6 +9,7 @@ from mse.specs.shorthand import series_at_age
 
 
 def check_drift(spec: ModelSpec, key: str, drift: Drift) -> None:
+    require(len(drift.knots) > 1, f"{key}.knots", "give two or more, since drift changes only the curve's shape")
     require(sorted(set(drift.knots)) == drift.knots, f"{key}.knots", "they must rise")
     is_within = spec.years[0] <= drift.first < drift.last <= spec.years[1]
     require(is_within, key, "`first` must be before `last`, and both within `years`")

@@ -35,6 +35,7 @@ def expand_shorthand(given: dict[str, Any]) -> dict[str, Any]:
             **given.get("units", {}),
         }
     if "selectivity" in given:
+        _check_drifts(given["selectivity"])
         result["selectivity"] = _each(given["selectivity"], lambda curve: _with_drift(curve, given))
     return _with_an_index_for_each_age(_with_free_retention(result))
 
@@ -144,6 +145,12 @@ def _usual_knots(curve: dict[str, Any], model: dict[str, Any]) -> list[float]:
         return np.linspace(model["lengths"]["first"], model["lengths"]["last"], _DRIFT_KNOTS).tolist()
     first, last = model["ages"]
     return np.unique(np.round(np.geomspace(1, last - first + 1, _DRIFT_KNOTS)) + first - 1).tolist()
+
+
+def _check_drifts(curves: Any) -> None:
+    for name, curve in curves.items() if isinstance(curves, dict) else ():
+        if isinstance(curve, dict) and not isinstance(curve.get("drift"), bool | dict | None):
+            raise ValueError(f"selectivity.{name}.drift: write true, or a table such as {{ sd = 0.1 }}.")
 
 
 def _with_drift(curve: dict[str, Any], model: dict[str, Any]) -> dict[str, Any]:

@@ -24,8 +24,6 @@ def unused_in_scenario(spec: ScenarioSpec, models: Sequence[ModelSpec], controls
 
     futures = {"future": spec.future} | {f"trials.{name}": trial for name, trial in spec.trials.items()}
     for place, future in futures.items():
-        if spec.parameter_uncertainty and estimates and future.uncertain_ages:
-            yield from written(future, place, "uncertain_ages", why="the drawn parameters give the young their error")
         yield from _future(place, future, models)
         yield from _errors(place, future, models)
         yield from _of_controls(place, future, models, controls, bool(spec.tacs))

@@ -128,7 +128,10 @@ def condition(
         publish(work / "stage", folder, "estimates.csv", ["report.html", *(f"{name}.csv" for name in _OPTIONAL)])
     if save:
         _save(oms, drawn, folder)
-    require_converged(fits, f"See the tables in {folder}, and try other starts or bounds, or fix a parameter.")
+    advice = f"See the tables in {folder}, and try other starts or bounds, or fix a parameter."
+    if any(one.spec.estimation == "penalised" and not fit.converged for one, fit in zip(models, fits, strict=True)):
+        advice += ' Under heavy fishing, estimation = "integrated" converges more surely.'
+    require_converged(fits, advice)
     found["estimates"].attrs["cautions"] = caution_records(cautions)
     found["estimates"].attrs["sampling"] = {om.model.label: draws.sampling for om, draws in drawn.items()}
     return found["estimates"]
@@ -198,6 +201,7 @@ def _tables(
         "estimates": tables.estimates_table(oms, fits),
         "history": tables.history_table(oms),
         "fishery": pd.concat(map(tables.fishery_table, oms), ignore_index=True),
+        "numbers_at_age": pd.concat(map(tables.numbers_table, oms), ignore_index=True),
         "fishing_mortality": pd.concat(map(tables.fishing_table, oms), ignore_index=True),
         "reference_points": pd.concat(map(reference_points_table, oms), ignore_index=True),
         "yield_curves": pd.concat(map(yield_curves_table, oms), ignore_index=True),

@@ -32,7 +32,8 @@ def test_fifty_years_of_heavy_fishing(study):
 
     (om,) = mse.load_operating_models(study / "hard")
     deaths = fishing + om.population.mortality[0, 0, 0, 0]
-    caught = om.history.numbers[:, 0, 0, 0] * fishing / deaths * (1 - np.exp(-deaths))
+    numbers = pd.read_csv("fit/numbers_at_age.csv").pivot(index="year", columns="age", values="numbers").to_numpy()
+    caught = numbers * fishing / deaths * (1 - np.exp(-deaths))
     landed = caught @ om.population.biology["fish"].weight(0.5)[0, 0]
     np.testing.assert_allclose(landed, pd.read_csv("hard/catches.csv")["catch"], rtol=1e-4)
 
@@ -94,6 +95,20 @@ def test_a_free_start_drift_an_index_at_age_and_overdispersion_are_recovered(tmp
     assert np.corrcoef(found, real)[0, 1] > 0.85
     assert tables.catchability_table([om])["series"].tolist() == [f"survey_age_{age}" for age in range(1, 9)]
     assert tables.sample_sizes_table([om])["effective_size"].item() == pytest.approx(400, rel=0.35)
+
+
+@pytest.mark.parametrize("rate", [0.1, 1.0])
+def test_a_free_start_does_not_vanish_at_a_rate_that_the_stock_could_not_bear(tmp_path, rate):
+    deviations = np.linspace(-1, -1.7, 8)
+    stock = {"initial_rate": rate, "initial_numbers": {"deviations": {"value": deviations.tolist()}}}
+    om = toy_om(tmp_path, {"stocks": {"cod": stock | {"recruitment": {"steepness": 0.3}}}})
+    r0, depletion = om.population.curve.r0[0], om.history.ssb[0, 0] / om.population.curve.ssb0[0]
+    first_catches = om.model.data.catches[0]
+    fishing = rate * first_catches / first_catches.sum() @ om.population.pattern.selectivity[0]
+    survivors = r0 * np.exp(-np.cumsum(0.3 + fishing))[:7]
+    np.testing.assert_allclose(om.history.numbers[0, 0, 0, 0, 1:8], survivors * np.exp(deviations[:7]))
+    on_curve = np.log(4 * 0.3 * depletion / (0.7 + 0.5 * depletion))
+    assert om.likelihood()["initial_numbers", "", "cod"] == pytest.approx(((-1 - on_curve) ** 2 + 7 * 0.1**2) / 2)
 
 
 def test_an_index_at_age_reads_the_same_long_or_wide(tmp_path):
@@ -185,6 +200,9 @@ def test_the_curve_of_a_table_of_numbers_is_fitted_to_the_chosen_years(tmp_path)
         ({"selectivity": {"old": {"drift": {"first": 1990}}}}, "old.drift: `first` must be before"),
         ({"selectivity": {"old": {"drift": {"sd": 0}}}}, "drift.sd: it must stay above zero"),
         ({"fleets": {"line": {"catch_sd": [{"last": 2030, "sd": 0.1}]}}}, "line.catch_sd: each period"),
+        ({"fleets": {"line": {"catch_sd": {"start": 0.1}}}}, "line.catch_sd: it cannot be estimated"),
+        ({"selectivity": {"old": {"drift": 0.1}}}, "selectivity.old.drift: write true, or a table"),
+        ({"selectivity": {"old": {"drift": {"knots": [2]}}}}, "old.drift.knots: give two or more"),
         ({"indices": {"aged": {"at_age": [2, 12]}}}, "aged.at_age: give its first and last"),
         ({"indices": {"aged": {"at_age": [2, 4], "sd": [0.1, 0.2]}}}, "one for each of its 3 ages"),
         ({"indices": {"survey": {"at_age": [2, 4]}}}, "survey.selectivity: remove this"),

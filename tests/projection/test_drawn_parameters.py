@@ -61,11 +61,13 @@ def test_each_lane_is_its_own_draw_by_the_array_equations(tmp_path, changes, rul
         assert together.benchmarks.msy["cod"][replicate - 3] == alone.benchmarks.msy["cod"]
 
 
-def run_with_draws(study, monkeypatch, values, replicates, **options):
+def run_with_draws(study, monkeypatch, values, replicates, future=None, **options):
     draws = Draws(values, {name: drawn.var(axis=0) for name, drawn in values.items()})
     monkeypatch.setattr(scenarios, "operating_models", lambda models, _: [OperatingModel(one, {}) for one in models])
     monkeypatch.setattr(scenarios, "draws_for_run", lambda oms, *_: (dict.fromkeys(oms, draws), []))
-    return mse.run(write_scenario(study, replicates=replicates, last_year=2021), workers=1, **options)
+    return mse.run(
+        write_scenario(study, replicates=replicates, last_year=2021, future=future or {}), workers=1, **options
+    )
 
 
 @pytest.mark.parametrize(("last_deviation", "drawn_sd"), [(2017, 0.3), (2020, 0.05), (2020, 0.3)])
@@ -82,6 +84,18 @@ def test_young_cohorts_keep_their_whole_error_and_get_it_once(study, monkeypatch
     values = {"stocks.cod.recruitment.deviations": deviations * drawn_sd / deviations.std(axis=0)}
     results = run_with_draws(study, monkeypatch, values, 6400, parameter_uncertainty=True)
     assert np.log(results["ssb"]).std() == pytest.approx(0.3, rel=0.04)
+
+
+def test_a_deviation_that_only_makes_up_for_k_takes_no_error_from_its_cohort(study, monkeypatch):
+    recruitment = STOCK["recruitment"] | {"steepness": 1, "deviations_from": 2020}
+    (study / "ages.csv").write_text("age,maturity\n" + "".join(f"{age},{int(age == 1)}\n" for age in range(9)))
+    stock = {"ssb0": {"start": 1500, "bounds": [100, 1e4]}, "recruitment": recruitment, "maturity": None}
+    write_model(study, {"stocks": {"cod": stock}, "data": {"at_age": str(study / "ages.csv")}}, catch=1)
+    deviations = np.random.default_rng(1).normal(0, 0.25, (64, 1))
+    values = {"stocks.cod.recruitment.deviations": deviations, "stocks.cod.ssb0": 1500 * np.exp(-deviations[:, 0])}
+    results = run_with_draws(study, monkeypatch, values, 6400, {"uncertain_ages": 2}, parameter_uncertainty=True)
+    assert np.log(results["ssb"]).std() == pytest.approx(0.3, rel=0.04)
+    assert "uncertain_ages" not in results.attrs["cautions"]
 
 
 def test_a_users_statistic_finds_plain_numbers_among_the_benchmarks(study, monkeypatch):

@@ -116,6 +116,51 @@ def test_a_survey_whose_residuals_come_in_runs(study, caplog):
     assert kinds(mse.run(write_scenario(study))) == {"index_error"} and "survey of cod is simulated" in caplog.text
 
 
+def test_a_survey_to_one_side_of_its_fixed_catchability(study):
+    (om,) = mse.load_operating_models(write_model(study))
+    fitted = float(om.evaluation.indices["survey", "cod"].catchability)
+    write_model(study, {"indices": {"survey": {"catchability": fitted / 2, "sd": 0.6}}})
+    (caution,) = json.loads(mse.run(write_scenario(study)).attrs["cautions"])
+    assert caution["finding"] == "survey of cod is on average 2 times what its catchability gives"
+
+
+def test_values_left_out_of_the_fit_set_no_error(study):
+    folder = write_model(study, {"data": {"until": 2015}})
+    usual = mse.run(write_scenario(study))
+    indices = pd.read_csv(folder / "indices.csv")
+    indices.loc[indices["year"] > 2015, "value"] *= 10
+    indices.to_csv(folder / "indices.csv", index=False)
+    changed = mse.run(write_scenario(study))
+    assert kinds(changed) == kinds(usual) == set()
+    for name in ("index_sd", "index_autocorrelation"):
+        np.testing.assert_allclose(changed[name], usual[name], atol=1e-9)
+
+
+def test_a_long_history_that_lies_off_the_curve(study, caplog):
+    recruitment = {"deviations_from": 2001, "deviations": [0.56] * 10 + [0.0] * 10}
+    write_model(study, {"stocks": {"cod": {"recruitment": recruitment}}})
+    assert kinds(mse.run(write_scenario(study))) == {"recruitment_shift"}
+    assert "in 2001-2020 was 1.32 times" in caplog.text
+
+
+@pytest.mark.parametrize(("level", "is_unseen"), [(-1, False), (-3, True)])
+def test_a_k_far_above_any_biomass_in_the_history(study, level, is_unseen):
+    stock = {"ssb0": {"start": 1e5, "bounds": [100, 1e6]}, "recruitment": {"steepness": 0.21}}
+    stock["initial_numbers"] = {"deviations": {"value": [level] * 8}}
+    assert ("unseen_k" in audited(study, [{"stocks": {"cod": stock}}])) == is_unseen
+
+
+def test_bycatch_that_hides_the_other_fleets_f(study):
+    fry = {
+        "selectivity": {"fry": {"form": "free", "knots": [0, 1, 8], "values": [1, 1e-4, 1e-4]}},
+        "fleets": {"line": {"selectivity": "fry", "bycatch": 0.5}},
+    }
+    write_model(study, fry)
+    assert "f_of_bycatch" in kinds(mse.run(write_scenario(study)))
+    write_model(study, fry, {"stocks": {"cod": {"mean_f_ages": [3, 6]}}})
+    assert "f_of_bycatch" not in kinds(mse.run(write_scenario(study)))
+
+
 def test_a_parameter_with_nothing_to_estimate_it_from(study):
     unobserved = {"data": {"indices": None}, "stocks": {"cod": {"ssb0": {"start": 1000, "bounds": [100, 5000]}}}}
     assert audited(study, [unobserved]) == {"undetermined": "there is no data from which to estimate stocks.cod.ssb0"}
