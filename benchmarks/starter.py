@@ -12,7 +12,7 @@ from benchmarks.loop import Rows
 from benchmarks.paired import RELEASE, check_out
 
 _PAIRS, _SAMPLES = 5, 600
-_FEW, _MANY = 1000, 200_000  # replicates
+_FEW, _MANY = 1000, 1_000_000  # replicates: enough to stand out from the noise in the time to start
 
 
 def starter() -> Rows:
