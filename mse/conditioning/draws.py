@@ -20,6 +20,7 @@ from mse.specs.settings import check_format
 DRAWS_FORMAT = 1
 CHAINS = 4
 MIN_SAMPLES, MAX_SAMPLES = 40, 100_000
+MIN_DRAWS = 128  # even a run of fewer replicates makes this many, and measures its young cohorts on them
 _MAX_BYTES = 4_000_000_000
 _SAME_FIT = 0.01  # in the negative log-likelihood
 _HIGHEST_R_HAT, _FEWEST_EFFECTIVE, _MOST_DIVERGENT = 1.05, 100, 0.01

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mse.conditioning.conditioned import OperatingModel
-from mse.conditioning.draws import Draws
+from mse.conditioning.draws import MIN_DRAWS, Draws
 from mse.population.dynamics import State
 from mse.projection.outlook import Outlook
 from mse.projection.plan import Plan, make_plan
 from mse.projection.points import Reference
+from mse.projection.recruitment import young_variances
 from mse.projection.step import Step
 from mse.projection.variants import as_variants
 from mse.specs.scenario import AgreedTacs
@@ -54,19 +55,24 @@ def plans_of_draws(
     return list(zip(*by_draw, strict=True))
 
 
-def with_cohort_variances(plans: Sequence[Plan]) -> list[Plan]:
-    """A young cohort is credited with no more variance than its numbers have among these draws.
+def with_cohort_variances(plans: Sequence[Plan], outlook: Outlook, draws: Draws) -> list[Plan]:
+    """A young cohort is credited with no more variance than its numbers have.
 
-    Its deviation can vary more than they do, since a low one makes up for a high K.
+    Its deviation can vary more than they do, since a low one makes up for a high K. The ratio of the two variances
+    comes from the first draws alone, so that a replicate is the same however many are run.
     """
-    start = plans[0].years[0]
-    numbers = np.array([plan.start.numbers.sum(axis=(1, 2)) for plan in plans])  # [draw, stock, age]
+    numbers = np.array([plan.start.numbers.sum(axis=(1, 2)) for plan in plans[:MIN_DRAWS]])  # [draw, stock, age]
     of_numbers = np.log(numbers + 1e-100).var(axis=0)
+    of_parameters = {name: values[:MIN_DRAWS].var(axis=0) for name, values in draws.values.items()}
     credited = []
     for stock, recruitment in enumerate(plans[0].recruitment):
-        by_year = {start - age: float(variance) for age, variance in enumerate(of_numbers[stock])}
-        known = recruitment.known_variances
-        credited.append({year: min(known[year], by_year[year]) for year in known if year in by_year})
+        of_deviations = young_variances(outlook, recruitment.stock, of_parameters)
+        known = dict(recruitment.known_variances)
+        for age, variance in enumerate(of_numbers[stock]):
+            year = outlook.start - age
+            if year in known and variance < of_deviations[year]:
+                known[year] *= float(variance) / of_deviations[year]
+        credited.append(known)
 
     def corrected(plan: Plan) -> Plan:
         pairs = zip(plan.recruitment, credited, strict=True)

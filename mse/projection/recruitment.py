@@ -1,5 +1,6 @@
 """Future recruitment: how far each year's falls from the stock-recruitment curve."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -84,7 +85,7 @@ def plan_recruitment(outlook: Outlook, stock: str) -> RecruitmentPlan:
         else autocorrelation,
         last_error=last_error,
         last_error_sd=float(np.sqrt(1 - shares[last_error[0] - outlook.om.spec.years[0]])) if last_error else 0.0,
-        known_variances=_drawn_variances(outlook, stock),
+        known_variances=young_variances(outlook, stock, outlook.drawn_variances),
         bias_correction=declared.bias_correction if future.bias_correction is None else future.bias_correction,
         factors=dict(zip(outlook.years.tolist(), factors.tolist(), strict=True)),
         mixture=mixtures("recruitment_correlation", future.recruitment_correlation, processes)[f"recruitment {stock}"],
@@ -128,14 +129,15 @@ def known_deviations(outlook: Outlook, stock: str) -> dict[int, float]:
     return dict(zip(years[is_kept].tolist(), deviations[is_kept].tolist(), strict=True))
 
 
-def _drawn_variances(outlook: Outlook, stock: str) -> dict[int, float]:
+def young_variances(outlook: Outlook, stock: str, of_parameters: Mapping[str, np.ndarray] | None) -> dict[int, float]:
+    """By year class, the variances of the deviations of the `uncertain_ages`."""
     spec = outlook.om.spec
     declared = spec.stocks[stock].recruitment
     names = spec.estimated_behind(declared.deviations)
-    if outlook.drawn_variances is None or not names:
+    if of_parameters is None or not names:
         return {}
     years = spec.year_list[deviation_years(declared, spec.year_list)]
-    variances = np.broadcast_to(outlook.drawn_variances[names[0]], years.shape)
+    variances = np.broadcast_to(of_parameters[names[0]], years.shape)
     young = slice(np.searchsorted(years, outlook.start - outlook.future.uncertain_ages), None)
     return dict(zip(years[young].tolist(), variances[young].tolist(), strict=True))
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from mse.conditioning.audit import audit_covariance
 from mse.conditioning.conditioned import OperatingModel
-from mse.conditioning.draws import CHAINS, Draws, audit_draws, current_draws, draws_path
+from mse.conditioning.draws import CHAINS, MIN_DRAWS, Draws, audit_draws, current_draws, draws_path
 from mse.conditioning.fits import cache_path, fit_path
 from mse.files.cautions import Caution
 from mse.runs.fitting import with_jax
@@ -42,14 +42,15 @@ def draws_for_run(
     oms: Sequence[OperatingModel], replicates: int, seed: int, workers: Workers
 ) -> tuple[dict[OperatingModel, Draws], list[Caution]]:
     """In the order in which replicates take them. With more replicates than draws, they go round again."""
-    found = {om: _shuffled(om, draws, seed, replicates) for om in oms if (draws := stored_draws(om))}
+    wanted = max(replicates, MIN_DRAWS)
+    found = {om: _shuffled(om, draws, seed, wanted) for om in oms if (draws := stored_draws(om))}
     lacking, cautions = [om for om in oms if om not in found], []
     if lacking:
         log.warning(
             "There are no posterior draws for %d of %s, so parameters come from the normal approximation. "
             "`mse condition %s --samples 1000` makes them.", len(lacking), *[lacking[0].model.set_name] * 2,
         )  # fmt: skip
-    count = min(replicates, MAX_NORMAL_DRAWS)
+    count = min(wanted, MAX_NORMAL_DRAWS)
     tasks = [partial(with_jax, "normal_draws.normal_draws", om, count, seed) for om in lacking]
     for om, (draws, covariance) in zip(lacking, workers.map(tasks, "Drawing parameters"), strict=True):
         found[om] = draws
@@ -57,8 +58,8 @@ def draws_for_run(
     return found, cautions + [caution for om, draws in found.items() for caution in audit_draws(om, draws)]
 
 
-def _shuffled(om: OperatingModel, draws: Draws, seed: int, replicates: int) -> Draws:
+def _shuffled(om: OperatingModel, draws: Draws, seed: int, count: int) -> Draws:
     def key(draw: int) -> bytes:
         return hashlib.blake2b(repr((seed, om.model.label, draw)).encode(), digest_size=8).digest()
 
-    return draws.chosen(np.array(sorted(range(draws.size), key=key))[:replicates])
+    return draws.chosen(np.array(sorted(range(draws.size), key=key))[:count])

@@ -90,7 +90,7 @@ class Experiment:
         ]
         by_part = workers.map([partial(plans_of_draws, list(cases.values()), part, self.spec.tacs) for part in parts])
         for key, plans in zip(cases, zip(*by_part, strict=True), strict=True):
-            of_draws = with_cohort_variances([plan for part in plans for plan in part])
+            of_draws = with_cohort_variances([plan for part in plans for plan in part], cases[key][0], draws)
             self._drawn_plans[key] = stack_plans(self.plan(*key), of_draws)
 
     def ranges(self) -> list[range]:

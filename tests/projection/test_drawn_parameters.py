@@ -98,6 +98,22 @@ def test_a_deviation_that_only_makes_up_for_k_takes_no_error_from_its_cohort(stu
     assert "uncertain_ages" not in results.attrs["cautions"]
 
 
+def test_a_replicate_with_a_stored_draw_is_the_same_however_many_are_run(study, monkeypatch):
+    recruitment = STOCK["recruitment"] | {"deviations_from": 2020}
+    write_model(study, {"stocks": {"cod": {"ssb0": free(1500), "recruitment": recruitment}}}, catch=1)
+    rng = np.random.default_rng(1)
+    deviations = rng.normal(0, 0.2, (200, 1))
+    ssb0 = 1500 * np.exp(rng.normal(-0.5 * deviations[:, 0], 0.02))
+    values = {"stocks.cod.recruitment.deviations": deviations, "stocks.cod.ssb0": ssb0}
+    draws = Draws(values, {name: drawn.var(axis=0) for name, drawn in values.items()})
+    monkeypatch.setattr(scenarios, "operating_models", lambda models, _: [OperatingModel(one, {}) for one in models])
+    monkeypatch.setattr("mse.runs.drawing.stored_draws", lambda om: draws)
+    scenario = write_scenario(study, last_year=2027, parameter_uncertainty=True)
+    one, few, many = (mse.run(scenario, replicates=count, workers=1)["ssb"] for count in (1, 5, 200))
+    np.testing.assert_array_equal(one, many.isel(replicate=slice(1)))
+    np.testing.assert_array_equal(few, many.isel(replicate=slice(5)))
+
+
 def test_a_users_statistic_finds_plain_numbers_among_the_benchmarks(study, monkeypatch):
     write_model(study, {"stocks": {"cod": {"ssb0": free(1500)}}})
 
