@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from mse.conditioning.conditioned import OperatingModel
+from mse.conditioning.likelihood import fitted_errors
 from mse.conditioning.uncertainty import Covariance
 from mse.data.arrays import SeriesKey
 from mse.files.cautions import Caution
@@ -254,13 +255,13 @@ def _residuals_behind_sd(om: OperatingModel, key: SeriesKey) -> int:
 
 
 def _doubt_about_error(om: OperatingModel, key: SeriesKey) -> str | None:
-    index, fit = om.spec.indices[key[0]][key[1]], om.evaluation.indices[key]
-    is_used = om.model.data.indices[key].used > 0
-    if not is_used.any():
+    index = om.spec.indices[key[0]][key[1]]
+    _, residuals, variance = fitted_errors(om.population, key, om.evaluation.indices[key])
+    if not len(residuals):
         return None
-    stated, seen = math.sqrt(fit.variance[is_used].mean()), math.sqrt((fit.residuals[is_used] ** 2).mean())
+    stated, seen = math.sqrt(variance.mean()), math.sqrt((residuals**2).mean())
     if not om.spec.estimated_behind(index.sd):
-        is_noisier = is_used.sum() > _FEWEST_RESIDUALS and seen > _NOISIER * stated
+        is_noisier = len(residuals) > _FEWEST_RESIDUALS and seen > _NOISIER * stated
         return f"is given an error of {stated:.2f}, but its residuals have {seen:.2f}" if is_noisier else None
     if _residuals_behind_sd(om, key) < _FEWEST_RESIDUALS:
         return (
@@ -272,7 +273,7 @@ def _doubt_about_error(om: OperatingModel, key: SeriesKey) -> str | None:
 
 def _offset(om: OperatingModel, key: SeriesKey) -> str | None:
     """A catchability that is fixed or shared can leave a series to one side of the model, and so step at the join."""
-    residuals = om.evaluation.indices[key].residuals[om.model.data.indices[key].used > 0]
+    residuals = fitted_errors(om.population, key, om.evaluation.indices[key]).residuals
     if len(residuals) <= _FEWEST_RESIDUALS:
         return None
     standard_error = residuals.std(ddof=1) / math.sqrt(len(residuals))

@@ -27,6 +27,12 @@ class IndexFit(NamedTuple):
     variance: Array
 
 
+class FittedErrors(NamedTuple):
+    years: np.ndarray
+    residuals: np.ndarray
+    variance: np.ndarray
+
+
 class Evaluation(NamedTuple):
     terms: dict[Term, Array]
     indices: dict[SeriesKey, IndexFit]
@@ -50,6 +56,13 @@ def _abundance(population: Population, history: History, index: Index, stock: st
         catches.append((population.data.catches @ belongs)[:, None] + _FLOOR)
         rates.append(population.values[catchability] * index_abundance(population, history, index, name))
     return combined_cpue(xp.stack(catches), xp.stack(rates))
+
+
+def fitted_errors(population: Population, key: SeriesKey, fit: IndexFit) -> FittedErrors:
+    """Those of the values that were fitted. Values after `data.until` would show the model's error too."""
+    data = population.data.indices[key]
+    is_used = data.used > 0
+    return FittedErrors(population.spec.year_list[data.rows[is_used]], fit.residuals[is_used], fit.variance[is_used])
 
 
 def fit_index(population: Population, history: History, key: SeriesKey) -> IndexFit:

@@ -23,9 +23,13 @@ def numbers_per_recruit(be: Backend, survival: Array, settlement: Array, movemen
     return xp.stack(cohort, axis=-1)
 
 
+def fished_per_recruit(be: Backend, rule: CatchRule, year: Conditions, fishing: Array) -> Array:
+    survival = surviving(be, rule, year.mortality, fishing)
+    return numbers_per_recruit(be, survival, year.settlement, year.movement)
+
+
 def equilibrium_numbers(be: Backend, rule: CatchRule, year: Conditions, fishing: Array) -> Array:
     """Numbers [stock, sex, region, age] when `fishing`, of the same shape, goes on for ever."""
-    survival = surviving(be, rule, year.mortality, fishing)
-    per_recruit = numbers_per_recruit(be, survival, year.settlement, year.movement)
+    per_recruit = fished_per_recruit(be, rule, year, fishing)
     recruits = equilibrium_recruits(be, year.curve, spawning_biomass(be, rule, per_recruit, year, fishing))
     return per_recruit * recruits[..., None, None, None]

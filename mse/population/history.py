@@ -7,7 +7,7 @@ import numpy as np
 from mse.population import dynamics
 from mse.population.backend import Array
 from mse.population.dynamics import Conditions, State
-from mse.population.equilibrium import equilibrium_numbers, numbers_per_recruit
+from mse.population.equilibrium import equilibrium_numbers, fished_per_recruit, numbers_per_recruit
 from mse.population.harvest import Pattern, harvest_at, surviving, uncapped_catches
 from mse.population.lognormal import lognormal_bias
 from mse.population.model import Population
@@ -71,9 +71,7 @@ def _initial_numbers(population: Population) -> Array:
     declared = [stock.initial_numbers for stock in population.spec.stocks.values()]
     if not any(declared):
         return equilibrium
-    first = population.conditions(0)
-    survival = surviving(be, population.rule, first.mortality, _initial_fishing(population))
-    per_recruit = numbers_per_recruit(be, survival, first.settlement, first.movement)
+    per_recruit = fished_per_recruit(be, population.rule, population.conditions(0), _initial_fishing(population))
     older = [population.values[initial.deviations] if initial else np.zeros(ages - 1) for initial in declared]
     deviations = xp.pad(xp.stack(older), ((0, 0), (1, 0)))
     free = per_recruit * (population.curve.r0[:, None] * xp.exp(deviations))[:, None, None, :]

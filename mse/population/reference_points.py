@@ -9,8 +9,8 @@ import numpy as np
 
 from mse.population.backend import NUMPY
 from mse.population.dynamics import Conditions, by_cell, spawning_biomass, stock_fishing
-from mse.population.equilibrium import numbers_per_recruit
-from mse.population.harvest import CatchRule, exposure, surviving
+from mse.population.equilibrium import fished_per_recruit
+from mse.population.harvest import CatchRule, exposure
 from mse.population.recruitment import equilibrium_depletion, lowest_viable_ratio
 from mse.specs.points import is_rate, spr_of
 
@@ -58,8 +58,7 @@ class SteadyFishery:
         fishing = (rates @ self.mix + self.bycatch * with_bycatch) @ year.pattern.selectivity
         fishing = fishing.reshape(*rates.shape[:-1], *year.mortality.shape)
         fishing = np.minimum(fishing, _BEYOND_THE_CAP) if rule.is_pope else fishing
-        survival = surviving(NUMPY, rule, year.mortality, fishing)
-        per_recruit = numbers_per_recruit(NUMPY, survival, year.settlement, year.movement)
+        per_recruit = fished_per_recruit(NUMPY, rule, year, fishing)
         ssb_per_recruit = np.maximum(spawning_biomass(NUMPY, rule, per_recruit, year, fishing), 1e-200)
         ssb = equilibrium_depletion(NUMPY, year.curve, ssb_per_recruit, floor=0.0) * year.curve.ssb0
         exposed = by_cell(per_recruit * exposure(NUMPY, rule, year.mortality, fishing))

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mse.conditioning.likelihood import fitted_errors
 from mse.data.series_tables import usual_interval
 from mse.files.cautions import Caution
 from mse.population.lognormal import lognormal_bias
@@ -13,7 +14,7 @@ from mse.population.recruitment import past_bias
 from mse.projection.outlook import Outlook
 from mse.projection.recruitment import known_deviations, plan_recruitment
 from mse.projection.shares import fleet_shares
-from mse.projection.surveys import fitted_errors, lag_one_autocorrelation, real_series
+from mse.projection.surveys import lag_one_autocorrelation, real_series
 from mse.specs.future import FutureBiology
 
 _RECENT_YEARS = (10, 5)
@@ -66,11 +67,11 @@ def _f_of_bycatch(outlook: Outlook) -> Iterator[Caution]:
             yield Caution("f_of_bycatch", f"bycatch sets the highest F at age of {name}", stock=name)
 
 
-def _years_of_curve(outlook: Outlook, stock: str) -> list[int]:
-    """The known year classes that the curve is meant to describe."""
+def _of_curve(outlook: Outlook, stock: str, by_year: dict[int, float]) -> dict[int, float]:
+    """Only the year classes that the curve is meant to describe."""
     curve, years = outlook.om.spec.stocks[stock].recruitment, outlook.om.spec.years
     first, last = curve.curve_years or (curve.deviations_from or years[0], curve.deviations_until or years[1])
-    return [year for year in known_deviations(outlook, stock) if first <= year <= last]
+    return {year: value for year, value in by_year.items() if first <= year <= last}
 
 
 def _recruitment(outlook: Outlook) -> Iterator[Caution]:
@@ -87,8 +88,10 @@ def _recruitment(outlook: Outlook) -> Iterator[Caution]:
         gaps = {year: deviation - bias[year - om.spec.years[0]] - assumed for year, deviation in deviations.items()}
         sigma = max(plan.sigma, float(om.values[stock.recruitment.sigma]))
         periods = [list(gaps)[-count:] for count in _RECENT_YEARS if len(gaps) >= count]
-        of_curve = _years_of_curve(outlook, name)
-        for years in periods + [of_curve] * (len(of_curve) > _ENOUGH_YEARS):
+        of_curve = _of_curve(outlook, name, gaps)
+        if len(of_curve) > _ENOUGH_YEARS:
+            periods.append(list(of_curve))
+        for years in periods:
             shift = np.mean([gaps[year] for year in years])
             correlation = plan.autocorrelation ** abs(np.subtract.outer(years, years))
             standard_error = sigma * math.sqrt(correlation.mean())
@@ -101,8 +104,7 @@ def _recruitment(outlook: Outlook) -> Iterator[Caution]:
 def _recruitment_spread(outlook: Outlook) -> Iterator[Caution]:
     is_chosen = outlook.future.recruitment_sigma is not None or outlook.future.resample_recruitment
     for stock in () if is_chosen else outlook.om.spec.stocks:
-        known = known_deviations(outlook, stock)
-        deviations = [known[year] for year in _years_of_curve(outlook, stock)]
+        deviations = list(_of_curve(outlook, stock, known_deviations(outlook, stock)).values())
         sigma = plan_recruitment(outlook, stock).sigma
         if len(deviations) >= _ENOUGH_YEARS and np.std(deviations) > _MORE_VARIABLE * sigma:
             finding = (
@@ -115,7 +117,7 @@ def _survey_runs(outlook: Outlook) -> Iterator[Caution]:
     om = outlook.om
     for (name, stock), index in om.spec.series("indices").items():
         fit = om.evaluation.indices[name, stock]
-        years, residuals = fitted_errors(om, (name, stock), fit)
+        years, residuals, _ = fitted_errors(om.population, (name, stock), fit)
         if index.fleet or not index.future or len(years) < _ENOUGH_YEARS:
             continue
         autocorrelation = lag_one_autocorrelation(years, residuals - residuals.mean())

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mse.conditioning.conditioned import OperatingModel
-from mse.conditioning.likelihood import IndexFit, fit_index
+from mse.conditioning.likelihood import IndexFit, fit_index, fitted_errors
 from mse.data.arrays import SeriesKey
 from mse.projection.noise import Mixture, mixtures
 from mse.projection.outlook import Outlook
@@ -59,20 +58,13 @@ def lag_one_autocorrelation(years: np.ndarray, residuals: np.ndarray) -> float:
     return float(np.clip(earlier @ later / (earlier @ earlier), -_MAX_AUTOCORRELATION, _MAX_AUTOCORRELATION))
 
 
-def fitted_errors(om: OperatingModel, key: SeriesKey, fit: IndexFit) -> tuple[np.ndarray, np.ndarray]:
-    """The years and residuals of the fitted values. Those after `data.until` would show the model's error too."""
-    data = om.model.data.indices[key]
-    return om.spec.year_list[data.rows[data.used > 0]], fit.residuals[data.used > 0]
-
-
 def _error_model(outlook: Outlook, key: SeriesKey, fit: IndexFit) -> tuple[float, float]:
     """The SD and autocorrelation of future errors. CPUE takes them from its residuals, unless its `sd` is fixed."""
     om, (name, stock) = outlook.om, key
     index = om.spec.indices[name][stock]
-    years, residuals = fitted_errors(om, key, fit)
+    years, residuals, variances = fitted_errors(om.population, key, fit)
     later = om.model.observed[key]
     later_variance = ((later["se"] / later["value"]) ** 2).fillna(0).mean() if len(later) else 0.0
-    variances = fit.variance[om.model.data.indices[key].used > 0]
     sd = float(np.sqrt(variances.mean() if len(years) else later_variance + om.values[index.sd] ** 2))
     autocorrelation = 0.0
     if index.fleet and len(years) >= _FEWEST_RESIDUALS:
@@ -104,7 +96,7 @@ def _catchability(outlook: Outlook, key: SeriesKey, fit: IndexFit) -> float:
 def _last_error(
     outlook: Outlook, key: SeriesKey, fit: IndexFit, real: RealSeries, sd: float
 ) -> tuple[int, float] | None:
-    years, errors = fitted_errors(outlook.om, key, fit)
+    years, errors, _ = fitted_errors(outlook.om.population, key, fit)
     residuals = dict(zip(years.tolist(), errors.tolist(), strict=True))
     known_years = [year for year in residuals if year in real.observations]
     if not known_years or sd == 0:
