@@ -22,6 +22,7 @@ for command in (
     study.init,
 ):
     app.command(cls=simulate.TuneCommand if command is simulate.tune else None)(command)
+app.command("import")(study.import_assessment)
 app.command("list")(study.catalogue)
 app.add_typer(indexing.app, name="index")
 

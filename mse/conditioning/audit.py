@@ -36,6 +36,7 @@ _AGE_0_LEFT_OUT = 0.02  # of K
 
 def audit_model(om: OperatingModel) -> list[Caution]:
     audits = (
+        _carried,
         _catches,
         _discards,
         _samples_without_catch,
@@ -59,6 +60,10 @@ def audit_covariance(om: OperatingModel, covariance: Covariance) -> list[Caution
     names = list(dict.fromkeys(name.partition("[")[0] for name in covariance.undetermined))
     finding = f"the Hessian is not positive definite along {_some(names)}"
     return [Caution("hessian", finding, om.model.label)]
+
+
+def _carried(om: OperatingModel) -> Iterator[Caution]:
+    yield from om.model.cautions
 
 
 def _catches(om: OperatingModel) -> Iterator[Caution]:
@@ -197,7 +202,8 @@ def _mature_recruits(om: OperatingModel) -> Iterator[Caution]:
     for position, (name, biology) in enumerate(om.population.biology.items()):
         stock = biology.stock
         output = biology.column(stock.fecundity) if stock.fecundity else biology.weight(0)
-        left_out = biology.maturity[0, 0, 0] * output[0, 0, 0] * biology.stock.spawning_share / om.spec.sexes
+        spawners = stock.spawning_share * om.population.sex_shares[position, 0, 0]
+        left_out = biology.maturity[0, 0, 0] * output[0, 0, 0] * spawners
         share = left_out * om.population.curve.r0[position] / om.population.curve.ssb0[position]
         if share > _AGE_0_LEFT_OUT:
             finding = f"the maturity of {name} at age 0 has no effect, since those fish are born of the year's "

@@ -9,15 +9,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from mse.data import population_data
 from mse.data.arrays import AtAge, CatchUnit, ModelData, SeriesKey
+from mse.data.assessment_tables import load_cautions, load_survivor_errors
 from mse.data.model_tables import ModelTables, TableCache
 from mse.data.records import RecordCache, load_records
 from mse.data.unused_settings import unused_settings
 from mse.errors import InputError, suggest
 from mse.files import cells
+from mse.files.cautions import Caution
 from mse.files.library import find, name_of
 from mse.files.toml import read_toml
 from mse.specs.fishery import BySex, Tabulated
@@ -52,6 +55,8 @@ class Model:
     observed: dict[SeriesKey, pd.DataFrame]
     later_catches: pd.DataFrame | None
     later_at_age: dict[int, AtAge]  # by year: [sex, age], and NaN where the history's values go on
+    survivor_errors: dict[str, np.ndarray]  # by stock: the root of the covariance of its log numbers after the history
+    cautions: list[Caution]  # those that came with it, as from an import
     unused: list[str]  # a sentence for each input that has no effect
     fingerprint: str
     changes: Mapping[str, Any]  # laid over the file, by a trial or a diagnostic
@@ -168,6 +173,8 @@ def _load(
         age_length_keys=records.age_length_keys,
         regional_averages=records.regional_averages,
     )
+    fingerprint = _fingerprint(spec, tables)  # before the tables on which no fit depends
+    survivor_errors, cautions = load_survivor_errors(tables), load_cautions(tables)
     tables.check_variants_exist()
     _check_tabulated_curves(source, spec, data)
     return Model(
@@ -180,8 +187,10 @@ def _load(
         observed=records.observed,
         later_catches=records.later_catches,
         later_at_age=later_at_age,
+        survivor_errors=survivor_errors,
+        cautions=cautions,
         unused=tables.unused + [f"{key} has no effect: {why}" for key, why in unused_settings(spec, data)],
-        fingerprint=_fingerprint(spec, tables),
+        fingerprint=fingerprint,
         changes=changes,
     )
 

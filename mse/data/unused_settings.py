@@ -140,6 +140,8 @@ def _biology(spec: ModelSpec, name: str, data: ModelData) -> Unused:
         yield from written(stock.mortality, f"{key}.mortality", "ages", "rise_penalty_sd", why="there is no `old`")
     if stock.mortality and spec.sexes == 1:
         yield from written(stock.mortality, f"{key}.mortality", "male_factor", why="there is one sex")
+    if spec.sexes == 1:
+        yield from written(stock, key, "female_share", why="there is one sex. See `spawning_share`")
     if "catch_weight" in table:
         column = f"the catch_weight of {name} in the at_age table"
         if spec.catch_weight_timing == 0:

@@ -16,6 +16,8 @@ _FINDINGS_IN_A_LINE = 4
 # Each kind, with what it means for the numbers and what to do. The gravest come first.
 KINDS = {
     "not_converged": "Its numbers mean little, and it will not be projected. Try other starts, or fix a parameter.",
+    "assessment_not_converged": "Its estimates may not be its best, and all that follows rests on them. Refit it.",
+    "import_differs": "The model does not follow its assessment there. Read the report of the import before you use it.",
     "catch_not_taken": "The stock is too small for its catches. Check the units, M and selectivity, and let ssb0 rise.",
     "discards_missed": "That is beyond their error. Check their units and `discard_sd`, and estimate the retention.",
     "past_cap": "No age may lose over 95% to a year's fishing, so F is too low there. Check selectivity.",
@@ -44,6 +46,9 @@ KINDS = {
     "index_error": "A rule that follows it may look better or worse than it is. Check the fit, and its `sd`.",
     "assumed_split": "See future.share_years, fleet_shares and stock_share.",
     "assumed_discards": "That is the worst case for the stock. Give the fleet a `discard_mortality`.",
+    "assumed": "The assessment's files do not settle this. Edit the model if you know better.",
+    "folded": "The model has less detail than its assessment, which matters most if the fishing changes.",
+    "left_out": "The assessment's files have this, and the model does not.",
     "stale_data": "Add the newer rows, if there are any.",
     "doubtful_data": "Check the table.",
     "unused_input": "Remove it, or add what it needs.",

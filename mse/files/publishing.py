@@ -69,12 +69,16 @@ def _keep_new_files(new_files: dict[str, Path], folder: Path, blocked: Path, cau
 
 
 @contextmanager
-def publishing(marker: Path) -> Iterator[Path]:
-    """Yield a folder in which to write `marker` and the files that go beside it. They are published at the end."""
-    stage = marker.with_name(f".{marker.name}.{secrets.token_hex(4)}.part")
+def publishing(marker: Path, root: Path | None = None) -> Iterator[Path]:
+    """Yield a folder in which to write `marker` and the files that go with it. They are published at the end.
+
+    That folder stands for `root`, which by default is the marker's own.
+    """
+    root = root or marker.parent
+    stage = root / f".{marker.name}.{secrets.token_hex(4)}.part"
     try:
         yield stage
-        publish(stage, marker.parent, marker.name)
+        publish(stage, root, str(marker.relative_to(root)))
     finally:
         with suppress(OSError):
             shutil.rmtree(stage)

@@ -18,7 +18,9 @@ from mse.files.paths import user_path
 from mse.files.workbooks import ExactNumber
 
 log = logging.getLogger("mse")
-Kind = Literal["label", "integer", "number"]
+Kind = Literal[
+    "label", "text", "integer", "number"
+]  # a label is matched whatever its case, and a text is kept as it is
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,10 @@ class Column:
     required: bool = True
     blanks: bool = False
     aliases: tuple[str, ...] = ()
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.kind in ("integer", "number")
 
     def matches(self, header: str) -> bool:
         return cells.label(header) in (cells.label(self.name), *self.aliases)
@@ -131,10 +137,10 @@ def read_table(
         raise InputError(f"{path}: there are no rows under the header.")
 
     found, others = _match_headers(path, grid, columns)
-    keys = [found[c.name] for c in columns if c.name in found and c.kind != "label" and not c.blanks]
+    keys = [found[c.name] for c in columns if c.name in found and c.is_numeric and not c.blanks]
     whole_grid = grid
     grid = without_units_and_totals(
-        path, grid, keys, [found[c.name] for c in columns if c.name in found and c.kind != "label"]
+        path, grid, keys, [found[c.name] for c in columns if c.name in found and c.is_numeric]
     )
     found, others = _match_headers(path, grid, columns)
     others = {name: text for name, text in others.items() if name not in ignored}
@@ -152,7 +158,7 @@ def read_table(
             headers = ", ".join(f"'{text.header}'" for text in grid.columns)
             raise InputError(f"{path}: the column '{column.name}' is missing. Found {headers}; needed {expected}.")
 
-    numeric = [found[c.name] for c in columns if c.name in found and c.kind != "label"]
+    numeric = [found[c.name] for c in columns if c.name in found and c.is_numeric]
     parser = _Parser(path, grid, numeric + list(spread_out.values()))
     frame = pd.DataFrame(
         {c.name: parser.parse(c, found.get(c.name)) for c in columns if c.name not in spread}, index=grid.rows
@@ -251,7 +257,7 @@ class _Parser:
         return "Give the number alone. A column of remarks is left out if it is headed Remarks."
 
     def parse(self, column: Column, text: TextColumn | None) -> np.ndarray:
-        is_label = column.kind == "label"
+        is_label = not column.is_numeric
         if text is None:
             return np.full(len(self.rows), "" if is_label else np.nan, dtype=object if is_label else float)
         if text.merged and column.kind == "number":
@@ -274,13 +280,13 @@ class _Parser:
                 is_last_row = np.argmax(text.codes == code) == len(self.rows) - 1
                 hint = " If this is a row of totals, write Total here." if is_last_row else ""
                 self._fail(text, code, f"is missing, and this column needs a value in every row.{hint}")
-            return "" if column.kind == "label" else np.nan
+            return np.nan if column.is_numeric else ""
         if cell.startswith("=") and cells.tidy(cell).startswith("="):
             self._fail(text, code, "is a formula with no stored value. Open the file in a spreadsheet, and save it.")
         if cells.is_spreadsheet_error(cell):
             self._fail(text, code, "is a spreadsheet's error. Mend the formula behind it, or leave the cell blank.")
-        if column.kind == "label":
-            return cells.label(cell)
+        if not column.is_numeric:
+            return cells.label(cell) if column.kind == "label" else cells.tidy(cell)
         number = float(cell) if isinstance(cell, ExactNumber) else cells.parse_number(cell, self.mark)
         if number is None:
             if column.kind == "integer" and cells.label(cell) in ("true", "false", "yes", "no"):

@@ -20,7 +20,7 @@ class Conditions(NamedTuple):
     fecundity: Array  # the same
     pattern: Pattern
     curve: StockRecruit
-    settlement: Array  # [stock, region]
+    settlement: Array  # [stock, sex, region]: each one's share of the recruits
     movement: Array  # [stock, age, from, to]
     # The shares of the year's deaths that come before spawning, by cell. None if every stock spawns at the start.
     mortality_before_spawning: Array | None = None
@@ -61,8 +61,8 @@ def stock_fishing(numbers: Array, fishing: Array, mean_f_ages: np.ndarray) -> Ar
 
 
 def with_recruits(numbers: Array, recruits: Array, settlement: Array) -> Array:
-    sexes, _, ages = numbers.shape[-3:]
-    return numbers + (recruits[..., None] * settlement / sexes)[..., None, :, None] * (np.arange(ages) == 0)
+    is_youngest = np.arange(numbers.shape[-1]) == 0
+    return numbers + (recruits[..., None, None] * settlement)[..., None] * is_youngest
 
 
 def recruit(

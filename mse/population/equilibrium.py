@@ -10,12 +10,12 @@ from mse.population.recruitment import equilibrium_recruits
 
 def numbers_per_recruit(be: Backend, survival: Array, settlement: Array, movement: Array) -> Array:
     xp = be.xp
-    sexes, regions, ages = survival.shape[-3:]
+    regions, ages = survival.shape[-2:]
     if regions == 1:
         reach = xp.cumprod(xp.concatenate([xp.ones_like(survival[..., :1]), survival[..., :-1]], axis=-1), axis=-1)
-        return reach / (1 - survival * (np.arange(ages) == ages - 1)) / sexes
+        return reach / (1 - survival * (np.arange(ages) == ages - 1)) * settlement[..., None]
     passage = xp.moveaxis(survival, -1, -2)[..., None] * movement[:, None]
-    cohort = [xp.broadcast_to(settlement[:, None] / sexes, survival.shape[:-1])]
+    cohort = [xp.broadcast_to(settlement, survival.shape[:-1])]
     for age in range(ages - 1):
         cohort.append((cohort[-1][..., None] * passage[..., age, :, :]).sum(axis=-2))
     leaving = xp.swapaxes(np.eye(regions) - passage[..., -1, :, :], -1, -2)

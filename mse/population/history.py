@@ -125,7 +125,7 @@ def run_history(population: Population, *, replay: bool = False) -> History:
     first = starting_from(population, start, _initial_fishing(population))
     by_year = (dynamics.by_cell(population.mortality), population.pattern)
     has_survival_errors = any(stock.survival and stock.survival.deviations for stock in spec.stocks.values())
-    curve, settlement = population.curve, population.settlement
+    curve, settlement = population.curve, population.recruit_shares
 
     def one_year(state: State, row: tuple[Any, ...]) -> tuple[State, tuple[Array, ...]]:
         mortality, fecundity, selectivity, by_weight, is_one_region, wanted, given, luck, *before_spawning = row

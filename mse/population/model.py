@@ -89,6 +89,18 @@ class Population:
         return self.be.xp.stack([settlement_shares(self.spec, s, self.data, self.values) for s in self.stocks])
 
     @cached_property
+    def sex_shares(self) -> np.ndarray:
+        """[stock, sex, 1], of the recruits."""
+        females = np.array([stock.female_share for stock in self.spec.stocks.values()])
+        by_sex = [females, 1 - females] if self.spec.sexes == 2 else [np.ones_like(females)]
+        return np.column_stack(by_sex)[:, :, None]
+
+    @cached_property
+    def recruit_shares(self) -> Array:
+        """[stock, sex, region]."""
+        return self.sex_shares * self.settlement[:, None, :]
+
+    @cached_property
     def _movements(self) -> list[Array]:
         pairs = [movement_by_age(self.be, self.spec, stock, self.data, self.values) for stock in self.stocks]
         return [self.be.xp.stack(matrices) for matrices in zip(*pairs, strict=True)]
@@ -110,7 +122,7 @@ class Population:
             part[0, :, :, :1] for part in (self.mortality, self.fecundity, *self.before_spawning)
         )
         first = Conditions(mortality, fecundity, None, None, None, None, *before)  # type: ignore[arg-type]
-        unfished = numbers_per_recruit(self.be, xp.exp(-mortality), None, None)
+        unfished = numbers_per_recruit(self.be, xp.exp(-mortality), self.sex_shares, None)
         per_recruit = spawning_biomass(self.be, self.rule, unfished, first, 0.0)
         size, is_r0 = xp.stack([values[stock.size] for stock in stocks]), np.array([not stock.ssb0 for stock in stocks])
         curves = [stock.recruitment for stock in stocks]
@@ -255,12 +267,12 @@ class Population:
     def all_conditions(self) -> Conditions:
         """With the years on a first axis, and no movement."""
         before = self.before_spawning
-        return Conditions(self.mortality, self.fecundity, self.pattern, self.curve, self.settlement, None, *before)
+        return Conditions(self.mortality, self.fecundity, self.pattern, self.curve, self.recruit_shares, None, *before)
 
     def conditions(self, row: int) -> Conditions:
         pattern = Pattern(self.pattern.selectivity[row], self.pattern.by_weight[row])
         movement = self.movement(self.is_one_region[row])
         before = (shares[row] for shares in self.before_spawning)
         return Conditions(
-            self.mortality[row], self.fecundity[row], pattern, self.curve, self.settlement, movement, *before
+            self.mortality[row], self.fecundity[row], pattern, self.curve, self.recruit_shares, movement, *before
         )

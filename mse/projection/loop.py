@@ -95,9 +95,23 @@ class _Loop:
         self.logged = max(0, min(replicates, logged - streams.replicates.start))
         self.log: dict[str, np.ndarray] = {}
 
-        for stock, recruitment in enumerate(self.recruitment):
-            for age in range(1, plan.uncertain_ages):  # the youngest are the recruits, which have their own error
-                self._scale(stock, age, recruitment.start_multiplier(age, plan.years[0])[None])
+        for stock in range(len(plan.stocks)):
+            self._add_starting_error(stock)
+
+    def _add_starting_error(self, stock: int) -> None:
+        """The youngest fish are the recruits, which have their own error."""
+        name, year = self.plan.stocks[stock], self.plan.years[0]
+        root = self.plan.survivor_errors.get(name)
+        if root is None:
+            for age in range(1, self.plan.uncertain_ages):
+                self._scale(stock, age, self.recruitment[stock].start_multiplier(age, year)[None])
+            return
+        # Summed age by age, so that a replicate is the same to the last digit in a block of any size.
+        errors = sum(
+            weights[:, None] * self.streams.normals(f"survivors {name} {age}", year)
+            for age, weights in enumerate(root.T, start=1)
+        )
+        self._scale(stock, 1, np.exp(errors))
 
     @property
     def place(self) -> str:

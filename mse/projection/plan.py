@@ -36,6 +36,7 @@ class Plan:
     start: State
     unfished_start: State | None  # for the dynamic SSB0
     uncertain_ages: int
+    survivor_errors: dict[str, np.ndarray]  # by stock, in place of those: the root of a covariance [age, age]
     steps: list[Step]
     pool: int  # how many past years the biology is drawn from, or 1
     fleets: Fleets
@@ -135,6 +136,12 @@ def _benchmarks(outlook: Outlook, real: Mapping[SeriesKey, RealSeries]) -> Bench
     )
 
 
+def _survivor_errors(outlook: Outlook) -> dict[str, np.ndarray]:
+    """They are of the fish that outlive the model's last year. A scenario's own `uncertain_ages` take their place."""
+    is_replaced = outlook.is_wound_back or "uncertain_ages" in outlook.future.model_fields_set
+    return {} if is_replaced else outlook.om.model.survivor_errors
+
+
 def make_plan(outlook: Outlook, tacs: AgreedTacs, reference: Reference | None = None) -> Plan:
     """A reference run needs a plan of its own, in which the fleets are given their rates."""
     om, future, years = outlook.om, outlook.future, outlook.years.tolist()
@@ -152,6 +159,7 @@ def make_plan(outlook: Outlook, tacs: AgreedTacs, reference: Reference | None = 
         start=state_after(om.population, om.history, outlook.row),
         unfished_start=om.unfished_history(outlook.row)[1] if DYNAMIC in outlook.points else None,
         uncertain_ages=min(future.uncertain_ages, len(om.spec.age_list)),
+        survivor_errors=_survivor_errors(outlook),
         steps=make_steps(outlook, projected, fleets, reference, agreed),
         pool=len(future.biology.years) if future.biology.resample else 1,
         fleets=fleets,

@@ -74,6 +74,8 @@ class Data(Settings):
     male_shares: str | None = None
     movement: str | None = None
     settlement: str | None = None
+    survivors_covariance: str | None = None
+    cautions: str | None = None
     variants: list[str] = []
     until: int | None = None
 
