@@ -12,6 +12,7 @@ ORDER = [
     "files",
     "specs",
     "data",
+    "importers",
     "population",
     "conditioning",
     "management",

@@ -15,7 +15,7 @@ from mse.importers.reshaping import add_unseen_plus_group, change_each_table
 _SAME_SPAWNERS, _OTHER_SPAWNERS = 2e-4, 0.02
 _PROCESS_ERROR = 0.02  # in the log: less is the rounding of a table, or Pope's approximation
 _FEWEST_RECRUITS = 4
-_OTHER_CATCH = 0.05
+_OTHER_CATCH, _OTHER_PLUS_GROUP = 0.05, 0.1
 _LOWEST_MORTALITY = 1e-8
 
 
@@ -130,6 +130,13 @@ def _settle_survival(assessment: Assessment) -> None:
     errors = errors[np.isfinite(errors)]
     sigma = float(np.sqrt((errors**2).mean())) if len(errors) else 0.0
     assessment.survival_sigma = sigma if sigma > _PROCESS_ERROR else 0.0
+    oldest = np.exp(_survival_errors(assessment)[:, -1])
+    oldest = oldest[np.isfinite(oldest)]
+    if not assessment.survival_sigma and abs(oldest - 1).max(initial=0) > _OTHER_PLUS_GROUP:
+        finding = (
+            f"its plus group is {oldest.min():.2g} to {oldest.max():.2g} times the survivors that enter it, as in "
+        )
+        assessment.caution("import_differs", finding + "a VPA, and in a projection it is those survivors")
     if assessment.survival_sigma:
         finding = f"its numbers stray from their survivors by {sigma:.2f} in the log, which is taken to be process "
         assessment.caution("assumed", finding + "error that goes on, independent among ages and years")

@@ -9,12 +9,12 @@ from mse.importers.assessment import Assessment
 from mse.importers.catch_equations import ratio
 from mse.importers.folding import Seasons, Spawning, folded
 from mse.importers.gaps import carried_on, in_years
+from mse.importers.reshaping import drop_youngest_age, restate_recruits
 from mse.importers.ss3_fleets import read_fleets
 from mse.importers.ss3_indices import read_indices
+from mse.importers.ss3_report import Report, whole
 from mse.importers.ss3_results import read_curve, read_reported, say_how_it_ended
 from mse.importers.ss3_run import Run
-from mse.importers.ss3_report import Report, whole
-from mse.importers.reshaping import drop_youngest_age, restate_recruits
 
 _LIKE_A_WEIGHT = (0.4, 1.6)  # the oldest fish's fecundity over their weight
 _M_VARIES, _SAME_RECRUITS = 0.002, 1e-4

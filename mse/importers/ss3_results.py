@@ -13,7 +13,7 @@ from mse.importers.ss3_report import number
 from mse.importers.ss3_run import Run
 
 _LARGE_GRADIENT = 0.01
-_ANOTHER_CURVE = 0.01
+_ANOTHER_CURVE, _ANOTHER_EQUILIBRIUM = 0.01, 0.03
 _POINTS = {
     "ssb0": ("ssb_virgin",),
     "msy": ("dead_catch_msy", "totyield_msy"),
@@ -26,6 +26,7 @@ _DENOMINATORS = {
     "spr": ("annf_spr", "fstd_sprtgt", "fstd_spr"),
     "b": ("annf_btgt", "fstd_btgt"),
 }
+_OTHER_YIELDS = ("dead_catch_spr", "dead_catch_btgt", "dead_catch_f01", "totyield_sprtgt", "totyield_btgt")
 _SURVIVAL = 7
 _FUNCTIONS = {1: "flat-topped", 5: "hockey stick", 6: "flat-topped", 8: "Shepherd", 9: "Ricker-power"}
 
@@ -48,15 +49,35 @@ def read_reported(run: Run) -> Reported:
     predators = {
         f"dead(b):_{fleet}" for fleet in range(len(run.series.header)) if run.of_fleet("fleet_type", fleet) == "4"
     }
-    points = {name: _first(run, labels) for name, labels in _POINTS.items()}
     return Reported(
         ssb=summed("spawnbio"),
         recruitment=np.where(np.isnan(yearly("recr")), summed("recruit_0"), yearly("recr")),
         catch=np.sum([summed(column) for column in fleets if column not in predators], axis=0),
         fishing=yearly("f") * (_first(run, _DENOMINATORS[below[1]]) if below else 1),
         fishing_scale=_fishing_scale(run, basis),
-        points={name: value for name, value in points.items() if value > 0},
+        points=_points(run),
     )
+
+
+def _points(run: Run) -> dict[str, float]:
+    """What it calls MSY may be a proxy, by its forecast's settings. That is then named for the SPR that it has."""
+    points = {name: _first(run, labels) for name, labels in _POINTS.items()}
+    other_yields = [run.derived.get(label, np.nan) for label in _OTHER_YIELDS]
+    spr = run.derived.get("spr_msy", np.nan)
+    if any(other >= points["msy"] for other in other_yields) and 0.01 <= spr < 0.999:
+        proxy = f"spr{100 * spr:.4g}"
+        points = {"ssb0": points["ssb0"], f"f_{proxy}": points["f_msy"], f"ssb_{proxy}": points["ssb_msy"]}
+    return {name: value for name, value in points.items() if value > 0}
+
+
+def _check_its_msy(run: Run, curve: Curve) -> None:
+    """It may set its curve anew for other years' biology, and its equilibrium for the survival of pups is not exact."""
+    per_recruit = _first(run, ("ssb_unfished",)) / _first(run, ("recr_unfished",)) * _first(run, ("spr_msy",))
+    spawners = _first(run, ("ssb_msy",))
+    replaced = float(curve.recruits(np.array(spawners))) * per_recruit / spawners
+    if abs(replaced - 1) > _ANOTHER_EQUILIBRIUM:
+        finding = f"at its own BMSY, its curve replaces {replaced:.0%} of the spawners, so that is no equilibrium of "
+        run.caution("import_differs", finding + "the curve that its history and our projections follow")
 
 
 def _fishing_scale(run: Run, basis: str) -> FishingScale | None:
@@ -86,6 +107,8 @@ def read_curve(run: Run) -> Curve | None:
         run.caution("left_out", f"its stock-recruitment function {function} has no counterpart")
         return None
     _compare_with_its_own(run, curve, function)
+    if function not in _FUNCTIONS:
+        _check_its_msy(run, curve)
     return replace(curve, sigma=named["sr_sigmar"], autocorrelation=named.get("sr_autocorr", 0.0), is_mean=True)
 
 

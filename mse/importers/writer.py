@@ -12,6 +12,7 @@ from mse.importers.toml_text import key_lines, key_text
 from mse.specs.model import MODEL_FORMAT
 
 _FILES = {"cautions": "import_cautions.csv"}
+_LONGEST_LINE = 120
 _SECTIONS = ("data", "stocks", "selectivity", "fleets", "indices", "age_compositions")
 _ON_THE_KEYS = {
     "ages": "the last is a plus group",
@@ -110,6 +111,8 @@ def _body(settings: dict[str, Any]) -> list[str]:
         tables = {section: settings[section]}
         if section == "stocks":
             tables = {f"stocks.{key_text(name)}": stock for name, stock in settings[section].items()}
+        elif max(map(len, key_lines(settings[section], {}))) > _LONGEST_LINE and section == "fleets":
+            tables = {f"fleets.{key_text(name)}": fleet for name, fleet in settings[section].items()}
         for heading, table in tables.items():
             remark = f"  # {_ON_THE_SECTIONS[section]}" if section in _ON_THE_SECTIONS else ""
             lines += ["", f"[{heading}]{remark}", *key_lines(table, _ON_THE_KEYS if section in _SECTIONS[:2] else {})]
