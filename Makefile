@@ -21,7 +21,7 @@ validate: .venv/dev-ready
 	$(BIN)/python -m validation
 
 verify: .venv/dev-ready
-	MSE_STUDIES=1000 $(BIN)/pytest -n auto --maxprocesses 4 tests/test_any_study.py
+	MSE_STUDIES=1000 MSE_DAMAGES=1000 $(BIN)/pytest -n auto --maxprocesses 4 tests/test_any_study.py tests/importers/test_readers.py
 
 # Installs the lowest version of each library that pyproject.toml allows, then runs the main job and fits a model.
 lowest:

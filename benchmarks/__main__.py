@@ -5,7 +5,7 @@ import platform
 import sys
 import tempfile
 
-from benchmarks import commands, loop, paired, starter
+from benchmarks import commands, importing, loop, paired, starter
 
 SECTIONS = {
     "loop": loop.closed_loop,
@@ -14,6 +14,7 @@ SECTIONS = {
     "everyday": commands.everyday,
     "scaling": commands.scaling,
     "indices": commands.indices,
+    "import": importing.importing,
     "starter": starter.starter,
     "conditioning": commands.conditioning,
 }

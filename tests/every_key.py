@@ -38,6 +38,7 @@ until = 2018
 mortality = { young = 0.5, old = 0.6, ages = [1, 3], male_factor = 1.2, rise_penalty_sd = 0.3 }
 maturity = { age = 2, width = 0.5 }
 spawning_share = 0.8
+female_share = 0.6
 initial_rate = { start = 0.02, bounds = [0, 1] }
 initial_numbers = { sd = 0.7, deviations = { value = [0.1, -0.2, 0.3, 0.1, 0.2] } }
 initial_catch = { value = 10, sd = 0.1 }
@@ -180,6 +181,8 @@ at_age = "at_age.csv"
 numbers = "numbers.csv"
 movement = "movement.csv"
 settlement = "settlement.csv"
+survivors_covariance = "covariance.csv"
+cautions = "cautions.csv"
 variants = ["new"]
 
 [stocks.cod]
@@ -415,6 +418,8 @@ def tabulated():
         "numbers.csv": rows({"numbers": 100}, year=YEARS, stock=cod, sex=sexes, region=regions, age=ages),
         "movement.csv": with_flags(moves, ["variant"]),
         "settlement.csv": with_flags(rows({}, stock=cod, region=regions, proportion=[0.5]), ["variant"]),
+        "covariance.csv": rows({"covariance": 0.04}, stock=cod, age=[2], other_age=[2], variant=["new"]),
+        "cautions.csv": rows({"finding": "the plus group is a guess"}, kind=["assumed"], variant=["new"]),
     }
 
 

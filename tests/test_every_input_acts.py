@@ -22,7 +22,7 @@ import mse
 from mse.conditioning.conditioned import OperatingModel
 from mse.conditioning.draws import Draws
 from mse.conditioning.estimation import fits_rates
-from mse.data import observation_data, population_data, series_tables
+from mse.data import assessment_tables, observation_data, population_data, series_tables
 from mse.data.models import load_models
 from mse.specs.model import ModelSpec
 from mse.specs.scenario import ScenarioSpec
@@ -312,7 +312,7 @@ def test_no_key_or_column_lacks_a_case(study, monkeypatch):
         asked_for.update((path.name, column.name) for column in columns)
         return read_table(path, columns, **options)
 
-    for module in (series_tables, population_data, observation_data):
+    for module in (series_tables, population_data, observation_data, assessment_tables):
         monkeypatch.setattr(module, "read_table", watched)
     for model, tables in (every_key.parametric(), every_key.tabulated(), every_key.discarding()):
         write(study, model, tables)

@@ -11,7 +11,7 @@ import pandas as pd
 import mse
 from mse.files.paths import temporary_folder
 from mse.reporting.numbers import number
-from validation import figures, hake, openmse, outside, saithe, simulation_study
+from validation import assessments, figures, hake, openmse, outside, saithe, simulation_study
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
 
@@ -158,11 +158,18 @@ def outside_tables() -> Iterator[tuple[str, pd.DataFrame]]:
     yield "saithe", saithe.table(data / "stocks" / "north-sea-saithe", temporary_folder())
 
 
+def import_tables() -> Iterator[tuple[str, pd.DataFrame]]:
+    if "MSE_OUTSIDE_DATA" not in os.environ:
+        print("MSE_OUTSIDE_DATA is not set, so the table of imported assessments stays as it is.")
+        return
+    yield "imports", assessments.table(Path(os.environ["MSE_OUTSIDE_DATA"]) / "assessments", temporary_folder())
+
+
 def simulated_tables() -> Iterator[tuple[str, pd.DataFrame]]:
     yield "simulated", simulation_study.table(temporary_folder())
 
 
-SECTIONS = {"hake": hake_tables, "outside": outside_tables, "simulated": simulated_tables}
+SECTIONS = {"hake": hake_tables, "outside": outside_tables, "imports": import_tables, "simulated": simulated_tables}
 
 
 def main(names: list[str]) -> None:

@@ -48,7 +48,7 @@ KINDS = {
     "assumed_discards": "That is the worst case for the stock. Give the fleet a `discard_mortality`.",
     "assumed": "The assessment's files do not settle this. Edit the model if you know better.",
     "folded": "The model has less detail than its assessment, which matters most if the fishing changes.",
-    "left_out": "The assessment's files have this, and the model does not.",
+    "left_out": "If that matters, add it to the model or test it in a trial.",
     "stale_data": "Add the newer rows, if there are any.",
     "doubtful_data": "Check the table.",
     "unused_input": "Remove it, or add what it needs.",

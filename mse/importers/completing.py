@@ -35,11 +35,11 @@ def complete(assessment: Assessment) -> None:
 def _require_numbers(assessment: Assessment) -> None:
     names = ["numbers", "mortality", "weight", "maturity", "spawning_weight", "fecundity"]
     names += ["mortality_before_spawning", "fishing_before_spawning"]
-    tables = [(assessment, name, name.replace("_", " ")) for name in names]
+    tables: list[tuple[object, str, str]] = [(assessment, name, name.replace("_", " ")) for name in names]
     of_fleets = {"kept": "F", "released": "F", "catch_weight": "catch weight", "discard_weight": "discard weight"}
     tables += [
         (fleet, name, f"{title} of {fleet.name}") for fleet in assessment.fleets for name, title in of_fleets.items()
-    ]  # type: ignore[misc]
+    ]
     shape = (len(assessment.years), assessment.sexes, len(assessment.ages))
     for owner, name, title in tables:
         values = getattr(owner, name)
@@ -62,8 +62,8 @@ def _require_numbers(assessment: Assessment) -> None:
 
 
 def _keep_fleets_that_fish(assessment: Assessment) -> None:
-    has_catch = fleet_catches(assessment).any(axis=0) if assessment.fleets else np.zeros(0, dtype=bool)
-    if not has_catch.any():
+    has_catch = [catches.any() for catches in fleet_catches(assessment).T] if assessment.fleets else []
+    if not any(has_catch):
         raise InputError(f"{assessment.files[0]}: it has no catch in any year, and so no selectivity to project with.")
     idle = [fleet.name for fleet, fishes in zip(assessment.fleets, has_catch, strict=True) if not fishes]
     if idle:

@@ -5,8 +5,6 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from mse.files.writing import write_text
 from mse.importers.catch_equations import spawning_output
 from mse.importers.completing import unfished_per_recruit
@@ -35,7 +33,7 @@ def write_scenario(path: Path, name: str, stock: str, declarations: Sequence[Dec
         "description": f"Three plain rules on the model {name}",
         "models": name,
         # Where recruitment is level, FMSY is at the edge of a collapse, or does not exist.
-        "procedures": ["index-target", "index-slope", "constant-catch", "f_spr40" if is_level else "fmsy"],
+        "procedures": ["hockey-stick", "index-slope", "constant-catch", "f_spr40" if is_level else "fmsy"],
         "last_year": last + _YEARS,
         "replicates": math.ceil(_REPLICATES / len(assessments)) if assessments[0].iteration else _REPLICATES,
         "seed": 1,
@@ -65,7 +63,7 @@ def _future(declarations: Sequence[Declaration]) -> dict[str, Any]:
         "index_correlation": [
             {"series": name, "correlation": round(min(index.correlation, 0.99), 2)}
             for name, index in indices.items()
-            if index.correlation and index.correlation > _CORRELATED and np.size(index.ages) > 1
+            if index.correlation and index.correlation > _CORRELATED and index.values.shape[-1] > 1
         ],
     }
     has_iterations = all(declaration.assessment.iteration for declaration in declarations)

@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -52,7 +53,7 @@ class _Stock:
         ages, years, self.units, *_ = value["stock.n"].axis_labels
         self.ages = whole_run(_numbers_in(ages), "ages", path)
         require_room(value["stock.n"].array.shape[:5], path)
-        has_numbers = (_quantity(value, "stock.n", iteration) > 0).any(axis=(1, 2, 3))
+        has_numbers = np.nansum(_quantity(value, "stock.n", iteration), axis=(1, 2, 3)) > 0
         self.is_assessed = bool(has_numbers.any())
         has_catch = (_quantity(value, "catch.n", iteration) > 0).any(axis=(1, 2, 3, 4))
         # A year of a forecast may have its survivors, and no recruits.
@@ -124,7 +125,7 @@ def read_stock(value: RValue, iteration: int, path: Path) -> Assessment:
 
 def _as_inputs(assessment: Assessment, stock: _Stock, seasons: Seasons) -> None:
     (fleet,) = seasons.fleets
-    tables = {name: values[:, 0] for name, values in vars(fleet).items() if isinstance(values, np.ndarray)}
+    tables: dict[str, Any] = {name: part[:, 0] for name, part in vars(fleet).items() if isinstance(part, np.ndarray)}
     assessment.fleets = [replace(fleet, **tables)]
     assessment.numbers, assessment.catch_numbers = None, np.nan_to_num(stock.raw("catch.n"))[:, 0, :, 0]
     assessment.reported.ssb = assessment.reported.recruitment = assessment.reported.fishing = stock.years * np.nan

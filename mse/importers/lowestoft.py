@@ -46,7 +46,7 @@ def _guess(quantity: Quantity) -> str | None:
 
 def _by_role(texts: Mapping[Path, str]) -> tuple[dict[str, Quantity], list[Path]]:
     """With the files whose role cannot be told."""
-    listed = {}
+    listed: dict[str, str] = {}
     for text in (text for text in texts.values() if kind_of(text) == "index"):
         listed |= dict(zip(map(str.lower, listed_files(text)[:8]), _QUANTITIES, strict=False))
     found: dict[str, Quantity] = {}

@@ -1,7 +1,6 @@
 """Changes to the ages and years that an assessment covers."""
 
 from collections.abc import Callable
-from dataclasses import fields
 
 import numpy as np
 
@@ -14,9 +13,8 @@ _LOWEST_MORTALITY = 1e-6
 def change_each_table(assessment: Assessment, change: Callable[[np.ndarray], np.ndarray]) -> None:
     """Every array that has the years first and the ages last."""
     for part in (assessment, *assessment.fleets, *assessment.indices):
-        for name in (field.name for field in fields(part) if field.name != "movement"):
-            values = getattr(part, name)
-            if isinstance(values, np.ndarray) and values.ndim >= 3:
+        for name, values in vars(part).items():
+            if isinstance(values, np.ndarray) and values.ndim >= 3 and name != "movement":
                 setattr(part, name, change(values))
 
 
@@ -41,14 +39,17 @@ def add_unseen_plus_group(assessment: Assessment) -> None:
 
 
 def restate_recruits(assessment: Assessment, factors: np.ndarray) -> None:
-    """Multiply each year's recruits, and change their M and weights so that their survivors and catch stay the same."""
+    """Multiply each year's recruits. Their M and weights change, so that their survivors, catch and indices stay the same."""
     assert assessment.numbers is not None
 
     def exposed() -> np.ndarray:
         per_fish = exposure(assessment.mortality[:, :, None], assessment.fishing, assessment.is_pope)
         return (assessment.numbers * per_fish)[..., 0]
 
-    before = exposed()
+    def seen_by_indices() -> list[np.ndarray]:
+        return [numbers_at(assessment, index.timing)[..., 0].sum(axis=2) for index in assessment.indices]
+
+    before, seen_before = exposed(), seen_by_indices()
     mortality = assessment.mortality[..., 0]
     restated = np.maximum(mortality + np.log(factors)[:, None], _LOWEST_MORTALITY)
     assessment.numbers[..., 0] *= np.exp(restated - mortality)[:, :, None]
@@ -58,5 +59,9 @@ def restate_recruits(assessment: Assessment, factors: np.ndarray) -> None:
         for weight in (fleet.catch_weight, fleet.discard_weight):
             if weight is not None:
                 weight[..., 0] *= heavier[:, :, fleet.region]
+    for index, was, now in zip(assessment.indices, seen_before, seen_by_indices(), strict=True):
+        if index.selectivity is not None:
+            index.selectivity = index.selectivity.copy()
+            index.selectivity[..., 0] *= ratio(was, now, 1.0)
     finding = f"recruits settle during the year, so they count from 1 January at age {assessment.ages[0]}, with an M "
     assessment.caution("folded", finding + "that leaves the same survivors")

@@ -27,7 +27,7 @@ _HOW_TO_GET_IT = "Run Stock Synthesis again with the detailed output set to 1 in
 
 def is_report(head: str) -> bool:
     """Its other files start with the same version, but have no list of tables."""
-    is_listed = re.search(r"(?m)^\s*[XYN] DEFINITIONS|^Convergence_Level", head)
+    is_listed = re.search(r"(?m)^[ \t]*([XYN][ \t]+DEFINITIONS|Convergence_Level)", head)
     return bool(_VERSION.search(head[:500]) and is_listed)
 
 

@@ -94,7 +94,7 @@ def _fishing_scale(run: Run, basis: str) -> FishingScale | None:
 
 
 def read_curve(run: Run) -> Curve | None:
-    heading = re.search(r"Function: *(\d+)|(\d+) +# *SR_Function", run.report.text_of("SPAWN_RECRUIT", 3))
+    heading = re.search(r"Function:\s*(\d+)|(\d+)\s+#\s*SR_Function", run.report.text_of("SPAWN_RECRUIT", 3))
     if heading is None:
         raise run.report.lacks("SPAWN_RECRUIT")
     function = int(heading[1] or heading[2])
@@ -143,16 +143,14 @@ def _compare_with_its_own(run: Run, curve: Curve, function: int) -> None:
     is_on_curve = np.isnan(table.numbers("dev")) | (function != _SURVIVAL)
     miss = abs(curve.recruits(spawners) / expected - 1)[is_on_curve].max(initial=0)
     if function in _FUNCTIONS:
-        finding = f"its {_FUNCTIONS[function]} curve became the nearest of ours, which differs by up to {miss:.1%} in its years"
+        finding = f"its {_FUNCTIONS[function]} curve became the nearest of ours, up to {miss:.1%} off in its years"
         run.caution("folded", finding)
     elif miss > _ANOTHER_CURVE:
         run.caution("import_differs", f"its expected recruitment differs from our constant curve by up to {miss:.0%}")
     regime = table.numbers("with_regime" if "with_regime" in table else "with_env")[-1] / expected[-1]
     if abs(regime - 1) > _ANOTHER_CURVE:
-        finding = (
-            f"it sets its last recruitment at {regime:.2f} times the curve, by a regime or a mean, which does not go on"
-        )
-        run.caution("left_out", finding)
+        finding = f"it sets its last recruitment at {regime:.2f} times the curve, by a regime or a mean"
+        run.caution("left_out", finding + ", which does not go on")
 
 
 def say_how_it_ended(run: Run) -> None:

@@ -1,4 +1,4 @@
-"""The settings of a model that has only an assessment's inputs: a statistical catch-at-age model, ready to be fitted."""
+"""The settings of a model that has only an assessment's inputs: a catch-at-age model, ready to be fitted."""
 
 from typing import Any
 

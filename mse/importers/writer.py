@@ -81,12 +81,12 @@ def _in_common(tables: Sequence[dict[str, Any]], depth: int = 0) -> dict[str, An
     """The keys of a stock, fleet or index are compared whole."""
     common = {}
     for key, value in tables[0].items():
-        values = [table.get(key) for table in tables]
+        values: list[Any] = [table.get(key) for table in tables]
         if all(other == value for other in values):
             common[key] = value
         elif (
             depth < 2 and all(isinstance(other, dict) for other in values) and (inner := _in_common(values, depth + 1))
-        ):  # type: ignore[arg-type]
+        ):
             common[key] = inner
     return common
 

@@ -47,7 +47,7 @@ class Invented:
             rate = np.interp(year - self.years[0], [0, 12, 18, 24], [0.05, 0.6, 0.45, 0.25])
             luck = np.exp(rng.normal(0, SIGMA) - SIGMA**2 / 2)
             numbers, _ = self.one_year(numbers, year, rate, lambda ssb, luck=luck: self.expected(ssb) * luck)
-        self.survivors = numbers
+        self.survivors, self.last_rate = numbers, rate
 
     def expected(self, ssb):
         return 4 * STEEPNESS * R0 * ssb / (self.ssb0 * (1 - STEEPNESS) + (5 * STEEPNESS - 1) * ssb)
