@@ -1,6 +1,6 @@
 """An imported model beside its assessment's own figures. Ours all come from the engine, and from the written files."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,14 +8,15 @@ import pandas as pd
 
 from mse.conditioning.conditioned import OperatingModel
 from mse.conditioning.replay import replayed_ssb
-from mse.files.cautions import Caution
+from mse.files.cautions import Caution, from_findings
 from mse.importers.assessment import Assessment, FishingScale
+from mse.importers.recruitment import recent_shift
 from mse.population import dynamics
 from mse.population.backend import NUMPY
 from mse.population.equilibrium import fished_per_recruit
 from mse.population.harvest import exposure, surviving
 from mse.population.history import survival_residuals
-from mse.specs.points import is_rate
+from mse.specs.points import is_rate, title_of
 
 REPLAY_YEARS = 5
 _OUR_POINTS = ("ssb0", "msy", "ssb_msy", "f_msy", "f_spr40")
@@ -46,10 +47,12 @@ def _on_its_scale(om: OperatingModel, scale: FishingScale, row: int, numbers: np
     if scale.kind == "catch_over_biomass":
         killed = population.tac_pattern.landings[row] + population.tac_pattern.discards[row]
         return float(rates @ killed @ dynamics.by_cell(exposed) / (numbers * weight * is_counted).sum())
-    counted = (numbers * (weight if scale.kind == "by_biomass" else 1) + 1e-100)[..., is_counted]
-    instantaneous = -np.log(surviving(NUMPY, rule, 0.0, fishing))[..., is_counted]
+    if scale.kind in ("by_numbers", "by_biomass"):
+        counted = numbers * is_counted * (weight if scale.kind == "by_biomass" else 1)
+        return float((counted * fishing).sum() / counted.sum())
     over = (0, 1, 2) if scale.kind == "mean" else None
-    return float(np.mean((counted * instantaneous).sum(axis=over) / counted.sum(axis=over)))
+    unfished, fished = ((numbers + 1e-100) * surviving(NUMPY, rule, mortality, rate) for rate in (0.0, fishing))
+    return float(np.log(unfished[..., is_counted].sum(axis=over) / fished[..., is_counted].sum(axis=over)).mean())
 
 
 def _with_differences(table: pd.DataFrame, om: OperatingModel) -> pd.DataFrame:
@@ -122,7 +125,8 @@ def largest_differences(comparison: pd.DataFrame) -> pd.Series:
     return comparison["difference"].abs().where(is_counted).groupby(comparison["quantity"], sort=False).max()
 
 
-def doubts(proof: Proof, assessment: Assessment) -> Iterator[Caution]:
+def doubts(proof: Proof, assessment: Assessment, known: Sequence[Caution]) -> list[Caution]:
+    """Beside the `known` ones, which any model gets."""
     largest, findings = largest_differences(proof.comparison), []
     for quantity, limit in _LIMITS.items():
         if largest.get(quantity, 0) > limit and not (quantity == "catch" and assessment.reported.is_catch_observed):
@@ -131,6 +135,11 @@ def doubts(proof: Proof, assessment: Assessment) -> Iterator[Caution]:
         findings.append(f"a replay of its last years ends {largest['ssb_replayed']:.1%} from its spawning biomass")
     apart = proof.points[proof.points["difference"].abs() > _POINT_LIMIT]
     if len(apart):
-        gaps = ", ".join(f"{row.point} by {row.difference:+.0%}" for row in apart.itertuples())
+        gaps = ", ".join(f"{title_of(row.point)} by {row.difference:+.0%}" for row in apart.itertuples())
         findings.append(f"our reference points differ from the assessment's, which may rest on other years: {gaps}")
-    yield from (Caution("import_differs", finding, subject=finding) for finding in findings)
+    found = [("import_differs", finding) for finding in findings]
+    shift = recent_shift(assessment)
+    if shift and not any(caution.kind == "recruitment_shift" for caution in known):
+        finding = f"recent recruitment was {shift:.2f} times the curve's median, as in the trial recent-recruitment"
+        found.append(("recruitment_shift", finding))
+    return from_findings(found)

@@ -5,7 +5,7 @@ import numpy as np
 from mse.data.model_tables import ModelTables
 from mse.data.series_tables import STOCK, VARIANT
 from mse.errors import InputError
-from mse.files.cautions import KINDS, Caution
+from mse.files.cautions import KINDS, Caution, from_findings
 from mse.files.tables import Column, Table, read_table
 
 _ROUNDING = 1e-3  # of the largest eigenvalue: how far printed digits may take one below zero
@@ -47,6 +47,4 @@ def load_cautions(tables: ModelTables) -> list[Caution]:
     if table is None:
         return []
     rows = table.with_names("kind", KINDS).frame
-    return [
-        Caution(kind, finding, subject=finding) for kind, finding in zip(rows["kind"], rows["finding"], strict=True)
-    ]
+    return from_findings(zip(rows["kind"], rows["finding"], strict=True))

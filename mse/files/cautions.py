@@ -2,7 +2,8 @@
 
 import json
 import logging
-from collections import defaultdict
+import re
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -68,6 +69,16 @@ class Caution(NamedTuple):
     @property
     def message(self) -> str:
         return f"{self.finding}. {KINDS[self.kind]}"
+
+
+def from_findings(findings: Iterable[tuple[str, str]]) -> list[Caution]:
+    """From one model's kinds and findings. Another model's that differs only in its figures has the same subject."""
+    cautions, counts = [], Counter[str]()
+    for kind, finding in findings:
+        words = re.sub(r"[-+]?\d[\d.,e+]*", "", finding)
+        counts[words] += 1
+        cautions.append(Caution(kind, finding, subject=f"{words} {counts[words]}"))
+    return cautions
 
 
 def caution_lines(cautions: Iterable[Caution]) -> list[str]:

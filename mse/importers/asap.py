@@ -54,7 +54,6 @@ def read_asap(fit: RValue, path: Path) -> Assessment:
     assessment.caution(
         "assumed", "ASAP's output does not say whether it converged. Check its gradient and its .std file"
     )
-    assessment.caution("left_out", "the errors of its estimates are not carried, so risks will be too low")
     return assessment
 
 

@@ -58,7 +58,9 @@ class Index:
 class FishingScale(NamedTuple):
     """What an assessment means by its yearly F."""
 
-    kind: Literal["mean", "by_numbers", "by_biomass", "catch_over_biomass", "catch_over_numbers", "full_rates"]
+    kind: Literal[
+        "mean", "pooled", "by_numbers", "by_biomass", "catch_over_biomass", "catch_over_numbers", "full_rates"
+    ]
     ages: tuple[int, int]
 
 
@@ -103,13 +105,14 @@ class Assessment:
     survival_sigma: float | None = 0.0  # None if the files do not say
     survival_bias_correction: bool = False
     survivors_covariance: np.ndarray | None = None  # of the log numbers after the last year, at each age but the first
+    last_ssb_cv: float = 0.0  # if it states one
     units: dict[str, str] = field(default_factory=lambda: {"mass": "tonnes", "numbers": "thousands"})
     label: str = ""  # its name in an R file
     iteration: int | None = None
     cautions: list[Caution] = field(default_factory=list)
 
     def caution(self, kind: str, finding: str) -> None:
-        self.cautions.append(Caution(kind, finding, subject=finding))
+        self.cautions.append(Caution(kind, finding))
 
     @property
     def sexes(self) -> int:

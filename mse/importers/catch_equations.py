@@ -55,6 +55,11 @@ def spawning_output(assessment: Assessment) -> np.ndarray:
     return spawners.sum(axis=2) * assessment.output_per_fish
 
 
+def female_ssb(assessment: Assessment) -> np.ndarray:
+    """[year]: that of the females above age 0, as a model counts it."""
+    return spawning_output(assessment)[:, 0, assessment.ages > 0].sum(axis=1)
+
+
 def fleet_catches(assessment: Assessment) -> np.ndarray:
     """The mass that each fleet kills [year, fleet]."""
     if assessment.numbers is None:

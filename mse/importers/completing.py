@@ -6,15 +6,15 @@ import numpy as np
 
 from mse.errors import InputError
 from mse.importers.assessment import Assessment
-from mse.importers.catch_equations import fleet_catches, numbers_at, ratio, spawning_output, surviving
-from mse.importers.curves import hockey_stick_through, measured_error
-from mse.importers.gaps import carried_on, some
+from mse.importers.catch_equations import alive_at, female_ssb, fleet_catches, numbers_at, ratio, spawning_output
+from mse.importers.gaps import carried_on, in_place_of_last_zeros, some
 from mse.importers.indices import complete_indices
+from mse.importers.recruitment import settle_curve
 from mse.importers.reshaping import add_unseen_plus_group, change_each_table
 
 _SAME_SPAWNERS, _OTHER_SPAWNERS = 2e-4, 0.02
 _PROCESS_ERROR = 0.02  # in the log: less is the rounding of a table, or Pope's approximation
-_FEWEST_RECRUITS = 4
+_LARGE_SIGMA, _NO_PROPORTION = 1.0, 1.05
 _OTHER_CATCH, _OTHER_PLUS_GROUP = 0.05, 0.1
 _LOWEST_MORTALITY = 1e-8
 
@@ -27,7 +27,9 @@ def complete(assessment: Assessment) -> None:
         _settle_plus_group(assessment)
         _keep_spawning_output(assessment)
         _settle_survival(assessment)
-        _settle_curve(assessment)
+        settle_curve(assessment)
+        _say_what_is_uncertain(assessment)
+    _say_where_weights_end(assessment)
     _compare_catches(assessment)
     complete_indices(assessment)
 
@@ -100,10 +102,15 @@ def _keep_spawning_output(assessment: Assessment) -> None:
     """Our spawners are the females above age 0. Where its own are more than that, they stand for the rest too."""
     if assessment.fecundity is None and (assessment.maturity > 1).any():
         assessment.fecundity = assessment.output_per_fish
+        if assessment.maturity.max() > _NO_PROPORTION:
+            finding = f"its maturity runs to {assessment.maturity.max():.3g}, and is used as it is, not as a percentage"
+            assessment.caution("assumed", finding)
     for share in (assessment.mortality_before_spawning, assessment.fishing_before_spawning):
         np.clip(share, 0, 1, out=share)
     output = spawning_output(assessment)
-    ours = output[:, 0, assessment.ages > 0].sum(axis=1)
+    if output[:, 1:].any():
+        _count_males_with_females(assessment, output)
+    ours = female_ssb(assessment)
     for year in assessment.years[~(ours > 0)][:1]:
         raise InputError(
             f"{assessment.files[0]}: it has no spawning biomass in {year}. Check its weights and maturity."
@@ -120,6 +127,16 @@ def _keep_spawning_output(assessment: Assessment) -> None:
     finding += "age 0, whose output is scaled in each year to match"
     is_explained = np.allclose(output.sum(axis=(1, 2)), ours * factors, rtol=_OTHER_SPAWNERS)
     assessment.caution("folded" if is_explained else "import_differs", finding)
+
+
+def _count_males_with_females(assessment: Assessment, output: np.ndarray) -> None:
+    spawners = alive_at(assessment, assessment.mortality_before_spawning, assessment.fishing_before_spawning)
+    assessment.fecundity = np.zeros_like(output)
+    assessment.fecundity[:, 0] = ratio(output.sum(axis=1), spawners[:, 0].sum(axis=1))
+    finding = "its spawning biomass counts males, so each female stands for the males of her age too, and in a "
+    assessment.caution(
+        "folded", finding + "projection for as many as in the last year. Set their maturity to 0 to avoid it"
+    )
 
 
 def _settle_survival(assessment: Assessment) -> None:
@@ -142,56 +159,36 @@ def _settle_survival(assessment: Assessment) -> None:
         assessment.caution("assumed", finding + "error that goes on, independent among ages and years")
 
 
-def female_share(assessment: Assessment) -> float:
-    """Of the last recruits, or 1 if there is one sex."""
-    if assessment.numbers is None or assessment.sexes == 1:
-        return 1.0
-    recruits = assessment.numbers[-10:, :, :, 0].sum(axis=(0, 2))
-    return round(float(recruits[0] / recruits.sum()), 4)
+def adds_starting_error(assessment: Assessment) -> bool:
+    """By default a projection gives its youngest ages the error of recruitment. A large one would swamp the stock."""
+    sigma = assessment.curve and assessment.curve.sigma
+    return not assessment.iteration and (sigma or 0) <= _LARGE_SIGMA
 
 
-def unfished_per_recruit(assessment: Assessment) -> float:
-    """Spawning biomass, with the first year's biology, as a model measures its K."""
-    mortality = assessment.mortality[0, 0]
-    alive = np.exp(-np.cumsum(np.append(0, mortality[:-1])))
-    alive[-1] /= -np.expm1(-mortality[-1])
-    alive *= surviving(mortality * assessment.mortality_before_spawning[0, 0], np.zeros(1), is_pope=False)
-    return float((alive * assessment.output_per_fish[0, 0])[assessment.ages > 0].sum() * female_share(assessment))
+def _say_what_is_uncertain(assessment: Assessment) -> None:
+    if assessment.iteration or assessment.survivors_covariance is not None:
+        return
+    known = f" (its last spawning biomass has a CV of {assessment.last_ssb_cv:.2f})" if assessment.last_ssb_cv else ""
+    start = "but for its youngest survivors, which get the error of recruitment" * adds_starting_error(assessment)
+    finding = f"the errors of its estimates are not carried{known}, so every replicate starts from its numbers"
+    assessment.caution("left_out", ", ".join(filter(None, [finding, start])))
 
 
-def _settle_curve(assessment: Assessment) -> None:
-    assert assessment.numbers is not None
-    lag, per_recruit = assessment.ages[0], unfished_per_recruit(assessment)
-    ssb = spawning_output(assessment)[:, 0, assessment.ages > 0].sum(axis=1)
-    # The last recruits are left out, since little has been seen of them, and some tools fill in a mean.
-    spawners, recruits = ssb[: max(len(ssb) - lag - 1, 0)], assessment.numbers[lag:-1, :, :, 0].sum(axis=(1, 2))
-    spawners, recruits = spawners[recruits > 0], recruits[recruits > 0]
-    curve = assessment.curve
-    if curve and curve.declared(per_recruit) is None:
-        assessment.caution("import_differs", "with its own curve and its first year's biology, the stock would die out")
-        curve = None
-    if (curve is None or curve.sigma is None) and len(recruits) < _FEWEST_RECRUITS:
-        raise InputError(f"{assessment.files[0]}: it has too few years from which to tell how recruitment varies.")
-    is_own = curve is not None
-    curve = curve or hockey_stick_through(spawners, recruits, per_recruit)
-    if curve.sigma is None:
-        curve.sigma, curve.autocorrelation = measured_error(np.log(recruits / curve.recruits(spawners)))
-        errors = f"a sigma of {curve.sigma:.2f} and an autocorrelation of {curve.autocorrelation:.2f}"
-        if is_own:
-            assessment.caution("assumed", f"recruitment has {errors}, as its past errors about the curve do")
-        else:
-            curve.level, curve.is_mean = curve.level * np.exp(curve.sigma**2 / 2), True
-            end = {spawners.min(): ", the lowest seen", spawners.max(): ", the highest seen"}.get(curve.scale, "")
-            shape = f"a hockey stick was fitted, with its breakpoint at {curve.scale:,.6g}{end},"
-            shape = "a mean was fitted, with" if curve.form == "mean" else shape
-            assessment.caution("assumed", f"it has no stock-recruitment curve, so {shape} {errors}")
-    if curve.form == "mean":
-        assessment.caution("assumed", "recruitment stays at its mean however few the spawners, which hides risk")
-    assessment.curve = curve
+def _say_where_weights_end(assessment: Assessment) -> None:
+    tables = {"stock weight": assessment.weight, "spawning weight": assessment.spawning_weight}
+    tables |= {f"catch weight of {fleet.name}": fleet.catch_weight for fleet in assessment.fleets}
+    for title, weights in tables.items():
+        if weights is not None and (is_gap := np.isfinite(in_place_of_last_zeros(weights))).any():
+            ages = some(assessment.ages[is_gap.any(axis=0)])
+            assessment.caution("assumed", f"its last {title} is 0 at age {ages}, so projections take the one before")
 
 
 def _compare_catches(assessment: Assessment) -> None:
-    ratios = ratio(fleet_catches(assessment).sum(axis=1), assessment.reported.catch, np.nan)
+    catches = fleet_catches(assessment).sum(axis=1)
+    if not catches[-1]:
+        finding = f"there is no catch in {assessment.years[-1]}, so the last TAC is 0, and a rule that scales it stays "
+        assessment.caution("assumed", finding + "at 0. Give the real one under `tacs` in the scenario")
+    ratios = ratio(catches, assessment.reported.catch, np.nan)
     ratios = ratios[np.isfinite(ratios)]
     if assessment.reported.is_catch_observed and len(ratios) and abs(ratios - 1).max() > _OTHER_CATCH:
         source = "its catch at age" if assessment.numbers is None else "its N and F"

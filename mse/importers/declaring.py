@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 
 from mse.importers.assessment import Assessment, Fleet, Index
-from mse.importers.catch_equations import fleet_catches, ratio
-from mse.importers.completing import female_share, unfished_per_recruit
-from mse.importers.gaps import carried_on
+from mse.importers.catch_equations import female_ssb, fleet_catches, ratio
+from mse.importers.gaps import carried_on, in_place_of_last_zeros
 from mse.importers.indices import USUAL_ERROR, goes_on
 from mse.importers.names import Names, plain_name
+from mse.importers.recruitment import RECENT_YEARS, female_share, unfished_per_recruit
 from mse.importers.to_condition import composition_settings, selectivity_to_fit, stock_to_fit
 
 _DIGITS = 7
-_RECENT_YEARS = 10  # whose recruits give each region its share
+LOWEST_SSB = "ssb_lowest"
 _SHARES_VARY = 0.05
 _OWN_COLUMNS = ("year", "sex", "age", "stock", "variant", "catch_weight")
 
@@ -108,7 +108,9 @@ class Declaration:
         scale, share = assessment.reported.fishing_scale, female_share(assessment)
         stock |= _only_if_set(
             female_share=share if share not in (0.5, 1) else None,
-            mean_f_ages=list(scale.ages) if scale and scale.kind in ("mean", "by_numbers", "by_biomass") else None,
+            mean_f_ages=list(scale.ages)
+            if scale and scale.kind in ("mean", "pooled", "by_numbers", "by_biomass")
+            else None,
         )
         if assessment.numbers is not None and assessment.survival_sigma:
             sigma = rounded(assessment.survival_sigma, 4)
@@ -122,7 +124,8 @@ class Declaration:
         r0, keys = declared
         keys |= _only_if_set(sigma=curve.sigma, autocorrelation=curve.autocorrelation or None)
         keys = {key: value if key == "form" else rounded(value, 5) for key, value in keys.items()}
-        return {"r0": rounded(r0, 6), "recruitment": keys | ({} if curve.is_mean else {"bias_correction": False})}
+        lowest = rounded(female_ssb(self.assessment).min(), 6)
+        return {"r0": rounded(r0, 6), "recruitment": keys, "reference_points": {LOWEST_SSB: lowest}}
 
     def _space(self) -> dict[str, Any]:
         assessment, regions = self.assessment, self.assessment.regions
@@ -132,11 +135,11 @@ class Declaration:
         shares = ratio(recruits, recruits.sum(axis=1, keepdims=True))
         if np.ptp(shares, axis=0).max() > _SHARES_VARY:
             finding = (
-                f"the areas' shares of the recruits varied, and stay at their mean of the last {_RECENT_YEARS} years"
+                f"the areas' shares of the recruits varied, and stay at their mean of the last {RECENT_YEARS} years"
             )
             assessment.caution("folded", finding)
         keys: dict[str, Any] = {
-            "settlement": {"regions": regions, "weights": rounded(shares[-_RECENT_YEARS:].mean(0), 5)}
+            "settlement": {"regions": regions, "weights": rounded(shares[-RECENT_YEARS:].mean(0), 5)}
         }
         if assessment.movement is None:
             return keys
@@ -208,6 +211,16 @@ class Declaration:
         )
         return keys if goes_on(index, self.assessment) else keys | {"future": False}
 
+    def _add_later_weights(self, labels: dict[str, Any]) -> None:
+        """A row for the year after the last applies to the whole projection."""
+        weights = {
+            name: in_place_of_last_zeros(table) for name, table in self._columns.items() if name.endswith("weight")
+        }
+        later = _tidy(labels | {"year": [self.assessment.years[-1] + 1], "age": self.assessment.ages}, **weights)
+        later = later.dropna(subset=list(weights), how="all")
+        if len(later):
+            self.tables["at_age"] = pd.concat([self.tables["at_age"], later], ignore_index=True)
+
     def _add_tables(self) -> None:
         assessment = self.assessment
         labels: dict[str, Any] = {"year": assessment.years, "sex": ["female", "male"][: assessment.sexes]}
@@ -215,6 +228,7 @@ class Declaration:
             by_cell = labels | {"region": assessment.regions, "age": assessment.ages}
             self.tables["numbers"] = _tidy(by_cell, numbers=assessment.numbers)
         self.tables["at_age"] = _tidy(labels | {"age": assessment.ages}, **self._columns)
+        self._add_later_weights(labels)
         self.tables["catches"] = _tidy(
             {"year": assessment.years, "fleet": self._fleets}, catch=fleet_catches(assessment)
         )

@@ -1,6 +1,5 @@
 """FLR's FLStock, as one assessment for each of its iterations, and its FLIndex."""
 
-import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,6 +15,15 @@ from mse.importers.limits import require_room, whole_run
 from mse.importers.r_values import RValue
 
 _FEMALE, _MALE = ("f", "female", "females"), ("m", "male", "males")
+_SIZES = {
+    "wt": {"g": 1e-3, "kg": 1.0, "t": 1e3, "tonnes": 1e3},
+    "n": {"1": 1.0}
+    | dict.fromkeys(("1000", "10^3", "1e3", "1e+03", "thousands"), 1e3)
+    | dict.fromkeys(("10^6", "1e6", "1e+06", "millions"), 1e6)
+    | dict.fromkeys(("10^9", "1e9", "1e+09", "billions"), 1e9),
+}
+_COUNTS = {0: "fish", 3: "thousands", 6: "millions", 9: "billions"}  # by the power of ten
+_MASSES = {-3: "g", 0: "kg", 3: "tonnes", 6: "thousand tonnes", 9: "million tonnes", 12: "billion tonnes"}
 _SLOTS_DIFFER = 0.05
 
 
@@ -66,7 +74,13 @@ class _Stock:
         self.filled: list[str] = []
 
     def raw(self, slot: str) -> np.ndarray:
-        return _quantity(self._value, slot, self._iteration)[self._rows]
+        """Weights are in the unit of stock.wt, and numbers in that of stock.n, where both state one."""
+        values = _quantity(self._value, slot, self._iteration)[self._rows]
+        kind = slot.rpartition(".")[2]
+        if kind not in _SIZES:
+            return values
+        own, usual = (_SIZES[kind].get(self.unit_of(name).lower()) for name in (slot, f"stock.{kind}"))
+        return values * own / usual if own and usual else values
 
     def whole(self, slot: str, values: np.ndarray | None = None) -> np.ndarray:
         """A gap takes the year before. What no year has, as in a season before the fish recruit, is zero."""
@@ -170,11 +184,9 @@ def _reported(value: RValue, stock: _Stock, seasons: Seasons, ssb: np.ndarray) -
 
 def _units(stock: _Stock, assessment: Assessment) -> dict[str, str]:
     numbers, weight = stock.unit_of("stock.n" if stock.is_assessed else "catch.n"), stock.unit_of("stock.wt")
-    multiples = {"1": "fish", "1000|10\\^3|1e\\+?0?3|thousands?": "thousands", "10\\^6|1e\\+?0?6|millions?": "millions"}
-    counted = next((name for spelling, name in multiples.items() if re.fullmatch(spelling, numbers.lower())), "")
-    masses = {"kg": ("kg", "tonnes", "thousand tonnes"), "g": ("g", "kg", "tonnes")}.get(weight.lower())
-    if counted and masses:
-        return {"mass": masses[list(multiples.values()).index(counted)], "numbers": counted}
+    count, mass = _SIZES["n"].get(numbers.lower()), _SIZES["wt"].get(weight.lower())
+    if count and mass:
+        return {"mass": _MASSES[round(np.log10(count * mass))], "numbers": _COUNTS[round(np.log10(count))]}
     finding = f"its units are '{numbers}' and '{weight}', and are taken to be thousands of fish and kg"
     assessment.caution("assumed", finding)
     return assessment.units
@@ -186,7 +198,7 @@ def _say_what_is_doubtful(assessment: Assessment, stock: _Stock, spawned: np.nda
             "assumed", f"it has no {gap}" + ", so the nearest year stands in" * (not gap.startswith("F,"))
         )
     if len(stock.empty_years):
-        assessment.caution("left_out", f"{some(stock.empty_years)} has no stock in it")
+        assessment.caution("left_out", f"the FLStock is empty in {some(stock.empty_years)}")
     if len(assessment.regions) > 1:
         assessment.caution("assumed", "an FLStock has no movement, so its areas share only their recruits")
     if (spawned.sum(axis=(0, 2, 3, 4)) > 0).sum() > 1:

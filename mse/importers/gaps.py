@@ -17,6 +17,12 @@ def carried_on(by_year: np.ndarray) -> np.ndarray:
     return filled
 
 
+def in_place_of_last_zeros(weights: np.ndarray) -> np.ndarray:
+    """The last weight above 0, where the last year has 0 and most do not, as when an age was not sampled. Else NaN."""
+    is_gap = (weights[-1] == 0) & ((weights > 0).mean(axis=0) > 0.5)
+    return np.where(is_gap, carried_on(np.where(weights > 0, weights, np.nan))[-1], np.nan)
+
+
 def in_years(values: np.ndarray, own_years: np.ndarray, years: np.ndarray) -> np.ndarray:
     """The rows of these years, with NaN for any that it lacks."""
     found = np.full((len(years), *values.shape[1:]), np.nan)

@@ -32,7 +32,7 @@ def complete_indices(assessment: Assessment) -> None:
         kept += [usable] if usable else []
         lost += [] if usable else [index.name]
     if lost:
-        assessment.caution("left_out", f"{some(lost)} has no value that the model can use")
+        assessment.caution("left_out", f"the model can use no value of {some(lost)}")
     assessment.indices = kept
     if assessment.numbers is None:
         if not kept:

@@ -50,7 +50,7 @@ def _by_role(texts: Mapping[Path, str]) -> tuple[dict[str, Quantity], list[Path]
     for text in (text for text in texts.values() if kind_of(text) == "index"):
         listed |= dict(zip(map(str.lower, listed_files(text)[:8]), _QUANTITIES, strict=False))
     found: dict[str, Quantity] = {}
-    unknown = []
+    unknown = [path for path, text in texts.items() if not kind_of(text)]
     quantities = [read_quantity(text, path) for path, text in texts.items() if kind_of(text) == "quantity"]
     for quantity in quantities:
         role = listed.get(quantity.path.name.lower().removesuffix(".gz")) or _guess(quantity)

@@ -81,10 +81,14 @@ class _Found:
         if len(entries) > _MOST_FILES:
             raise InputError(f"{folder}: it has more than the limit of {_MOST_FILES} files. Name those to import.")
         files = [path for path in entries if path.is_file()]
-        for path in files:
-            is_packed_copy = path.suffix == ".gz" and path.with_suffix("") in files
-            if not is_packed_copy:
-                self.add(path, kind_of_file(path))
+        kinds = {
+            path: kind_of_file(path) for path in files if path.suffix != ".gz" or path.with_suffix("") not in files
+        }
+        for path, kind in kinds.items():
+            self.add(path, kind)
+        # A damaged file of a Lowestoft set must not pass for one that has nothing to do with it.
+        suffixes = {path.suffix.lower() for path in self.lowestoft.get(folder, ())}
+        self.unused += [path.name for path, kind in kinds.items() if not kind and path.suffix.lower() in suffixes]
 
     def add_named(self, path: Path) -> None:
         before = self.count
@@ -107,6 +111,7 @@ class _Found:
         beside = _Found("lowestoft")
         beside.add_folder(index.parent)
         self.lowestoft[index.parent] |= beside.lowestoft.get(index.parent, {})
+        self.unused += beside.unused
         present = {path.name.lower().removesuffix(".gz") for path in self.lowestoft[index.parent]}
         for name in (name for name in listed_files(text)[:8] if name.lower() not in present):
             raise InputError(f"{index}: it lists {name}, which is not beside it as a Lowestoft file. Put it there.")

@@ -39,7 +39,7 @@ def add_unseen_plus_group(assessment: Assessment) -> None:
 
 
 def restate_recruits(assessment: Assessment, factors: np.ndarray) -> None:
-    """Multiply each year's recruits. Their M and weights change, so that their survivors, catch and indices stay the same."""
+    """Multiply each year's recruits, but keep their survivors, their catch and what the indices see of them."""
     assert assessment.numbers is not None
 
     def exposed() -> np.ndarray:

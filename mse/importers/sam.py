@@ -129,7 +129,6 @@ def _survivors_covariance(fit: RValue, assessment: Assessment, catching: list[in
     states_of_f = [_states_of_f(fit, fleet) for fleet in catching]
     ages = len(assessment.ages)
     if not given or given.array.shape != (ages + states_of_f[0].shape[1],) * 2 or not np.isfinite(given.array).all():
-        assessment.caution("left_out", "it has no covariance of its last year, so risks will be too low")
         return None
     assert assessment.numbers is not None
     by_f = -np.sum(states_of_f, axis=0) * np.exp(fit["pl"]["logF"].array[:, -1])

@@ -13,7 +13,13 @@ from mse.importers.reshaping import drop_youngest_age, restate_recruits
 from mse.importers.ss3_fleets import read_fleets
 from mse.importers.ss3_indices import read_indices
 from mse.importers.ss3_report import Report, whole
-from mse.importers.ss3_results import read_curve, read_reported, say_how_it_ended
+from mse.importers.ss3_results import (
+    last_ssb_cv,
+    read_curve,
+    read_reported,
+    say_how_it_ended,
+    say_what_its_forecast_assumes,
+)
 from mse.importers.ss3_run import Run
 
 _LIKE_A_WEIGHT = (0.4, 1.6)  # the oldest fish's fecundity over their weight
@@ -45,7 +51,9 @@ def read_ss3(text: str, path: Path) -> Assessment:
     assessment.movement = _movement(run, seasons)
     assessment.indices = read_indices(run, assessment, seasons)
     assessment.curve = read_curve(run)
+    assessment.last_ssb_cv = last_ssb_cv(run)
     say_how_it_ended(run)
+    say_what_its_forecast_assumes(run)
     if changes_sex:
         run.caution("folded", "the fish change sex, so the two sexes became one, with the last year's mix at each age")
     if abs(run.lengths_of_seasons.sum() - 1) > 0.01:

@@ -85,7 +85,7 @@ def _fishing_scale(run: Run, basis: str) -> FishingScale | None:
     summary = re.search(r"BioSmry_age:_(\d{1,3})", run.report.text_of("TIME_SERIES", 1))
     summary_ages = (min(int(summary[1]), oldest) if summary else 0, oldest)
     if ages := re.search(r"for_ages_(unweighted_)?(\d{1,3})_(\d{1,3})", basis):
-        return FishingScale("mean" if ages[1] else "by_numbers", (min(int(ages[2]), oldest), min(int(ages[3]), oldest)))
+        return FishingScale("mean" if ages[1] else "pooled", (min(int(ages[2]), oldest), min(int(ages[3]), oldest)))
     if "exploit(bio)" in basis:
         return FishingScale("catch_over_biomass", summary_ages)
     if "exploit(num)" in basis:
@@ -147,10 +147,6 @@ def _compare_with_its_own(run: Run, curve: Curve, function: int) -> None:
         run.caution("folded", finding)
     elif miss > _ANOTHER_CURVE:
         run.caution("import_differs", f"its expected recruitment differs from our constant curve by up to {miss:.0%}")
-    regime = table.numbers("with_regime" if "with_regime" in table else "with_env")[-1] / expected[-1]
-    if abs(regime - 1) > _ANOTHER_CURVE:
-        finding = f"it sets its last recruitment at {regime:.2f} times the curve, by a regime or a mean"
-        run.caution("left_out", finding + ", which does not go on")
 
 
 def say_how_it_ended(run: Run) -> None:
@@ -159,8 +155,28 @@ def say_how_it_ended(run: Run) -> None:
         run.caution("assessment_not_converged", f"the assessment did not converge: its last gradient is {gradient:.3g}")
     if re.search(r"(?i)not.positive.definite|variances are 0", run.report.text_of("Convergence_Level", 8)):
         run.caution("assessment_not_converged", "the assessment did not converge: it has no sound Hessian")
+
+
+def last_ssb_cv(run: Run) -> float:
     table = run.report.table("DERIVED_QUANTITIES", "label", "value")
     last = table.where(np.isin(table.texts("label"), [f"SSB_{run.years[-1]}", f"SPB_{run.years[-1]}"]))
     errors = last.numbers("stddev") / last.numbers("value") if "stddev" in last else np.zeros(0)
-    size = f" (its last spawning biomass has a CV of {errors[0]:.2f})" if len(errors) and errors[0] > 0 else ""
-    run.caution("left_out", f"the errors of its estimates are not carried{size}, so risks will be too low")
+    return float(errors[0]) if len(errors) and errors[0] > 0 else 0.0
+
+
+def say_what_its_forecast_assumes(run: Run) -> None:
+    """A projection keeps the last year's biology, and returns to the curve."""
+    table = run.report.optional("SPAWN_RECRUIT", "yr", "exp_recr", "pred_recr")
+    table = table and table.where(table.numbers("yr") >= run.years[-1])
+    if table:
+        regimes = table.numbers("with_regime" if "with_regime" in table else "with_env") / table.numbers("exp_recr")
+        if abs(regimes[-1] - 1) > _ANOTHER_CURVE:
+            finding = f"it ends with recruitment set at {regimes[-1]:.2f} times the curve, by a regime or its "
+            run.caution("left_out", finding + "forecast's settings, and a projection does not")
+    rows = run.factor("Fecund")
+    years = rows.numbers("yr")
+    last, forecast = (rows.where(years == year).values for year in (run.years[-1], np.nanmax(years)))
+    if last.size and last.shape == forecast.shape and not np.allclose(forecast, last, rtol=0, atol=0.05 * last.max()):
+        run.caution(
+            "left_out", "its forecast changes the fish's growth or maturity, and a projection keeps the last year's"
+        )

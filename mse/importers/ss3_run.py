@@ -37,7 +37,7 @@ class Run:
             self.caution("assumed", f"the report ends without {' and '.join(lost)}, and is taken to be whole")
 
     def caution(self, kind: str, finding: str) -> None:
-        self.cautions.append(Caution(kind, finding, subject=finding))
+        self.cautions.append(Caution(kind, finding))
 
     @property
     def is_pope(self) -> bool:

@@ -71,6 +71,10 @@ def read_wham(fit: RValue, path: Path) -> Assessment:
         assessment.indices.append(
             replace(index, weight=weights(data["waa_pointer_indices"], at)) if is_biomass else index
         )
+    sigmas = _process_errors(fit)[0][1:]
+    if len(sigmas):
+        assessment.survival_sigma = float(np.sqrt((sigmas**2).mean()))
+        assessment.caution("folded", "its errors in survival go on with their mean variance, and with no correlation")
     _say_what_is_lost(fit, assessment)
     return assessment
 
@@ -116,10 +120,26 @@ def _curve(fit: RValue, years: int) -> Curve | None:
             logs = np.array([fit["rep"][name].array.ravel()[:years][-1] for name in ("log_SR_a", "log_SR_b")])
         slope, density = np.exp(logs[:2]).tolist()
         curve = Curve("ricker" if model == _RICKER else "beverton_holt", slope / density, 1 / density)
-    # Its versions transform the correlations differently, so a fit with any has its errors measured.
-    is_correlated = estimates.get("trans_NAA_rho") and estimates["trans_NAA_rho"].array.any()
-    sigma = None if is_correlated else float(np.exp(estimates["log_NAA_sigma"].number))
-    return replace(curve, sigma=sigma, is_mean=bool(data.number_or("bias_correct_pe", 0)))
+    sigmas, autocorrelation = _process_errors(fit)
+    is_mean = bool(data.number_or("bias_correct_pe", 0))
+    return replace(curve, sigma=float(sigmas[0]), autocorrelation=autocorrelation, is_mean=is_mean)
+
+
+def _process_errors(fit: RValue) -> tuple[np.ndarray, float]:
+    """The SD at each age that has errors, and recruitment's autocorrelation. Its own SDs are of the innovations."""
+    data, estimates = fit["input"]["data"], fit["parList"]
+    sigmas = np.exp(estimates["log_NAA_sigma"].array.ravel())
+    if pointers := data.get("NAA_sigma_pointers"):
+        sigmas = sigmas[pointers.array.astype(int) - 1]
+    given = (estimates.get("trans_NAA_rho") or RValue(np.zeros(2))).array
+    by_age, by_year, *of_recruits = np.tanh(given.ravel() / (2 if given.ndim == 3 else 1))  # its scale changed
+    is_apart = bool(data.number_or("decouple_recruitment", 0))
+    autocorrelation = float(of_recruits[0] if is_apart else by_year)
+    has_survival_errors = data.number_or("NAA_re_model", data.number_or("n_NAA_sigma", 1)) > 1
+    marginal = sigmas / np.sqrt((1 - by_age**2) * (1 - by_year**2))
+    if is_apart or not has_survival_errors:
+        marginal[0] = sigmas[0] / np.sqrt(1 - autocorrelation**2)
+    return marginal if has_survival_errors else marginal[:1], autocorrelation
 
 
 def _index(fit: RValue, at: int, assessment: Assessment) -> Index:
@@ -144,7 +164,6 @@ def _say_what_is_lost(fit: RValue, assessment: Assessment) -> None:
     has_errors = fit.number_or("is_sdrep", 1) and not fit.number_or("na_sdrep", 0)
     say_if_not_converged(assessment, fit.get("opt"), fit.get("final_gradient"), has_hessian=bool(has_errors))
     assessment.caution("assumed", "WHAM states no units, so they are taken to be tonnes and thousands of fish")
-    assessment.caution("left_out", "the errors of its estimates are not carried, so risks will be too low")
     if catchability.ndim == 2 and (np.ptp(catchability, axis=0) > 0.05 * catchability.mean(axis=0)).any():
         assessment.caution("folded", "the catchability of an index changed with the years, and is now constant")
     effects = [data.get(name) for name in ("Ecov_how", "Ecov_how_R", "Ecov_how_M", "Ecov_how_q")]

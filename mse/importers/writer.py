@@ -22,8 +22,9 @@ _ON_THE_KEYS = {
     "catches": "each fleet's, with its dead discards",
     "survivors_covariance": "of the log numbers at which a projection starts",
     "cautions": "these go with every result. Delete a row once you have dealt with it.",
-    "r0": "with the first year's biology",
+    "r0": "of the mean recruitment, with the first year's biology",
     "fecundity": "a column of at_age: what one fish adds to the spawning biomass",
+    "reference_points": "add your own, such as Blim",
     "survival": "process error in the numbers at age",
     "initial_rate": "only a guess at the slope of the first year's numbers",
 }

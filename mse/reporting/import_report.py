@@ -25,6 +25,7 @@ _CHECKS = {
 }
 _SCALES = {
     "mean": "the mean of ages {} to {}",
+    "pooled": "Z less M, of ages {} to {} together",
     "by_numbers": "the mean of ages {} to {}, by their numbers",
     "by_biomass": "the mean of ages {} to {}, by their biomass",
     "catch_over_biomass": "the catch over the biomass of ages {} to {}",
@@ -105,7 +106,7 @@ def _beside_the_assessment(page: Page, oms: Sequence[OperatingModel], proof: Pro
     page.section("Reference points")
     points = proof.points.dropna(subset=["assessment", "ours"], how="all")
     points = points.assign(
-        point=points["point"].map(lambda name: "MSY" if name == "msy" else title_of(name)),
+        point=points["point"].map(title_of),
         difference=points["difference"].map(lambda share: "" if pd.isna(share) else f"{round(share, 3) + 0:+.1%}"),
     ).set_axis(["Model", "Point", "The assessment", "Ours", "Difference"], axis=1)
     page.table(

@@ -72,7 +72,9 @@ def stock_recruitment(om: OperatingModel) -> Figure:
     biomass = np.linspace(0, 1.05, 100)[:, None] * np.clip(curve.ssb0, highest, 3 * highest)
     recruits, residuals = (expected_recruits(NUMPY, curve, biomass), recruitment_residuals(om.population, history))
     for position, (name, stock) in enumerate(spec.stocks.items()):
-        free = deviation_years(stock.recruitment, spec.year_list) | (om.model.data.numbers is not None)
+        free = deviation_years(stock.recruitment, spec.year_list)
+        if om.model.data.numbers is not None:  # the parents of the first year classes are not in the table
+            free = spec.year_list >= spec.years[0] + spec.ages[0]
         left, right = grid[2 * position : 2 * position + 2]
         left.plot(biomass[:, position], recruits[:, position], color=BLUE, label="Curve")
         left.plot(

@@ -7,7 +7,15 @@ YEARLY = "yearly_"  # before a name, it means the point with each year's own bio
 RATES = ("f_msy", "f01", "f_max", "f_crash")
 BIOMASSES = ("ssb0", "ssb_msy")
 EXAMPLES = (*BIOMASSES, "ssb_spr40", DYNAMIC, *RATES, "f_spr40", "yearly_ssb_msy", "yearly_f_msy")
-_TITLES = {"ssb0": "K", "ssb_msy": "BMSY", "f_msy": "FMSY", "f01": "F0.1", "f_max": "Fmax", "f_crash": "Fcrash"}
+_TITLES = {
+    "ssb0": "K",
+    "msy": "MSY",
+    "ssb_msy": "BMSY",
+    "f_msy": "FMSY",
+    "f01": "F0.1",
+    "f_max": "Fmax",
+    "f_crash": "Fcrash",
+}
 
 
 def spr_of(name: str) -> float | None:

@@ -218,7 +218,7 @@ def _tables(
     if replays := [tables.replay_table(om) for om in oms if om.model.data.numbers is not None]:
         found["replay"] = pd.concat(replays, ignore_index=True)
         log.info(
-            "The replay is within %.2g%% of the assessment's spawning biomass.",
+            "The replay misses the assessment's spawning biomass by up to %.2g%%.",
             100 * found["replay"]["difference"].abs().max(),
         )
     return found

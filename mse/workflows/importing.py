@@ -135,12 +135,13 @@ def _checked(
         if assessment.numbers is not None:
             oms.append(om)
             proofs.append(prove(om, assessment))
-            found = list(doubts(proofs[-1], assessment))
+            with np.errstate(all="ignore"):
+                of_model = audit_fits([om])
+            found = doubts(proofs[-1], assessment, of_model)
             assessment.cautions += found
-            cautions += [caution._replace(om=om.model.label) for caution in found]
+            cautions += [caution._replace(om=om.model.label) for caution in found] + of_model
     proof = Proof(*(pd.concat(tables, ignore_index=True) for tables in zip(*proofs, strict=True))) if proofs else None
-    with np.errstate(all="ignore"):
-        return oms, proof, cautions + audit_fits(oms)
+    return oms, proof, cautions
 
 
 def _sound(model: Model, assessment: Assessment) -> OperatingModel:

@@ -52,7 +52,8 @@ def test_each_format_gives_the_true_stock(tmp_path, format):
     assert sum(data.values for data in om.model.data.indices.values()) == pytest.approx(STOCK.survey.sum(axis=1))
     if format not in ("flstock", "lowestoft"):
         spawners = np.array([[100.0], [3000.0]])
-        expected = SLOPE * spawners / (1 + DENSITY * spawners)
+        sigma = om.spec.stocks["stock"].recruitment.sigma.value
+        expected = SLOPE * spawners / (1 + DENSITY * spawners) * np.exp(sigma**2 / 2)  # theirs is of the median
         np.testing.assert_allclose(expected_recruits(NUMPY, om.population.curve, spawners), expected, rtol=1e-3)
     assert "import_differs" not in study.findings
 
@@ -60,7 +61,6 @@ def test_each_format_gives_the_true_stock(tmp_path, format):
 def test_asaps_live_discards_and_its_undirected_fleet(tmp_path):
     spec = imported(tmp_path, *FILES["asap"](tmp_path)).om.spec
     assert spec.fleets["fleet_1"].discard_mortality["stock"].value == 0.5 and spec.fleets["fleet_2"].bycatch
-    assert not spec.stocks["stock"].recruitment.bias_correction  # its curve is of the median
 
 
 def test_sams_covariance_gives_the_spread_that_sampling_its_states_does(tmp_path):
@@ -72,7 +72,7 @@ def test_sams_covariance_gives_the_spread_that_sampling_its_states_does(tmp_path
     fishing = STOCK.by_fleet[0, -1] * errors[:, 6:12] + STOCK.by_fleet[1, -1] * errors[:, 12:]
     left = STOCK.n[-1] * errors[:, :6] * np.exp(-STOCK.m[-1] - fishing)
     output = (np.exp(-0.3 * STOCK.m) * STOCK.mat * STOCK.weight)[-1]
-    recruits = SLOPE * STOCK.ssb[-1] / (1 + DENSITY * STOCK.ssb[-1])
+    recruits = SLOPE * STOCK.ssb[-1] / (1 + DENSITY * STOCK.ssb[-1]) * np.exp(0.3**2 / 2)
     expected = np.log(recruits * output[0] + left[:, :-1] @ output[1:] + left[:, -1] * output[-1])
 
     future = {"recruitment_sigma": 0, "survival_sigma": 0}
@@ -92,6 +92,64 @@ def test_sams_errors_by_age_and_a_fit_that_failed(tmp_path):
     assert sds == [0.4, 0.2, 0.2, 0.2] and study.om.spec.stocks["stock"].survival.sigma.value == 0.1
     assert "did not converge: its optimiser stopped with code 1" in study.findings
     assert "assessment_not_converged" in study.run(2021).attrs["cautions"]
+
+
+@pytest.mark.parametrize("has_regions", [False, True])
+def test_whams_own_process_errors(tmp_path, has_regions):
+    """Its SDs are of the innovations, here with correlations of 0.6 between ages and 0.8 between years."""
+    fit = invented.wham(STOCK, has_regions=has_regions)
+    correlations = np.log([1.6 / 0.4, 1.8 / 0.2, 1])
+    own = {"trans_NAA_rho": correlations[:2] / 2, "log_NAA_sigma": np.log([0.24, 0.12])}
+    data = {"n_NAA_sigma": 2, "NAA_sigma_pointers": 1 + (AGES > 1)}
+    if has_regions:
+        own = {"trans_NAA_rho": correlations[None, None], "log_NAA_sigma": np.log(0.12 * (1 + (AGES == 1)))[None, None]}
+        data = {"NAA_re_model": 2}
+    changes = {
+        "parList": dict(fit["parList"].items()) | own,
+        "input": {"data": dict(fit["input"]["data"].items()) | data},
+    }
+    stock = imported(tmp_path, saved(tmp_path / "fit.rds", r(dict(fit.items()) | changes))).om.spec.stocks["stock"]
+    found = [stock.recruitment.sigma.value, stock.recruitment.autocorrelation, stock.survival.sigma.value]
+    assert found == pytest.approx([0.24 / 0.48, 0.8, 0.12 / 0.48])
+
+
+def test_a_last_weight_of_zero_stays_in_the_history_and_out_of_the_projection(tmp_path):
+    weight = STOCK.weight.copy()
+    weight[-1, -1] = 0
+    study = imported(tmp_path, saved(tmp_path / "a.rds", flstock(STOCK, **{"stock.wt": quant(weight, "kg")})))
+    output = STOCK.mat[-1] * np.exp(-0.3 * STOCK.m[-1]) * np.append(weight[-1, :-1], weight[-2, -1])
+    results = study.run(2021, "no-fishing", future=NO_LUCK)
+    assert results["ssb"].item() == pytest.approx(np.append(results["recruitment"], STOCK.survivors) @ output)
+    assert study.om.history.ssb[-1, 0] < 0.99 * STOCK.ssb[-1] and "stock weight is 0 at age 6" in study.findings
+
+
+def test_weights_in_other_units_and_a_last_year_with_no_catch(tmp_path):
+    slots = dict.fromkeys(("catch.wt", "landings.wt", "discards.wt"), quant(1000 * STOCK.catch_weight, "g"))
+    slots["harvest"] = quant(STOCK.f * (YEARS < 2020)[:, None], "f")
+    study = imported(tmp_path, saved(tmp_path / "a.rds", flstock(STOCK, **slots)))
+    np.testing.assert_allclose(study.om.model.data.catches[:-1, 0], STOCK.catch[:-1], rtol=1e-6)
+    assert "no catch in 2020, so the last TAC is 0" in study.findings
+
+
+def test_mature_males_are_counted_with_the_females_of_their_age(tmp_path):
+    def both(values, units="NA", males=1.0):
+        return quant(np.stack([values.T, (males * values).T], axis=-1)[..., None, None, None], units, unit_names="FM")
+
+    slots = {
+        name: both(slot.array[:, :, 0, 0, 0, 0].T, *slot.labels("units"))
+        for name, slot in flstock(STOCK).attributes.items()
+        if slot.labels("dim")[:1] == ["6"]
+    }
+    slots["stock.wt"] = both(STOCK.weight, "kg", males=AGES / 4)
+    study = imported(tmp_path, saved(tmp_path / "a.rds", flstock(STOCK, **slots)))
+    output = STOCK.mat * STOCK.weight * (1 + AGES / 4)
+    np.testing.assert_allclose(study.om.model.data.at_age["stock"]["fecundity"][:, 0], output, rtol=1e-6)
+    assert "counts males" in study.findings
+
+
+def test_a_damaged_file_among_lowestoft_files_is_named(tmp_path):
+    written(invented.lowestoft(tmp_path / "data", STOCK) / "lf.dat", "")
+    assert "nothing is read from lf.dat" in imported(tmp_path, tmp_path / "data").findings
 
 
 def test_process_error_is_measured_where_it_is_not_stated(tmp_path):

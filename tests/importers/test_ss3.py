@@ -37,7 +37,8 @@ def test_the_history_and_the_curve_are_the_true_ones(tmp_path, structure):
     np.testing.assert_allclose(om.evaluation.indices["survey", "stock"].abundance[5:, 0], truth["survey"], rtol=2e-5)
     assert replayed_ssb(om, 0, len(YEARS) - 1) == pytest.approx(truth["ssb"][-1], rel=1e-4)
     curve = om.population.curve
-    assert [*curve.ssb0, *curve.r0, *curve.steepness] == pytest.approx([stock.ssb0, R0, STEEPNESS], rel=1e-4)
+    close = 1e-3 if stock.patterns > 1 else 1e-4  # K has the mix of morphs that the first year's fishing left
+    assert [*curve.ssb0, *curve.r0, *curve.steepness] == pytest.approx([stock.ssb0, R0, STEEPNESS], rel=close)
     assert ("folded" in study.findings) == (structure in ("seasons", "everything") or "settling" in structure)
     assert "import_differs" not in study.findings and "scaled in each year" not in study.findings
 
@@ -129,6 +130,11 @@ def test_a_bad_report_is_refused_and_nothing_is_written(tmp_path, change, messag
     with pytest.raises(mse.InputError, match=f"Report.sso.*{message}"):
         mse.import_assessment(edited(tmp_path, change), tmp_path / "study")
     assert not (tmp_path / "study").exists()
+
+
+def test_a_forecast_that_leaves_the_curve_is_said(tmp_path):
+    path = edited(tmp_path, lambda text: text.replace("\n\nINDEX_2", "\n2026 9000 15000 12000 12000 0\n\nINDEX_2"))
+    assert "recruitment set at 0.80 times the curve" in imported(tmp_path, path).findings
 
 
 def test_without_discards_at_age_the_catch_is_kept_and_it_is_said(tmp_path):

@@ -41,7 +41,7 @@ def test_the_proof_shows_an_assessment_at_odds_with_itself(study, cli):
 
 
 def test_several_assessments_are_one_set_and_nothing_is_overwritten(study, cli):
-    stocks = {"base": Invented(range(2011, 2026)), "High M": Invented(range(2012, 2026), sexes=2, spawning=0.2)}
+    stocks = {"base": Invented(range(2011, 2026)), "High M": Invented(range(2012, 2024), sexes=2, spawning=0.2)}
     for name, stock in stocks.items():
         stock.write(study / "runs" / name)
     (study / "cod").mkdir()
@@ -51,11 +51,33 @@ def test_several_assessments_are_one_set_and_nothing_is_overwritten(study, cli):
     results = mse.run("cod/scenarios/cod.toml", replicates=3, workers=1)
     assert results["assessment"].values.tolist() == ["high_m", "base"] and results["stock"].values.tolist() == ["cod"]
     for ssb, stock in zip(results["history_ssb"].squeeze(), reversed(stocks.values()), strict=True):
-        np.testing.assert_allclose(ssb.dropna("history_year"), list(stock.truth["ssb"].values()), rtol=2e-5)
+        np.testing.assert_allclose(
+            ssb.sel(history_year=list(stock.years)), list(stock.truth["ssb"].values()), rtol=2e-5
+        )
 
     before = files_in(study)
     status, _, error = cli("import", STARTER, "--out", "cod", "--name", "cod")
     assert status == 2 and "would be overwritten" in error and files_in(study) == before
+
+
+def test_a_collapse_in_recruitment_is_said_tried_and_not_hidden_by_its_own_sigma(study):
+    stock = invented.simulated()
+    stock.n[-11:] *= 0.02
+    stock.ssb[-11:] *= 0.02
+    (study / "a.rdat").write_text(re.sub(r"c\(500\)", "c(0)", invented.asap(stock)))  # a mean, whatever the spawners
+    kinds = {caution["kind"] for caution in mse.import_assessment("a.rdat", "out").attrs["cautions"]}
+    results = mse.run("out/scenarios/imported.toml", "results", procedures="no-fishing", replicates=400, report=False)
+    recent = mse.open_results("results", "recent-recruitment")
+    assert "recruitment_shift" in kinds and recent["recruitment"].max() <= 1.001 * stock.n[-11:, 0].max()
+    # The survivors start as they are, and the median recruitment is the assessment's.
+    recruits = results["recruitment"].isel(year=0).values.ravel()
+    older = (
+        results["ssb"].isel(year=0).values.ravel()
+        - recruits * (stock.mat * stock.weight * np.exp(-0.3 * stock.m))[-1, 0]
+    )
+    assert older.std() < 0.01 * older.mean()
+    assert results["recruitment"].isel(year=-1).median() == pytest.approx(invented.SLOPE / invented.DENSITY, rel=0.3)
+    assert "unseen_k" in kinds and "ssb_lowest" in (study / "out/scenarios/imported.toml").read_text()
 
 
 def test_assessments_of_two_stocks_are_no_set(study):
