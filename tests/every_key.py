@@ -39,6 +39,7 @@ mortality = { young = 0.5, old = 0.6, ages = [1, 3], male_factor = 1.2, rise_pen
 maturity = { age = 2, width = 0.5 }
 spawning_share = 0.8
 female_share = 0.6
+spawners = "both"
 initial_rate = { start = 0.02, bounds = [0, 1] }
 initial_numbers = { sd = 0.7, deviations = { value = [0.1, -0.2, 0.3, 0.1, 0.2] } }
 initial_catch = { value = 10, sd = 0.1 }

@@ -141,7 +141,7 @@ def _biology(spec: ModelSpec, name: str, data: ModelData) -> Unused:
     if stock.mortality and spec.sexes == 1:
         yield from written(stock.mortality, f"{key}.mortality", "male_factor", why="there is one sex")
     if spec.sexes == 1:
-        yield from written(stock, key, "female_share", why="there is one sex. See `spawning_share`")
+        yield from written(stock, key, "female_share", "spawners", why="there is one sex. See `spawning_share`")
     if "catch_weight" in table:
         column = f"the catch_weight of {name} in the at_age table"
         if spec.catch_weight_timing == 0:

@@ -55,9 +55,9 @@ def spawning_output(assessment: Assessment) -> np.ndarray:
     return spawners.sum(axis=2) * assessment.output_per_fish
 
 
-def female_ssb(assessment: Assessment) -> np.ndarray:
-    """[year]: that of the females above age 0, as a model counts it."""
-    return spawning_output(assessment)[:, 0, assessment.ages > 0].sum(axis=1)
+def spawning_biomass(assessment: Assessment) -> np.ndarray:
+    """[year]: that of the fish above age 0, as a model counts it."""
+    return spawning_output(assessment)[..., assessment.ages > 0].sum(axis=(1, 2))
 
 
 def fleet_catches(assessment: Assessment) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 
 from mse.errors import InputError
 from mse.importers.assessment import Assessment
-from mse.importers.catch_equations import alive_at, female_ssb, fleet_catches, numbers_at, ratio, spawning_output
+from mse.importers.catch_equations import fleet_catches, numbers_at, ratio, spawning_biomass, spawning_output
 from mse.importers.gaps import carried_on, in_place_of_last_zeros, some
 from mse.importers.indices import complete_indices
 from mse.importers.recruitment import settle_curve
@@ -99,7 +99,7 @@ def _settle_plus_group(assessment: Assessment) -> None:
 
 
 def _keep_spawning_output(assessment: Assessment) -> None:
-    """Our spawners are the females above age 0. Where its own are more than that, they stand for the rest too."""
+    """Our spawners are above age 0. Where its own are more than that, they stand for the rest too."""
     if assessment.fecundity is None and (assessment.maturity > 1).any():
         assessment.fecundity = assessment.output_per_fish
         if assessment.maturity.max() > _NO_PROPORTION:
@@ -108,9 +108,7 @@ def _keep_spawning_output(assessment: Assessment) -> None:
     for share in (assessment.mortality_before_spawning, assessment.fishing_before_spawning):
         np.clip(share, 0, 1, out=share)
     output = spawning_output(assessment)
-    if output[:, 1:].any():
-        _count_males_with_females(assessment, output)
-    ours = female_ssb(assessment)
+    ours = spawning_biomass(assessment)
     for year in assessment.years[~(ours > 0)][:1]:
         raise InputError(
             f"{assessment.files[0]}: it has no spawning biomass in {year}. Check its weights and maturity."
@@ -123,20 +121,10 @@ def _keep_spawning_output(assessment: Assessment) -> None:
     else:
         weight = assessment.weight if assessment.spawning_weight is None else assessment.spawning_weight
         assessment.spawning_weight = weight * factors[:, None, None]
-    finding = f"its spawning biomass is {factors.min():.3f} to {factors.max():.3f} times that of its females above "
+    finding = f"its spawning biomass is {factors.min():.3f} to {factors.max():.3f} times that of its fish above "
     finding += "age 0, whose output is scaled in each year to match"
     is_explained = np.allclose(output.sum(axis=(1, 2)), ours * factors, rtol=_OTHER_SPAWNERS)
     assessment.caution("folded" if is_explained else "import_differs", finding)
-
-
-def _count_males_with_females(assessment: Assessment, output: np.ndarray) -> None:
-    spawners = alive_at(assessment, assessment.mortality_before_spawning, assessment.fishing_before_spawning)
-    assessment.fecundity = np.zeros_like(output)
-    assessment.fecundity[:, 0] = ratio(output.sum(axis=1), spawners[:, 0].sum(axis=1))
-    finding = "its spawning biomass counts males, so each female stands for the males of her age too, and in a "
-    assessment.caution(
-        "folded", finding + "projection for as many as in the last year. Set their maturity to 0 to avoid it"
-    )
 
 
 def _settle_survival(assessment: Assessment) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mse.importers.assessment import Assessment, Fleet, Index
-from mse.importers.catch_equations import female_ssb, fleet_catches, ratio
+from mse.importers.catch_equations import fleet_catches, ratio, spawning_biomass
 from mse.importers.gaps import carried_on, in_place_of_last_zeros
 from mse.importers.indices import USUAL_ERROR, goes_on
 from mse.importers.names import Names, plain_name
@@ -107,6 +107,7 @@ class Declaration:
 
         scale, share = assessment.reported.fishing_scale, female_share(assessment)
         stock |= _only_if_set(
+            spawners="both" if assessment.output_per_fish[:, 1:].any() else None,
             female_share=share if share not in (0.5, 1) else None,
             mean_f_ages=list(scale.ages)
             if scale and scale.kind in ("mean", "pooled", "by_numbers", "by_biomass")
@@ -124,7 +125,7 @@ class Declaration:
         r0, keys = declared
         keys |= _only_if_set(sigma=curve.sigma, autocorrelation=curve.autocorrelation or None)
         keys = {key: value if key == "form" else rounded(value, 5) for key, value in keys.items()}
-        lowest = rounded(female_ssb(self.assessment).min(), 6)
+        lowest = rounded(spawning_biomass(self.assessment).min(), 6)
         return {"r0": rounded(r0, 6), "recruitment": keys, "reference_points": {LOWEST_SSB: lowest}}
 
     def _space(self) -> dict[str, Any]:

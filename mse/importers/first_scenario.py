@@ -9,7 +9,7 @@ import numpy as np
 
 from mse.files.writing import write_text
 from mse.importers.assessment import Assessment
-from mse.importers.catch_equations import female_ssb, fleet_catches
+from mse.importers.catch_equations import fleet_catches, spawning_biomass
 from mse.importers.completing import adds_starting_error
 from mse.importers.declaring import LOWEST_SSB, Declaration, rounded
 from mse.importers.indices import goes_on, usual_gap
@@ -108,7 +108,7 @@ def _trials(stock: str, last: int, assessments: Sequence[Assessment]) -> dict[st
             "resample_recruitment": [start, end - 1],
         }
     if all(assessment.curve and assessment.curve.form == "mean" for assessment in assessments):
-        lowest = np.mean([female_ssb(assessment).min() / unfished_ssb(assessment) for assessment in assessments])
+        lowest = np.mean([spawning_biomass(assessment).min() / unfished_ssb(assessment) for assessment in assessments])
         curve = {"form": "hockey_stick", "breakpoint": rounded(min(float(lowest), 0.9), 3)}
         trials["hockey-stick"] = {
             "description": "Recruitment falls with the spawners, below the fewest that were seen",

@@ -6,7 +6,7 @@ import numpy as np
 
 from mse.errors import InputError
 from mse.importers.assessment import Assessment
-from mse.importers.catch_equations import female_ssb, surviving
+from mse.importers.catch_equations import spawning_biomass
 from mse.importers.curves import Curve, hockey_stick_through, measured_error
 
 RECENT_YEARS = 10
@@ -25,18 +25,19 @@ def female_share(assessment: Assessment) -> float:
 
 def unfished_per_recruit(assessment: Assessment) -> float:
     """Spawning biomass, with the first year's biology, as a model measures its K."""
-    mortality = assessment.mortality[0, 0]
-    alive = np.exp(-np.cumsum(np.append(0, mortality[:-1])))
-    alive[-1] /= -np.expm1(-mortality[-1])
-    alive *= surviving(mortality * assessment.mortality_before_spawning[0, 0], np.zeros(1), is_pope=False)
-    return float((alive * assessment.output_per_fish[0, 0])[assessment.ages > 0].sum() * female_share(assessment))
+    mortality, females = assessment.mortality[0], female_share(assessment)
+    alive = np.exp(mortality - np.cumsum(mortality, axis=1))
+    alive[:, -1] /= -np.expm1(-mortality[:, -1])
+    alive *= np.exp(-mortality * assessment.mortality_before_spawning[0])
+    by_sex = (alive * assessment.output_per_fish[0])[:, assessment.ages > 0].sum(axis=1)
+    return float(by_sex @ [females, 1 - females][: assessment.sexes])
 
 
 def _pairs(assessment: Assessment) -> tuple[np.ndarray, np.ndarray]:
     """Spawners and their recruits. The last recruits are left out: little is known of them, or they are a mean."""
     assert assessment.numbers is not None
     recruits = assessment.numbers[assessment.ages[0] : -1, :, :, 0].sum(axis=(1, 2))
-    spawners = female_ssb(assessment)[: len(recruits)]
+    spawners = spawning_biomass(assessment)[: len(recruits)]
     return spawners[recruits > 0], recruits[recruits > 0]
 
 
@@ -84,7 +85,7 @@ def unfished_ssb(assessment: Assessment) -> float:
 
 
 def _k_over_highest(assessment: Assessment) -> float:
-    return unfished_ssb(assessment) / female_ssb(assessment).max()
+    return unfished_ssb(assessment) / spawning_biomass(assessment).max()
 
 
 def has_unseen_k(assessment: Assessment) -> bool:

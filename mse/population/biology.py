@@ -99,11 +99,11 @@ class Biology:
             mature = self.be.xp.where(at >= values[half], 1.0, 0.0)
         else:
             mature = logistic(self.be, at, values[half], values[declared.width])
-        return self._every_year([mature if declared.age else self.lengths_at_age(timing)[0] @ mature] * 2)
+        return self._every_year([mature] * 2 if declared.age else [one @ mature for one in self.lengths_at_age(timing)])
 
     @cached_property
     def fecundity(self) -> Array:
-        """Spawning biomass, or eggs, per fish: females only, and never age 0, which is born of that biomass."""
+        """Spawning biomass, or eggs, per fish: as a rule females only, and never age 0, which is born of that biomass."""
         stock = self.stock
         if stock.fecundity:
             output = self.column(stock.fecundity)
@@ -111,7 +111,8 @@ class Biology:
             output = self.weight_column(stock.spawning_weight)
         else:  # a table's `weight` is that of the stock, and is taken as it is
             output = self.weight(0 if "weight" in self.table else stock.spawning_time)
-        spawns = np.outer(np.arange(self.spec.sexes) == 0, self.spec.age_list > 0)
+        is_counted = (np.arange(self.spec.sexes) == 0) | (stock.spawners == "both")
+        spawns = np.outer(is_counted, self.spec.age_list > 0)
         return self.maturity * output * spawns * stock.spawning_share
 
     def share_of_year(self, given: float | str) -> Array:

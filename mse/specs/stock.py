@@ -196,6 +196,7 @@ class Stock(Settings):
     male_growth: Growth | None = None
     maturity: Maturity | None = None
     female_share: float = Field(0.5, gt=0, lt=1)
+    spawners: Literal["females", "both"] = "females"
     spawning_share: float = Field(1, gt=0, le=1)
     spawning_time: float = Field(0, ge=0, le=1)
     mortality_before_spawning: ShareOrColumn | None = None

@@ -131,7 +131,7 @@ def test_weights_in_other_units_and_a_last_year_with_no_catch(tmp_path):
     assert "no catch in 2020, so the last TAC is 0" in study.findings
 
 
-def test_mature_males_are_counted_with_the_females_of_their_age(tmp_path):
+def test_mature_males_count_in_the_projection_too(tmp_path):
     def both(values, units="NA", males=1.0):
         return quant(np.stack([values.T, (males * values).T], axis=-1)[..., None, None, None], units, unit_names="FM")
 
@@ -142,9 +142,10 @@ def test_mature_males_are_counted_with_the_females_of_their_age(tmp_path):
     }
     slots["stock.wt"] = both(STOCK.weight, "kg", males=AGES / 4)
     study = imported(tmp_path, saved(tmp_path / "a.rds", flstock(STOCK, **slots)))
-    output = STOCK.mat * STOCK.weight * (1 + AGES / 4)
-    np.testing.assert_allclose(study.om.model.data.at_age["stock"]["fecundity"][:, 0], output, rtol=1e-6)
-    assert "counts males" in study.findings
+    output = (STOCK.mat * STOCK.weight * np.exp(-0.3 * STOCK.m))[-1] * (1 + AGES / 4)
+    results = study.run(2021, "no-fishing", future=NO_LUCK)
+    assert results["ssb"].item() == pytest.approx(np.append(results["recruitment"] / 2, STOCK.survivors) @ output)
+    assert "scaled" not in study.findings
 
 
 def test_a_damaged_file_among_lowestoft_files_is_named(tmp_path):
@@ -174,7 +175,7 @@ def test_a_harvest_that_is_not_f_gives_way_to_the_catch(tmp_path):
 def test_spawners_of_age_0_are_kept_in_the_total(tmp_path):
     study = imported(tmp_path, saved(tmp_path / "a.rds", flstock(STOCK, plus_group=5, ages=AGES - 1)))
     np.testing.assert_allclose(study.om.history.ssb[:, 0], STOCK.ssb, rtol=1e-6)
-    assert "females above age 0, whose output is scaled" in study.findings
+    assert "fish above age 0, whose output is scaled" in study.findings
 
 
 def test_an_flstock_with_seasons_sexes_and_areas(tmp_path):
