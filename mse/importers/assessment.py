@@ -63,6 +63,11 @@ class FishingScale(NamedTuple):
     ]
     ages: tuple[int, int]
 
+    @property
+    def is_of_ages(self) -> bool:
+        """True for some kind of mean of F at age."""
+        return self.kind in ("mean", "pooled", "by_numbers", "by_biomass")
+
 
 @dataclass
 class Reported:

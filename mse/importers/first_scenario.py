@@ -10,8 +10,10 @@ import numpy as np
 from mse.files.writing import write_text
 from mse.importers.assessment import Assessment
 from mse.importers.catch_equations import fleet_catches, spawning_biomass
+from mse.importers.columns import rounded
 from mse.importers.completing import adds_starting_error
-from mse.importers.declaring import LOWEST_SSB, Declaration, rounded
+from mse.importers.declaring import Declaration
+from mse.importers.declaring_stock import LOWEST_SSB
 from mse.importers.indices import goes_on, usual_gap
 from mse.importers.recruitment import RECENT_YEARS, has_unseen_k, recent_shift, unfished_ssb
 from mse.importers.toml_text import key_lines, value_text
@@ -73,8 +75,8 @@ def _future(declarations: Sequence[Declaration]) -> dict[str, Any]:
     first, assessments = declarations[0], [declaration.assessment for declaration in declarations]
     indices = {
         name: index
-        for name, index in zip(first.index_names, first.assessment.indices, strict=True)
-        if goes_on(index, first.assessment) and all(name in other.index_names for other in declarations)
+        for name, index in first.indices.items()
+        if goes_on(index, first.assessment) and all(name in other.indices for other in declarations)
     }
     lists = {
         "missing": [{"series": name, "every": usual_gap(one)} for name, one in indices.items() if usual_gap(one) > 1],

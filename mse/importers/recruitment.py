@@ -6,11 +6,12 @@ import numpy as np
 
 from mse.errors import InputError
 from mse.importers.assessment import Assessment
-from mse.importers.catch_equations import spawning_biomass
+from mse.importers.catch_equations import ratio, spawning_biomass
 from mse.importers.curves import Curve, hockey_stick_through, measured_error
 
 RECENT_YEARS = 10
 _FEWEST_RECRUITS = 4
+_SHARES_VARY = 0.05
 _SHIFTED = 1.5  # the ratio of recent recruitment to its median
 _UNSEEN_K = 5  # times the highest spawning biomass, so that a fifth of K was never seen
 
@@ -21,6 +22,17 @@ def female_share(assessment: Assessment) -> float:
         return 1.0
     recruits = assessment.numbers[-RECENT_YEARS:, :, :, 0].sum(axis=(0, 2))
     return round(float(recruits[0] / recruits.sum()), 4)
+
+
+def _shares_by_region(assessment: Assessment) -> np.ndarray:
+    """[year, region], of the recruits."""
+    assert assessment.numbers is not None
+    recruits = assessment.numbers[..., 0].sum(axis=1)
+    return ratio(recruits, recruits.sum(axis=1, keepdims=True))
+
+
+def settlement_shares(assessment: Assessment) -> np.ndarray:
+    return _shares_by_region(assessment)[-RECENT_YEARS:].mean(axis=0)
 
 
 def unfished_per_recruit(assessment: Assessment) -> float:
@@ -55,6 +67,9 @@ def settle_curve(assessment: Assessment) -> None:
     assessment.curve = curve
     if curve.form == "mean":
         assessment.caution("assumed", "recruitment stays at its mean however few the spawners, which hides risk")
+    if len(assessment.regions) > 1 and np.ptp(_shares_by_region(assessment), axis=0).max() > _SHARES_VARY:
+        finding = f"the areas' shares of the recruits varied, and stay at their mean of the last {RECENT_YEARS} years"
+        assessment.caution("folded", finding)
     if has_unseen_k(assessment):
         finding = f"K is {_k_over_highest(assessment):.0f} times the highest spawning biomass, so the scenario "
         assessment.caution("unseen_k", finding + "measures its risks against the lowest")

@@ -103,7 +103,7 @@ class Biology:
 
     @cached_property
     def fecundity(self) -> Array:
-        """Spawning biomass, or eggs, per fish: as a rule females only, and never age 0, which is born of that biomass."""
+        """Spawning biomass, or eggs, per fish. Age 0 has none, since it is born of that biomass."""
         stock = self.stock
         if stock.fecundity:
             output = self.column(stock.fecundity)

@@ -32,11 +32,14 @@ class Invented:
     settling: float = 0.0
     discard_mortality: float = 0.6
     moving: float = 0.0  # the share of the fish from age 2 that leave area 1 in each season
+    is_late: bool = False  # recruits settle at age 1, on 1 January
+    rising_m: float = 0.0  # in each year, as a share of the first year's
     gradient: float = 2e-5
 
     def __post_init__(self):
         self.morphs = list(itertools.product(range(self.sexes), range(self.patterns)))
         self.starts = np.cumsum(self.seasons) - self.seasons
+        self.m_factor, self.is_there = 1.0, self.is_late <= AGES
         self.rows, self.truth = defaultdict(list), defaultdict(dict)
         numbers = np.zeros((self.areas, len(self.morphs), len(AGES)))
         for _ in range(150):
@@ -45,6 +48,8 @@ class Invented:
         self.noise = rng
         for year in self.years:
             rate = np.interp(year - self.years[0], [0, 12, 18, 24], [0.05, 0.6, 0.45, 0.25])
+            self.m_factor = 1 + self.rising_m * (year - self.years[0])
+            self.add("Z_AT_AGE_Annual_1", year, 1, 1, year, self.mortality(0)[:-1], "_")
             luck = np.exp(rng.normal(0, SIGMA) - SIGMA**2 / 2)
             numbers, _ = self.one_year(numbers, year, rate, lambda ssb, luck=luck: self.expected(ssb) * luck)
         self.survivors, self.last_rate = numbers, rate
@@ -60,10 +65,10 @@ class Invented:
         return (3.0 - sex + 0.5 * pattern) * (1 - np.exp(-0.3 * (AGES + time + 0.5))) ** 3
 
     def mortality(self, morph):
-        return 0.2 + 0.3 / (1 + AGES) + 0.05 * self.morphs[morph][0]
+        return (0.2 + 0.3 / (1 + AGES) + 0.05 * self.morphs[morph][0]) * self.m_factor * (self.is_there + 1e-12)
 
     def selectivity(self, morph, time, half):
-        return 1 / (1 + np.exp(-1.5 * (AGES + time - half + 0.5 * self.morphs[morph][1])))
+        return self.is_there / (1 + np.exp(-1.5 * (AGES + time - half + 0.5 * self.morphs[morph][1])))
 
     def one_year(self, numbers, year, rate, recruits_from):
         """Each area has a fleet. Its rate is a yearly one, and is higher in later seasons."""
@@ -116,7 +121,7 @@ class Invented:
         for area, morph in total:
             sex, pattern = self.morphs[morph]
             who = text(area + 1, pattern + 1, sex + 1, 1, 1, 1, morph + 1, year, season + 1)
-            self.add("NUMBERS_AT_AGE", year, who, year + start, "B TIME", numbers[area, morph])
+            self.add("NUMBERS_AT_AGE", year, who, year + start, "B TIME", numbers[area, morph] * self.is_there)
             self.add(
                 "BIOMASS_AT_AGE", year, who, year + start, "B TIME", numbers[area, morph] * self.weight(morph, start)
             )
@@ -204,6 +209,8 @@ class Invented:
                 ),
             ],
         }
+        if self.rising_m:
+            tables["Z_AT_AGE_Annual_1"] = [f"Bio_Pattern Sex Yr {ages}"]
         lines = [
             "#V3.30",
             "#_An invented stock, laid out as Stock Synthesis lays out its report. No assessment was run.",

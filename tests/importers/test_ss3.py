@@ -18,6 +18,7 @@ STRUCTURES = {
     "spawning and settling within the year": {"spawning": 0.3, "settling": 0.6},
     "more females than males": {"sexes": 2, "female_share": 0.7},
     "discards that all live": {"discard_mortality": 0.0},
+    "an M that only the run with no fishing shows": {"rising_m": 0.02},
     "areas": {"areas": 2, "moving": 0.1},
     "seasons": {"seasons": (0.25, 0.5, 0.25), "spawning": 0.4, "settling": 0.8},
     "everything": {"seasons": (0.5, 0.5), "spawning": 0.6, "settling": 0.6, "sexes": 2, "patterns": 2, "areas": 2},
@@ -57,6 +58,22 @@ def test_a_projection_follows_the_true_stock(tmp_path, structure):
     )
     results = study.run(2035, "same.py", future=NO_LUCK)
     np.testing.assert_allclose(results["ssb"].squeeze(), ssb, rtol=0.02 if structure == "everything" else 1e-4)
+
+
+def test_recruits_that_settle_at_age_1(tmp_path):
+    stock = Invented(YEARS, is_late=True)
+    om = imported(tmp_path, stock.write(tmp_path)).om
+    np.testing.assert_allclose(om.history.recruits[1:, 0], list(stock.truth["recruitment"].values())[:-1], rtol=2e-5)
+    assert om.spec.ages == (1, 10) and om.population.curve.ssb0 == pytest.approx(stock.ssb0, rel=1e-4)
+    assert replayed_ssb(om, 0, len(YEARS) - 1) == pytest.approx(stock.truth["ssb"][YEARS[-1]], rel=1e-4)
+
+
+def test_fish_that_change_sex_become_one_sex(tmp_path):
+    stock, path = Invented(YEARS, sexes=2), tmp_path / "Report.sso"
+    path.write_text(stock.report().replace("\n1 SR_LN", "\n0 Herm_Infl_age 5\n1 SR_LN"))
+    study = imported(tmp_path, path)
+    assert study.om.spec.sexes == 1 and "change sex" in study.findings
+    assert replayed_ssb(study.om, 0, len(YEARS) - 1) == pytest.approx(stock.truth["ssb"][YEARS[-1]], rel=1e-4)
 
 
 def test_retention_and_the_live_discards_are_the_true_ones(tmp_path):
