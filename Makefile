@@ -7,7 +7,7 @@ run: .venv/ready
 	$(BIN)/mse run omp-2010 --out results/omp-2010 --overwrite
 
 test: .venv/dev-ready
-	$(BIN)/pytest -n auto --maxprocesses 4
+	$(BIN)/pytest -n auto --maxprocesses 4 -m "not slow"
 
 lint: .venv/dev-ready
 	$(BIN)/ruff check .
@@ -21,6 +21,7 @@ validate: .venv/dev-ready
 	$(BIN)/python -m validation
 
 verify: .venv/dev-ready
+	$(BIN)/pytest -n auto --maxprocesses 4 -m slow
 	MSE_STUDIES=1000 MSE_DAMAGES=1000 $(BIN)/pytest -n auto --maxprocesses 4 tests/test_any_study.py tests/importers/test_readers.py
 
 # Installs the lowest version of each library that pyproject.toml allows, then runs the main job and fits a model.

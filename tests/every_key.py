@@ -420,7 +420,7 @@ def tabulated():
         "movement.csv": with_flags(moves, ["variant"]),
         "settlement.csv": with_flags(rows({}, stock=cod, region=regions, proportion=[0.5]), ["variant"]),
         "covariance.csv": rows({"covariance": 0.04}, stock=cod, age=[2], other_age=[2], variant=["new"]),
-        "cautions.csv": rows({"finding": "the plus group is a guess"}, kind=["assumed"], variant=["new"]),
+        "cautions.csv": rows({}, finding=["the plus group is a guess"], kind=["assumed"], variant=["new"]),
     }
 
 

@@ -68,6 +68,7 @@ def test_the_other_fits_are_optima_of_the_numpy_equations(name):
 
 
 @pytest.mark.xdist_group("hake-2006")
+@pytest.mark.slow
 def test_data_simulated_from_a_hake_fit_give_back_its_parameters():
     ((model, fit),) = shipped("hake-2006", M="M4", C="C3a", H="H4", SR="SR1")
     true = OperatingModel(model, fit.parameters)

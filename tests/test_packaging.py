@@ -14,7 +14,7 @@ def python(*arguments, **options):
     ).stdout
 
 
-@pytest.mark.parametrize("route", ["wheel", "git"])
+@pytest.mark.parametrize("route", ["wheel", pytest.param("git", marks=pytest.mark.slow)])
 def test_an_installed_copy_runs(tmp_path, route):
     if route == "wheel":
         python("-m", "build", "--no-isolation", "--outdir", tmp_path, ROOT)  # through the sdist, as a release goes
@@ -33,4 +33,5 @@ def test_an_installed_copy_runs(tmp_path, route):
     assert "Mean TAC" in python("-m", "mse", "run", "omp-2010", *arguments, **options)
     python("-m", "mse", "init", "study", **options)
     assert (tmp_path / "study/operating_models/example/catches.csv").exists()
+    assert (target / "mse/starter/assessment/Report.sso").exists()
     assert "mse = mse.cli.process:program" in next(target.glob("*.dist-info/entry_points.txt")).read_text()

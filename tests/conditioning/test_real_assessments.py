@@ -58,6 +58,7 @@ def write_survey_at_age(folder, ages):
     rows.assign(value=np.arange(len(rows)) + 1.5).to_csv(folder / "indices.csv", index=False)
 
 
+@pytest.mark.slow
 def test_a_free_start_drift_an_index_at_age_and_overdispersion_are_recovered(tmp_path):
     stock = {"initial_numbers": "free", "recruitment": {"deviations_from": 2001}}
     changes = {

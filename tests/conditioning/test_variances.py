@@ -51,6 +51,7 @@ def test_sigma_its_error_its_profile_and_the_shares_of_bias_correction(tmp_path)
     np.testing.assert_allclose(rises, np.subtract(marginal[:2], marginal[2]), atol=1e-3)
 
 
+@pytest.mark.slow
 def test_nuts_gives_the_marginal_posterior_of_sigma(tmp_path):
     om = fitted(tmp_path, {"sigma": FREE_SD}, 0.4)
     mse.condition(om.model.source.parent, tmp_path / "fit", samples=1200, report=False)

@@ -151,6 +151,7 @@ def test_a_change_to_the_past_conditions_the_model_again(study, caplog):
         assert results["history_ssb"][-1, 0] / results["ssb0"][0] == pytest.approx(0.6, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_the_hake_suite_runs_three_procedures_into_one_report(study):
     results = mse.run("omp-2010-robustness", "out", replicates=20, only={"M": "mid", "centre": "1950"})
     table = mse.performance(results).set_index(["statistic", "stock", "procedure", "trial"])["value"].sort_index()
