@@ -11,11 +11,13 @@ from .errors import MseError as MseError
 from .errors import ProcedureError as ProcedureError
 from .management.constrained import Constrained as Constrained
 from .management.controls import Controls as Controls
+from .management.estimate import Estimate as Estimate
 from .management.loading import load_procedure as load_procedure
 from .management.observations import Observations as Observations
 from .management.procedure import Advice as Advice
 from .management.procedure import Procedure as Procedure
 from .management.series import Series as Series
+from .management.toolkit import advice_by_stock as advice_by_stock
 from .management.toolkit import by_year as by_year
 from .management.toolkit import chosen_indices as chosen_indices
 from .management.toolkit import limit_change as limit_change

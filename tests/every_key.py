@@ -270,6 +270,9 @@ effort_sd = 0.1
 effort_moved = 0.5
 effort_creep = { factor = 1.1 }
 bycatch = { factor = 2 }
+assessment_bias = 0.1
+assessment_sd = 0.3
+assessment_autocorrelation = 0.7
 
 [trials.resampled]
 biology = { resample = [2015, 2019] }

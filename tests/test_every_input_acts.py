@@ -228,7 +228,9 @@ def test_every_key_of_a_scenario(study, caplog, part):
 
 def test_every_key_of_a_scenario_with_controls(study, caplog):
     write(study, *every_key.discarding())
-    write_rule(study, "return mse.Advice(mse.Controls(tac={'cod': 10, 'ling': 40}, effort=1.5, closed='north'))")
+    tacs = "{'cod': 10 + data.estimate('cod').ssb() / 1000, 'ling': 40}"
+    advice = f"return mse.Advice(mse.Controls(tac={tacs}, effort=1.5, closed='north'))"
+    write_rule(study, advice, fields="asks_for = ('estimate',)")
     scenario, path_of_file = tomllib.loads(every_key.CONTROLLED), study / "scenario.toml"
     silent, trials = [], scenario.pop("trials")
     for trial in (None, *trials):  # each alone, which is quicker

@@ -32,6 +32,7 @@ def advise(
         list[str] | None,
         option("One now in force, such as effort=0.8, tac.cod=500 or closed=north. Can be repeated.", "NAME=VALUE"),
     ] = None,
+    only: options.Only = None,
     trust_units: Annotated[bool, option("Accept a TAC far from the recent catches.", None, "--trust-units")] = False,
     as_json: Annotated[bool, option("Print JSON.", None, "--json")] = False,
 ) -> None:
@@ -54,6 +55,7 @@ def advise(
         first_year=first_year,
         trust_units=trust_units,
         controls=_controls(control or []),
+        only=options.levels(only),
     ).to_dict()
     if as_json:
         working = {name: value if math.isfinite(value) else None for name, value in advice["working"].items()}

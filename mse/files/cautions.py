@@ -52,6 +52,7 @@ KINDS = {
     "left_out": "If that matters, add it to the model or test it in a trial.",
     "stale_data": "Add the newer rows, if there are any.",
     "doubtful_data": "Check the table.",
+    "one_of_a_set": "The others may advise otherwise. Choose the accepted assessment with --only.",
     "unused_input": "Remove it, or add what it needs.",
     "few_replicates": "Use more replicates.",
 }

@@ -30,6 +30,10 @@ class Constrained(Procedure):
         if self.max_tac is not None and (self.min_tac or 0) > self.max_tac:
             raise InputError(f"min_tac, {self.min_tac}, is above max_tac, {self.max_tac}.")
 
+    @property
+    def asks_for(self) -> tuple[str, ...]:  # type: ignore[override]
+        return self.procedure.asks_for
+
     def advise(self, data: Observations) -> Advice:
         year = data.year + 1
         if year in self.fixed_tacs:

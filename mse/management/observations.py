@@ -9,6 +9,7 @@ import numpy as np
 from mse.errors import InputError, suggest
 from mse.files.cells import label
 from mse.management.controls import Controls, Names
+from mse.management.estimate import Estimate
 from mse.management.record import Record
 from mse.management.series import Series
 from mse.specs.shorthand import whole_series
@@ -25,6 +26,7 @@ class Observations:
     __slots__ = (
         "_catches",
         "_controls",
+        "_estimates",
         "_first_year",
         "_indices",
         "asked_for_first_year",
@@ -45,6 +47,7 @@ class Observations:
         first_year: int,
         names: Names | None = None,
         controls: Controls | None = None,
+        estimates: Mapping[str, Estimate] | None = None,
     ) -> None:
         self.year, self.tac, self.series = year, tac.copy(), tuple(series)
         self._first_year, self.asked_for_first_year = first_year, False
@@ -52,6 +55,7 @@ class Observations:
         self.stocks = tuple(stock for stock in catches if stock is not None)
         self._indices, self._catches = indices, catches
         self.names, self._controls = names or Names(self.stocks), controls
+        self._estimates = estimates
 
     @property
     def fleets(self) -> tuple[str, ...]:
@@ -108,6 +112,25 @@ class Observations:
                 return self._known(record)
         source = self._catches[None].source
         raise InputError(f"{source}: there are no catches of '{stock}'. {suggest(stock, self.stocks)}")
+
+    def estimate(self, stock: str | None = None) -> Estimate:
+        """The assessment of a stock, which can be left out if there is one. Its `year` says how far it reaches."""
+        if self._estimates is None:
+            raise InputError('to be given an estimate, a procedure must have `asks_for = ("estimate",)` in its class.')
+        found = [one for name, one in self._estimates.items() if stock is None or label(name) == label(stock)]
+        if not found:
+            raise InputError(f"there is no estimate of '{stock}'. {suggest(stock, self._estimates)}")
+        if len(found) > 1:
+            raise InputError(f"there are estimates of several stocks, so name one of {', '.join(self._estimates)}.")
+        return found[0]
+
+    def forecast(self, stock: str | None = None) -> Estimate:
+        """The estimate, carried to the start of next year. This year's catch is taken to be the TAC in force."""
+        estimate = self.estimate(stock)
+        if estimate.year > self.year:
+            return estimate
+        tac = self.tac if len(self.stocks) == 1 else self.tac_of(estimate.stock)
+        return estimate.after(estimate.f_for(tac))
 
     def _known(self, record: Record) -> Series:
         return Series(record, next(iter(record.gears), self.year), self.year - record.lag)

@@ -49,6 +49,8 @@ class Procedure(ABC):
     # For real advice: the stocks that the rule names, and a model whose tables serve as example data.
     stocks: ClassVar[tuple[str, ...]] = ()
     example_model: ClassVar[str | None] = None
+    # What it needs beyond indices and catches. Nothing else is simulated for it.
+    asks_for: ClassVar[tuple[str, ...]] = ()
 
     @abstractmethod
     def advise(self, data: Observations) -> Advice:

@@ -6,7 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mse.errors import InputError
+from mse.management.controls import Controls
 from mse.management.observations import Observations
+from mse.management.procedure import Advice
 from mse.management.series import Series
 
 
@@ -56,3 +58,17 @@ def relative_level(indices: Iterable[Series], years: int, base: tuple[int, int])
     pairs = [(index.recent(years), index.between(*base)) for index in indices]
     levels = [recent.mean() / past.mean() for recent, past in pairs if len(recent) and len(past)]
     return np.asarray(sum(levels)) / len(levels) if levels else None
+
+
+def advice_by_stock(by_stock: Mapping[str, Advice]) -> Advice:
+    """Each stock's own advice as one, with a TAC for each. That of a lone stock stays as it is."""
+    if len(by_stock) == 1:
+        return next(iter(by_stock.values()))
+    advice = Advice(
+        Controls(tac={stock: np.asarray(one.tac) for stock, one in by_stock.items()}),
+        unconstrained=Controls(tac={stock: np.asarray(one.unconstrained) for stock, one in by_stock.items()}),
+        review=np.any(np.broadcast_arrays(*(one.review for one in by_stock.values())), axis=0),
+        notes=[f"{stock}: {note}" for stock, one in by_stock.items() for note in one.notes],
+    )
+    advice.log = {stock: one.log for stock, one in by_stock.items()}
+    return advice

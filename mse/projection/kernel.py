@@ -55,6 +55,11 @@ class KernelPopulation:
             self._by_replicate(tiled)[:] = values
         return tiled
 
+    def numbers(self) -> np.ndarray:
+        """A copy [replicate, stock, sex, region, age]."""
+        by_lane = self._numbers.swapaxes(1, 2).copy()
+        return by_lane.reshape(-1, *self._shape)[: self._replicates]
+
     def scale(self, stock: int, first_age: int, factors: np.ndarray) -> None:
         """By `factors` [age, replicate]."""
         ages = self._numbers.reshape(self._tiles, *self._shape, LANES)[

@@ -11,6 +11,7 @@ from mse.errors import InputError
 from mse.management.constrained import Constrained
 from mse.management.consulting import advice_error, consult
 from mse.management.controls import BadControlError
+from mse.management.estimate import ESTIMATE, Estimate
 from mse.management.procedure import Procedure
 from mse.projection.implementation import Attempt, Implementation
 from mse.projection.kernel import KernelPopulation
@@ -19,6 +20,7 @@ from mse.projection.observer import Observer
 from mse.projection.plan import Plan
 from mse.projection.points import Reference
 from mse.projection.recruitment import FutureRecruitment
+from mse.projection.short_cut import ShortCut
 from mse.projection.step import Orders, Outcome
 from mse.projection.streams import Streams
 from mse.projection.trajectories import Trajectories
@@ -39,6 +41,10 @@ class Manager(NamedTuple):
     @property
     def reference(self) -> Reference | None:
         return self.rule if isinstance(self.rule, Reference) else None
+
+    @property
+    def asks_for(self) -> tuple[str, ...]:
+        return self.rule.asks_for if isinstance(self.rule, Procedure) else ()
 
 
 class Projection(NamedTuple):
@@ -86,6 +92,7 @@ class _Loop:
         self.unfished = plan.unfished_start and engine(plan.unfished_start, replicates, plan.draws)
         self.implementation = Implementation(plan, streams)
         self.observer = Observer(plan, streams)
+        self.short_cut = ShortCut(plan.short_cut, streams) if ESTIMATE in manager.asks_for else None
         self.ledger = Ledger(plan, replicates)
         self.recruitment = [FutureRecruitment(stock_plan, streams) for stock_plan in plan.recruitment]
 
@@ -121,8 +128,16 @@ class _Loop:
         for population in filter(None, (self.population, self.unfished)):
             population.scale(stock, first_age, factors)
 
+    def _assess(self, row: int, year: int) -> dict[str, Estimate] | None:
+        """In a year with an agreed TAC too, so that the errors follow on from one another."""
+        if self.short_cut is None:
+            return None
+        recruits = self.ledger.by_stock["recruitment"][:, :row].swapaxes(0, 1)
+        return self.short_cut.assess(year, self.population.numbers(), recruits)
+
     def advise(self, row: int, year: int) -> None:
         plan, tac = self.plan, None
+        estimates = self._assess(row, year)
         in_force, self.controls = self.controls, None
         fixed_tacs = self.rule.fixed_tacs if isinstance(self.rule, Constrained) else {}
         if year in fixed_tacs and year in plan.agreed_tacs and year not in plan.stated_tacs:
@@ -130,7 +145,7 @@ class _Loop:
         elif year in plan.agreed_tacs:
             tac, self.controls = np.array(plan.agreed_tacs[year]), plan.agreed_controls.get(year)
         elif isinstance(self.rule, Procedure):
-            data = self.observer.observations(year - 1, self.tac, in_force)
+            data = self.observer.observations(year - 1, self.tac, in_force, estimates)
             decision = consult(self.rule, data, self.place, self.streams.replicates)
             tac, self.controls = decision.tac, decision.controls
             self.ledger.review[row] = decision.review

@@ -19,6 +19,7 @@ from mse.projection.recruitment import RecruitmentPlan, plan_recruitment
 from mse.projection.restrictions import Sizes, sizes_of
 from mse.projection.schedule import make_steps
 from mse.projection.shares import counted_pattern, fleets_of
+from mse.projection.short_cut import ShortCutPlan, plan_short_cut
 from mse.projection.step import Step
 from mse.projection.surveys import RealSeries, SeriesPlan, plan_series, real_series
 from mse.projection.survival import SurvivalPlan, plan_survival
@@ -57,6 +58,7 @@ class Plan:
     fishing_power: np.ndarray  # [year, fleet]: of a unit of effort
     effort_sd: float
     benchmarks: Benchmarks
+    short_cut: ShortCutPlan
     draws: np.ndarray | None = None  # each replicate's, where the starts and the steps' variants are by draw
 
 
@@ -180,4 +182,5 @@ def make_plan(outlook: Outlook, tacs: AgreedTacs, reference: Reference | None = 
         fishing_power=np.where(fleets.is_bycatch, 1.0, np.column_stack(creep)),
         effort_sd=future.effort_sd,
         benchmarks=_benchmarks(outlook, {key: real[key] for key in projected}),
+        short_cut=plan_short_cut(outlook),
     )

@@ -16,6 +16,9 @@ class ArrayPopulation:
         by_replicate = (np.repeat(part[None], replicates, axis=0) if draws is None else part[draws] for part in start)
         self.state = State(*by_replicate)
 
+    def numbers(self) -> np.ndarray:
+        return self.state.numbers.copy()
+
     def scale(self, stock: int, first_age: int, factors: np.ndarray) -> None:
         self.state.numbers[:, stock, :, :, first_age : first_age + len(factors)] *= factors.T[:, None, None]
 

@@ -10,7 +10,9 @@ from mse.specs.settings import Unused, written
 _OF_INDICES = ("catchability", "hyperstability", "missing", "index_noise")
 
 
-def unused_in_scenario(spec: ScenarioSpec, models: Sequence[ModelSpec], controls: Collection[str]) -> Unused:
+def unused_in_scenario(
+    spec: ScenarioSpec, models: Sequence[ModelSpec], controls: Collection[str], asked_for: Collection[str]
+) -> Unused:
     """`controls` are those that the procedures were seen to set, such as "effort" or "tac.cod"."""
     if len(spec.models) == 1:
         yield from written(spec.models[0], "models", "weight", why="there is one set of models")
@@ -26,6 +28,7 @@ def unused_in_scenario(spec: ScenarioSpec, models: Sequence[ModelSpec], controls
     for place, future in futures.items():
         yield from _future(place, future, models)
         yield from _errors(place, future, models)
+        yield from _of_short_cut(place, future, spec.future, asked_for)
         yield from _of_controls(place, future, models, controls, bool(spec.tacs))
     for name, trial in spec.trials.items():
         if not trial.past and trial.over(spec.future).model_dump() == spec.future.model_dump():
@@ -69,6 +72,15 @@ def _errors(place: str, future: Future, models: Sequence[ModelSpec]) -> Unused:
         yield from written(future.biology, f"{place}.biology", "with_curves", why="there is no `mean` or `resample`")
     elif not any(model.curve_columns for model in models):
         yield from written(future.biology, f"{place}.biology", "with_curves", why="no curve is a table")
+
+
+def _of_short_cut(place: str, future: Future, base: Future, asked_for: Collection[str]) -> Unused:
+    sd = future.assessment_sd if "assessment_sd" in future.model_fields_set else base.assessment_sd
+    if "estimate" not in asked_for:
+        keys = ("assessment_bias", "assessment_sd", "assessment_autocorrelation")
+        yield from written(future, place, *keys, why="no procedure asks for an estimate")
+    elif sd == 0:
+        yield from written(future, place, "assessment_autocorrelation", why="assessment_sd is 0")
 
 
 def _of_controls(

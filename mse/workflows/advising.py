@@ -3,13 +3,13 @@
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from mse.data.catch_measures import fault_in_measure, other_measures
-from mse.data.models import Model, load_models
+from mse.data.models import Model, Only, load_models
 from mse.data.real_data import catch_by_stock, fault_in_catches, read_real_data, refuse_far_year
 from mse.errors import InputError, ProcedureError, suggest
 from mse.files import cells
@@ -19,17 +19,31 @@ from mse.files.tables import Table
 from mse.management.constrained import Constrained
 from mse.management.consulting import consult
 from mse.management.controls import BadControlError, Controls, Names, checked
+from mse.management.estimate import ESTIMATE
 from mse.management.observations import CATCH_LAG
 from mse.management.procedure import Procedure
 from mse.management.record import Record
+from mse.specs.future import Future
 from mse.specs.model import ALL_STOCKS
 from mse.specs.scenario import BASE_TRIAL
 from mse.specs.shorthand import whole_series
 from mse.workflows.candidates import Given, from_python
 from mse.workflows.real_data_audit import WatchedObservations, audit_real_catches, audit_real_indices, is_about_an_index
+from mse.workflows.real_estimate import real_estimates
 
 _UNITS_APART = 50  # a TAC this many times the recent catches, or this many times less, is in other units
 _RECENT_CATCHES, _STILL_OBSERVED = 5, 3  # years
+_INDEX_COLUMNS = ["series", "stock", "year", "value", "gear", "fitted"]
+
+
+class _Adopted(NamedTuple):
+    """A procedure, with what its scenario says, if it has one."""
+
+    label: str
+    rule: Procedure
+    models: list[Model]
+    future: Future
+    first_year: int | None
 
 
 def advise(
@@ -46,16 +60,18 @@ def advise(
     first_year: int | None = None,
     trust_units: bool = False,
     controls: Controls | None = None,
+    only: Only | None = None,
 ) -> pd.Series:
     """The TAC for the year after `year`, in which the TAC is `tac`, with the working behind it.
 
     With `scenario`, `procedure` is one of that scenario's, as it was tuned and tested, and the lags are its model's.
     With `model`, the lags are that model's, and so is any table not given.
     `controls` are those in force this year, for a rule that sets more than one TAC.
+    A rule that asks for an estimate gets the model's own. `only` chooses that model from a set, by its levels.
     """
     if not (math.isfinite(tac) and tac >= 0):
         raise InputError(f"the TAC must be a number, zero or more, not {tac}.")
-    label, rule, known_model, started = _procedure(procedure, scenario)
+    label, rule, models, future, started = _procedure(procedure, scenario, None if model else only)
     rule = rule.with_parameters(parameters or {})
     inner = rule.procedure if isinstance(rule, Constrained) else rule
     notes = []
@@ -63,17 +79,25 @@ def advise(
         model = inner.example_model
         notes.append(f"No files were given, so this is an example on the data of {model}. Use --indices and --catches.")
     if model:
-        known_model = load_models(model)[0]
+        models = load_models(model, only=only)
+    if only and not models:
+        raise InputError("--only chooses among the models of --model or --scenario. Give one of those.")
+    known_model = models[0] if models else None
+    estimates = real_estimates(models, future, year) if ESTIMATE in rule.asks_for else None
+    if known_model and (model or estimates):
         tables, folder = known_model.spec.data, known_model.source.parent
         indices = indices or (tables.indices and folder / user_path(tables.indices))
         catches = catches or (tables.catches and folder / user_path(tables.catches))
-    if not (indices and catches):
+    if not (catches and (indices or estimates)):
         raise InputError("give both --indices and --catches, or a --model whose tables hold them.")
     index_table, catch_table, stocks = read_real_data(
         indices, catches, known_model.spec.stocks if known_model else inner.stocks, known_model
     )
-    assert index_table and catch_table
-    refuse_far_year(index_table, year)
+    assert catch_table
+    if index_table:
+        refuse_far_year(index_table, year)
+    else:  # an assessment may come without its indices
+        index_table = Table(catch_table.path, pd.DataFrame(columns=_INDEX_COLUMNS))
     refuse_far_year(catch_table, year)
 
     caught = catch_by_stock(catch_table, stocks, year - CATCH_LAG)
@@ -86,7 +110,15 @@ def advise(
     names = _names(stocks, catch_table, known_model)
     in_force = controls and _in_force(controls, names, tac)
     data = WatchedObservations(
-        year, np.array([float(tac)]), records, catch_records, current, first_year or year, names, in_force
+        year,
+        np.array([float(tac)]),
+        records,
+        catch_records,
+        current,
+        first_year or year,
+        names,
+        in_force,
+        estimates and estimates.by_stock,
     )
     fault = fault_in_catches(catch_table, stocks, year - CATCH_LAG, known_model)
     data.catch_fault = f"{fault}. Mend the table; write 0 for no catch." if fault else other_measure
@@ -97,6 +129,9 @@ def advise(
         raise
     cautions = audit_real_indices(index_table, data, known_model)
     cautions += audit_real_catches(catch_table, caught, data, has_model=known_model is not None)
+    if estimates:
+        cautions += estimates.cautions
+        notes.append(estimates.note)
     announce(cautions)
     notes += [*index_table.notes, *catch_table.notes]
     if known_model is None:
@@ -166,23 +201,26 @@ def _guessed_lags(table: Table, read: Mapping[str, Record], year: int, lags: Map
     return notes
 
 
-def _procedure(given: Given, scenario: str | Path | None) -> tuple[str, Procedure, Model | None, int | None]:
-    model, started = None, None
+def _procedure(given: Given, scenario: str | Path | None, only: Only | None) -> _Adopted:
+    models: list[Model] = []
+    future, started = Future(), None
     if scenario is None:
         (label, rule) = from_python(given)[0].manager
     else:
         from mse.workflows.scenarios import load_scenario
 
-        loaded = load_scenario(scenario, trials=[])
+        loaded = load_scenario(scenario, only=only, trials=[])
         rules = dict(candidate.manager for candidate in loaded.candidates)
         if str(given) not in rules:
             raise InputError(f"{loaded.source} has no procedure labelled '{given}'. {suggest(given, rules)}")
-        label, rule, model = str(given), rules[str(given)], loaded.models[BASE_TRIAL][0]
+        label, rule = str(given), rules[str(given)]
+        models, future = loaded.models[BASE_TRIAL], loaded.spec.future
+        model = models[0]
         agreed = {*loaded.spec.tacs, *([] if model.later_catches is None else model.later_catches["year"])}
         started = next((year for year in loaded.years if year not in agreed), loaded.years[0]) - 1
     if not isinstance(rule, Procedure):
         raise InputError(f"{label} is a reference run that needs the truth, so it cannot give real advice.")
-    return label, rule, model, started
+    return _Adopted(label, rule, models, future, started)
 
 
 def _check_units(tac: float, totals: pd.Series, path: Path) -> None:

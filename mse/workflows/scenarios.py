@@ -71,7 +71,8 @@ class Scenario:
             for trial, of_trial in outlooks.items()
         }
         statistics.without_msy = stocks_mostly_on_cap(outlooks[BASE_TRIAL], self.weights)
-        cautions += audit_run(spec, outlooks, self.weights, controls)
+        asked_for = {name for manager in managers for name in manager.asks_for}
+        cautions += audit_run(spec, outlooks, self.weights, controls, asked_for)
         announce(cautions)
         resolved = {"first_year": first_year, "window": spec.window or (first_year, last_year), "store": outputs.store}
         return Experiment(

@@ -195,7 +195,7 @@ def test_every_built_in_procedure_runs_on_its_defaults(study):
     names = mse.catalogue().query("kind == 'procedure'")["name"].tolist()
     scenario = write_scenario(study, models="hake-2010", last_year=2018, replicates=3, tacs={"2010": 119.8})
     results = mse.run(scenario, procedures=names, only={"M": "mid", "centre": "1958", "steepness": "low"})
-    assert len(names) == 8 and results["procedure"].values.tolist() == names and np.isfinite(results["ssb"]).all()
+    assert len(names) == 10 and results["procedure"].values.tolist() == names and np.isfinite(results["ssb"]).all()
     assert (results["tac"].sel(procedure="constant-catch") == 119.8).all()
 
 

@@ -1,0 +1,48 @@
+"""What an assessment tells a procedure about one stock."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+ESTIMATE = "estimate"  # in a procedure's `asks_for`
+
+
+class Estimate(ABC):
+    """A stock as it is thought to be at the start of `year`, with the short-term forecast that follows from that.
+
+    An F is the stock's own, as in the results, and includes any bycatch. A catch is what a TAC counts. Each is one
+    number, or one for each replicate.
+    """
+
+    stock: str
+    year: int
+
+    @property
+    @abstractmethod
+    def numbers(self) -> np.ndarray:
+        """[age, replicate], over all sexes and regions. The youngest are the recruits that the forecast assumes."""
+
+    @abstractmethod
+    def point(self, name: str | float) -> float:
+        """A reference point by its name, such as `f_msy`, `ssb0` or one of the model's own. A number stays as it is."""
+
+    @abstractmethod
+    def ssb(self, f: ArrayLike = 0.0) -> np.ndarray:
+        """This year's spawning biomass. `f` matters only if some fishing comes before spawning."""
+
+    @abstractmethod
+    def catch(self, f: ArrayLike) -> np.ndarray:
+        """This year's, at this F."""
+
+    @abstractmethod
+    def f_for(self, catch: ArrayLike) -> np.ndarray:
+        """The F that takes this catch, or else the highest that is allowed."""
+
+    @abstractmethod
+    def f_leaving(self, ssb: ArrayLike) -> np.ndarray:
+        """The highest F that, this year and next, leaves this spawning biomass next year. If none does, the lowest."""
+
+    @abstractmethod
+    def after(self, f: ArrayLike) -> "Estimate":
+        """The stock at the start of next year, after a year at this F."""
