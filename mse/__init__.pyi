@@ -9,6 +9,7 @@ from .errors import ConvergenceError as ConvergenceError
 from .errors import InputError as InputError
 from .errors import MseError as MseError
 from .errors import ProcedureError as ProcedureError
+from .management.compositions import Compositions as Compositions
 from .management.constrained import Constrained as Constrained
 from .management.controls import Controls as Controls
 from .management.estimate import Estimate as Estimate

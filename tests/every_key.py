@@ -270,6 +270,7 @@ effort_sd = 0.1
 effort_moved = 0.5
 effort_creep = { factor = 1.1 }
 bycatch = { factor = 2 }
+sample_size = { factor = 0.5 }
 assessment_bias = 0.1
 assessment_sd = 0.3
 assessment_autocorrelation = 0.7
@@ -282,6 +283,7 @@ bycatch = { per_year = 0.1, fleets = "shrimp" }
 [trials.partly]
 recruitment_correlation = { correlation = 0.2, stocks = ["cod", "ling"] }
 index_correlation = { correlation = 0.2, series = "survey" }
+sample_size = { factor = 0.2, samples = "trawl" }
 """
 
 PLAIN = """

@@ -228,9 +228,9 @@ def test_every_key_of_a_scenario(study, caplog, part):
 
 def test_every_key_of_a_scenario_with_controls(study, caplog):
     write(study, *every_key.discarding())
-    tacs = "{'cod': 10 + data.estimate('cod').ssb() / 1000, 'ling': 40}"
+    tacs = "{'cod': 10 + data.estimate('cod').ssb() / 1000, 'ling': 40 + data.ages().mean()}"
     advice = f"return mse.Advice(mse.Controls(tac={tacs}, effort=1.5, closed='north'))"
-    write_rule(study, advice, fields="asks_for = ('estimate',)")
+    write_rule(study, advice, fields="asks_for = ('estimate', 'ages')")
     scenario, path_of_file = tomllib.loads(every_key.CONTROLLED), study / "scenario.toml"
     silent, trials = [], scenario.pop("trials")
     for trial in (None, *trials):  # each alone, which is quicker
@@ -245,6 +245,7 @@ def test_every_key_of_a_scenario_with_controls(study, caplog):
     assert silent == [
         (("trials", "resampled", "bycatch", "fleets"), REMOVED),
         (("trials", "partly", "recruitment_correlation", "stocks"), REMOVED),
+        (("trials", "partly", "sample_size", "samples"), REMOVED),
     ]
 
 

@@ -2,19 +2,28 @@
 
 import copy
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mse.errors import InputError, suggest
 from mse.files.cells import label
+from mse.management.compositions import AGES, LENGTHS, SECTIONS, Compositions, SampleKey
 from mse.management.controls import Controls, Names
-from mse.management.estimate import Estimate
+from mse.management.estimate import ESTIMATE, Estimate
 from mse.management.record import Record
 from mse.management.series import Series
 from mse.specs.shorthand import whole_series
 
 CATCH_LAG = 1
+
+
+class Extras(NamedTuple):
+    """What a procedure gets only if it asks."""
+
+    asked_for: tuple[str, ...] = ()
+    estimates: Mapping[str, Estimate] = {}
+    samples: Mapping[SampleKey, Compositions] = {}
 
 
 class Observations:
@@ -26,7 +35,7 @@ class Observations:
     __slots__ = (
         "_catches",
         "_controls",
-        "_estimates",
+        "_extras",
         "_first_year",
         "_indices",
         "asked_for_first_year",
@@ -47,7 +56,7 @@ class Observations:
         first_year: int,
         names: Names | None = None,
         controls: Controls | None = None,
-        estimates: Mapping[str, Estimate] | None = None,
+        extras: Extras | None = None,
     ) -> None:
         self.year, self.tac, self.series = year, tac.copy(), tuple(series)
         self._first_year, self.asked_for_first_year = first_year, False
@@ -55,7 +64,7 @@ class Observations:
         self.stocks = tuple(stock for stock in catches if stock is not None)
         self._indices, self._catches = indices, catches
         self.names, self._controls = names or Names(self.stocks), controls
-        self._estimates = estimates
+        self._extras = extras or Extras()
 
     @property
     def fleets(self) -> tuple[str, ...]:
@@ -115,13 +124,13 @@ class Observations:
 
     def estimate(self, stock: str | None = None) -> Estimate:
         """The assessment of a stock, which can be left out if there is one. Its `year` says how far it reaches."""
-        if self._estimates is None:
-            raise InputError('to be given an estimate, a procedure must have `asks_for = ("estimate",)` in its class.')
-        found = [one for name, one in self._estimates.items() if stock is None or label(name) == label(stock)]
+        self._require_asked_for(ESTIMATE)
+        estimates = self._extras.estimates
+        found = [one for name, one in estimates.items() if stock is None or label(name) == label(stock)]
         if not found:
-            raise InputError(f"there is no estimate of '{stock}'. {suggest(stock, self._estimates)}")
+            raise InputError(f"there is no estimate of '{stock}'. {suggest(stock, estimates)}")
         if len(found) > 1:
-            raise InputError(f"there are estimates of several stocks, so name one of {', '.join(self._estimates)}.")
+            raise InputError(f"there are estimates of several stocks, so name one of {', '.join(estimates)}.")
         return found[0]
 
     def forecast(self, stock: str | None = None) -> Estimate:
@@ -131,6 +140,35 @@ class Observations:
             return estimate
         tac = self.tac if len(self.stocks) == 1 else self.tac_of(estimate.stock)
         return estimate.after(estimate.f_for(tac))
+
+    def ages(self, series: str | None = None, stock: str | None = None) -> Compositions:
+        """Samples of ages. The names can be left out if there is one series, or one from the catch."""
+        return self._samples(AGES, series, stock)
+
+    def lengths(self, series: str | None = None, stock: str | None = None) -> Compositions:
+        """Samples of lengths, chosen in the same way."""
+        return self._samples(LENGTHS, series, stock)
+
+    def _samples(self, kind: str, series: str | None, stock: str | None) -> Compositions:
+        self._require_asked_for(kind)
+        known = {key: samples for key, samples in self._extras.samples.items() if key.kind == kind}
+        if not known:
+            raise InputError(f"there are no samples of {kind}. The model needs a series under [{SECTIONS[kind]}].")
+        found = [
+            samples
+            for key, samples in known.items()
+            if label(series or key.series) == label(key.series) and label(stock or key.stock) == label(key.stock)
+        ]
+        found = [samples for samples in found if samples.is_of_catch] or found
+        if len(found) != 1:
+            problem = f"there are several series of {kind}" if found else f"there are no such {kind}"
+            choices = ", ".join(f"{key.series} of {key.stock}" for key in known)
+            raise InputError(f"{problem}. Name the series and stock of one of these: {choices}.")
+        return found[0]
+
+    def _require_asked_for(self, name: str) -> None:
+        if name not in self._extras.asked_for:
+            raise InputError(f'to use `data.{name}`, a procedure must have `asks_for = ("{name}",)` in its class.')
 
     def _known(self, record: Record) -> Series:
         return Series(record, next(iter(record.gears), self.year), self.year - record.lag)

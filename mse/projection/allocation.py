@@ -87,7 +87,9 @@ def with_units(step: Step, fleets: Fleets, lines: list[Line], unit_rates: np.nda
     totals = unit_rates.sum(axis=-1) * pattern.selectivity.any(axis=-1)
     effort_per_rate = totals / np.where(last_totals > 0, last_totals, np.where(totals > 0, np.nan, 1))
     conditions = step.conditions._replace(pattern=pattern)
-    return replace(step, conditions=conditions, lines=tuple(lines), effort_per_rate=effort_per_rate)
+    return replace(
+        step, conditions=conditions, lines=tuple(lines), effort_per_rate=effort_per_rate, unit_rates=unit_rates
+    )
 
 
 def allocated(step: Step, fleets: Fleets, form: Form) -> Step:

@@ -12,6 +12,7 @@ from mse.management.constrained import Constrained
 from mse.management.consulting import advice_error, consult
 from mse.management.controls import BadControlError
 from mse.management.estimate import ESTIMATE, Estimate
+from mse.management.observations import Extras
 from mse.management.procedure import Procedure
 from mse.projection.implementation import Attempt, Implementation
 from mse.projection.kernel import KernelPopulation
@@ -20,6 +21,7 @@ from mse.projection.observer import Observer
 from mse.projection.plan import Plan
 from mse.projection.points import Reference
 from mse.projection.recruitment import FutureRecruitment
+from mse.projection.sampler import Sampler
 from mse.projection.short_cut import ShortCut
 from mse.projection.step import Orders, Outcome
 from mse.projection.streams import Streams
@@ -93,6 +95,9 @@ class _Loop:
         self.implementation = Implementation(plan, streams)
         self.observer = Observer(plan, streams)
         self.short_cut = ShortCut(plan.short_cut, streams) if ESTIMATE in manager.asks_for else None
+        self.samples = [one for one in plan.samples if one.real.key.kind in manager.asks_for]
+        self.sampler = Sampler(self.samples, streams)
+        self.asks_for = manager.asks_for
         self.ledger = Ledger(plan, replicates)
         self.recruitment = [FutureRecruitment(stock_plan, streams) for stock_plan in plan.recruitment]
 
@@ -128,10 +133,10 @@ class _Loop:
         for population in filter(None, (self.population, self.unfished)):
             population.scale(stock, first_age, factors)
 
-    def _assess(self, row: int, year: int) -> dict[str, Estimate] | None:
+    def _assess(self, row: int, year: int) -> dict[str, Estimate]:
         """In a year with an agreed TAC too, so that the errors follow on from one another."""
         if self.short_cut is None:
-            return None
+            return {}
         recruits = self.ledger.by_stock["recruitment"][:, :row].swapaxes(0, 1)
         return self.short_cut.assess(year, self.population.numbers(), recruits)
 
@@ -145,7 +150,8 @@ class _Loop:
         elif year in plan.agreed_tacs:
             tac, self.controls = np.array(plan.agreed_tacs[year]), plan.agreed_controls.get(year)
         elif isinstance(self.rule, Procedure):
-            data = self.observer.observations(year - 1, self.tac, in_force, estimates)
+            extras = Extras(self.asks_for, estimates, self.sampler.known_in(year - 1))
+            data = self.observer.observations(year - 1, self.tac, in_force, extras)
             decision = consult(self.rule, data, self.place, self.streams.replicates)
             tac, self.controls = decision.tac, decision.controls
             self.ledger.review[row] = decision.review
@@ -172,6 +178,10 @@ class _Loop:
         if self.controls is None:
             return fleets.one_tac(row, year, self.tac)
         try:
+            if self.controls.min_size is not None and self.sampler.measures_the_catch:
+                raise BadControlError(
+                    "the lengths of the catch cannot be sampled under a `min_size`. Use one or the other."
+                )
             return fleets.controls(row, year, self.controls)
         except BadControlError as error:
             raise advice_error(self.place, self.streams.replicates, year, str(error), error.position) from None
@@ -187,8 +197,14 @@ class _Loop:
             no_catch = Orders(np.zeros((1, luck.shape[1])))
             unfished = self.unfished.advance(plan.steps[row], self.implementation.variants(year), luck, no_catch)
             self.ledger.by_stock["dynamic_ssb0"][:, row] = unfished.ssb
-        with_details = plan.with_details or not attempt.step.is_plain
-        return self.population.advance(attempt.step, attempt.variants, luck, attempt.orders, with_details=with_details)
+        survivors = self.population.numbers() if self.samples else None
+        with_details = plan.with_details or not attempt.step.is_plain or survivors is not None
+        outcome = self.population.advance(
+            attempt.step, attempt.variants, luck, attempt.orders, with_details=with_details
+        )
+        if survivors is not None:
+            self.sampler.sample(year, attempt.step, attempt.variants, survivors, outcome)
+        return outcome
 
     def observe(self, row: int, year: int, attempt: Attempt, outcome: Outcome) -> None:
         """The procedure is told the catch as a TAC counts it, with any bycatch."""

@@ -1,15 +1,13 @@
 """Turns the truth into observations, and holds each back until its lag has passed."""
 
 import math
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mse.data.arrays import SeriesKey
 from mse.management.controls import Controls
-from mse.management.estimate import Estimate
-from mse.management.observations import CATCH_LAG, Observations
+from mse.management.observations import CATCH_LAG, Extras, Observations
 from mse.management.record import Record
 from mse.projection.noise import Noise, lognormal
 from mse.projection.plan import Plan
@@ -99,9 +97,7 @@ class Observer:
     def finish(self) -> None:
         self._release(math.inf)
 
-    def observations(
-        self, year: int, tac: np.ndarray, controls: Controls | None, estimates: Mapping[str, Estimate] | None
-    ) -> Observations:
+    def observations(self, year: int, tac: np.ndarray, controls: Controls | None, extras: Extras) -> Observations:
         self._release(year)
         self._first_advice = year if self._first_advice is None else self._first_advice
         return Observations(
@@ -113,5 +109,5 @@ class Observer:
             first_year=self._first_advice,
             names=self._names,
             controls=controls,
-            estimates=estimates,
+            extras=extras,
         )

@@ -29,6 +29,7 @@ class Outlook:
     drawn_variances: Mapping[str, np.ndarray] | None = None  # of the parameters, if those of `om` are a draw
     points: tuple[str, ...] = ()  # the reference points that the run needs, beside those of MSY
     with_details: bool = False  # whether it needs the discards, and each fleet's effort and catch
+    asked_for: frozenset[str] = frozenset()  # by its procedures, beside indices and catches
     _populations: dict[object, Population] = field(default_factory=dict, init=False)
 
     @property

@@ -17,6 +17,7 @@ from mse.projection.outlook import Outlook
 from mse.projection.points import Reference, steady_points, yearly_points
 from mse.projection.recruitment import RecruitmentPlan, plan_recruitment
 from mse.projection.restrictions import Sizes, sizes_of
+from mse.projection.sample_plans import SamplePlan, plan_samples
 from mse.projection.schedule import make_steps
 from mse.projection.shares import counted_pattern, fleets_of
 from mse.projection.short_cut import ShortCutPlan, plan_short_cut
@@ -59,6 +60,7 @@ class Plan:
     effort_sd: float
     benchmarks: Benchmarks
     short_cut: ShortCutPlan
+    samples: list[SamplePlan]
     draws: np.ndarray | None = None  # each replicate's, where the starts and the steps' variants are by draw
 
 
@@ -183,4 +185,5 @@ def make_plan(outlook: Outlook, tacs: AgreedTacs, reference: Reference | None = 
         effort_sd=future.effort_sd,
         benchmarks=_benchmarks(outlook, {key: real[key] for key in projected}),
         short_cut=plan_short_cut(outlook),
+        samples=plan_samples(outlook),
     )

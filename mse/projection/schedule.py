@@ -30,7 +30,7 @@ class _Changes(NamedTuple):
     bycatch: np.ndarray
 
 
-def _age_shifts(outlook: Outlook, fleet: str, stock: str) -> np.ndarray:
+def age_shifts(outlook: Outlook, fleet: str, stock: str) -> np.ndarray:
     shifts = [shift for shift in outlook.future.selectivity_shift if shift.covers(fleets=fleet, stocks=stock)]
     paths = [shift.ages * (shift.years_into(outlook.years, outlook.first_year) > 0) for shift in shifts]
     total = np.sum([np.zeros(len(outlook.years)), *paths], axis=0)
@@ -42,9 +42,9 @@ def _age_shifts(outlook: Outlook, fleet: str, stock: str) -> np.ndarray:
 def _changes_by_year(outlook: Outlook) -> list[_Changes]:
     future, units = outlook.future, outlook.om.model.units
     stock_share = [outlook.multiplier(future.stock_share, stocks=unit.stock, fleets=unit.fleet) for unit in units]
-    age_shifts = [_age_shifts(outlook, unit.fleet, unit.stock) for unit in units]
+    shifts = [age_shifts(outlook, unit.fleet, unit.stock) for unit in units]
     bycatch = [outlook.multiplier(future.bycatch, fleets=unit.fleet) for unit in units]
-    return list(map(_Changes, np.column_stack(stock_share), np.column_stack(age_shifts), np.column_stack(bycatch)))
+    return list(map(_Changes, np.column_stack(stock_share), np.column_stack(shifts), np.column_stack(bycatch)))
 
 
 def _index_weights(outlook: Outlook, population: Population, key: SeriesKey, shifts: np.ndarray) -> np.ndarray:

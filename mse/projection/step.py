@@ -51,6 +51,7 @@ class Step:
     lines: tuple[Line, ...]  # [unit]
     shares: np.ndarray  # [unit]
     effort_per_rate: np.ndarray  # [unit]
+    unit_rates: np.ndarray | None = None  # [unit, the model's unit]: the rates that a rate of 1 stands for
     as_rates: bool = False
     ties: Ties = NO_TIES
     is_plain: bool = False  # true if all that is landed counts toward one TAC, and nothing else does
@@ -60,7 +61,7 @@ class Step:
         return self.shares.ndim == 2
 
 
-VARIED = ("conditions", "index_weights", "fishery", "shares", "effort_per_rate")
+VARIED = ("conditions", "index_weights", "fishery", "shares", "effort_per_rate", "unit_rates")
 
 
 class Orders(NamedTuple):

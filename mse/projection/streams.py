@@ -37,6 +37,12 @@ class Streams(NamedTuple):
         _fill_normals(np.uint64(int.from_bytes(digest.digest(), "little")), np.uint64(self.replicates.start), draws)
         return draws
 
+    def uniforms(self, process: str, year: int) -> np.ndarray:
+        """One for each replicate, between 0 and 1."""
+        from scipy.special import ndtr
+
+        return ndtr(self.normals(process, year))
+
     def choices(self, process: str, year: int, count: int) -> np.ndarray:
         """For each replicate, one of the numbers below `count`, each as likely as the others."""
         edges = [NormalDist().inv_cdf(number / count) for number in range(1, count)]

@@ -119,7 +119,7 @@ def _powers(outlook: Outlook, scope: dict[str, str]) -> np.ndarray:
     return powers
 
 
-def _missing_years(outlook: Outlook, scope: dict[str, str]) -> set[int]:
+def missing_years(outlook: Outlook, scope: dict[str, str]) -> set[int]:
     is_missing = np.zeros(len(outlook.years), dtype=bool)
     for gap in outlook.future.missing:
         if gap.covers(**scope):
@@ -156,7 +156,7 @@ def plan_series(outlook: Outlook, key: SeriesKey, real: RealSeries) -> SeriesPla
         catchability=by_year(catchability, outlook.multiplier(future.catchability, **scope)),
         sd={year: value for year, value in sds.items() if year >= first_simulated},
         power=by_year(1.0, _powers(outlook, scope)),
-        missing=_missing_years(outlook, scope),
+        missing=missing_years(outlook, scope),
         past_abundance={year: float(abundance[year - om.spec.years[0]]) for year in past_years},
         pivot=float(abundance[outlook.row]),
         usual_sd=sd,

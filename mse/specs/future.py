@@ -68,6 +68,10 @@ class CatchabilityChange(SeriesChange):
     factor: float = Field(1, gt=0)
 
 
+class SampleChange(Change):
+    samples: Names | None = None
+
+
 class ShareChange(PositiveChange):
     stocks: Names
     fleets: Names | None = None
@@ -211,6 +215,7 @@ class Future(Settings):
     hyperstability: Annotated[list[Hyperstability], _ONE_OR_MORE] = []
     missing: Annotated[list[Missing], _ONE_OR_MORE] = []
     index_noise: Annotated[list[SeriesChange], _ONE_OR_MORE] = []
+    sample_size: Annotated[list[SampleChange], _ONE_OR_MORE] = []
     catch: Annotated[list[CatchChange], _ONE_OR_MORE] = []
     stock_share: Annotated[list[ShareChange], _ONE_OR_MORE] = []
     selectivity_shift: Annotated[list[SelectivityShift], _ONE_OR_MORE] = []

@@ -28,7 +28,7 @@ def unused_in_scenario(
     for place, future in futures.items():
         yield from _future(place, future, models)
         yield from _errors(place, future, models)
-        yield from _of_short_cut(place, future, spec.future, asked_for)
+        yield from _of_what_is_asked_for(place, future, spec.future, asked_for)
         yield from _of_controls(place, future, models, controls, bool(spec.tacs))
     for name, trial in spec.trials.items():
         if not trial.past and trial.over(spec.future).model_dump() == spec.future.model_dump():
@@ -44,6 +44,7 @@ def _future(place: str, future: Future, models: Sequence[ModelSpec]) -> Unused:
     for key, scope in future.scopes():
         if not any(_reaches(key, scope, model) for model in models):
             need = "a projected index" if key in _OF_INDICES else "a fleet that catches them"
+            need = "a series of ages or lengths" if key == "sample_size" else need
             need = {"bycatch": "a bycatch fleet", "effort_creep": "a fleet that is not bycatch"}.get(key, need)
             need = "a fleet that catches both them and another stock" if key == "stock_share" else need
             yield f"{place}.{key}", f"the stocks that it covers lack {need}"
@@ -74,8 +75,10 @@ def _errors(place: str, future: Future, models: Sequence[ModelSpec]) -> Unused:
         yield from written(future.biology, f"{place}.biology", "with_curves", why="no curve is a table")
 
 
-def _of_short_cut(place: str, future: Future, base: Future, asked_for: Collection[str]) -> Unused:
+def _of_what_is_asked_for(place: str, future: Future, base: Future, asked_for: Collection[str]) -> Unused:
     sd = future.assessment_sd if "assessment_sd" in future.model_fields_set else base.assessment_sd
+    if "ages" not in asked_for and "lengths" not in asked_for:
+        yield from written(future, place, "sample_size", why="no procedure asks for ages or lengths")
     if "estimate" not in asked_for:
         keys = ("assessment_bias", "assessment_sd", "assessment_autocorrelation")
         yield from written(future, place, *keys, why="no procedure asks for an estimate")
@@ -105,6 +108,9 @@ def _reaches(key: str, scope: Scope, model: ModelSpec) -> bool:
     if key in ("bycatch", "effort_creep"):
         of_its_kind = [name for name, fleet in model.fleets.items() if bool(fleet.bycatch) == (key == "bycatch")]
         return any(scope.covers(fleets=name) for name in of_its_kind)
+    if key == "sample_size":
+        sampled = [*model.series("age_compositions"), *model.series("length_compositions")]
+        return any(scope.covers(samples=name, stocks=stock) for name, stock in sampled)
     if key in _OF_INDICES:
         projected = [pair for pair, index in model.series("indices").items() if index.future]
         return any(scope.covers(series=name, stocks=stock) for name, stock in projected)

@@ -20,15 +20,22 @@ from mse.management.constrained import Constrained
 from mse.management.consulting import consult
 from mse.management.controls import BadControlError, Controls, Names, checked
 from mse.management.estimate import ESTIMATE
-from mse.management.observations import CATCH_LAG
+from mse.management.observations import CATCH_LAG, Extras
 from mse.management.procedure import Procedure
 from mse.management.record import Record
+from mse.projection.sample_plans import real_samples
 from mse.specs.future import Future
 from mse.specs.model import ALL_STOCKS
 from mse.specs.scenario import BASE_TRIAL
 from mse.specs.shorthand import whole_series
 from mse.workflows.candidates import Given, from_python
-from mse.workflows.real_data_audit import WatchedObservations, audit_real_catches, audit_real_indices, is_about_an_index
+from mse.workflows.real_data_audit import (
+    WatchedObservations,
+    audit_real_catches,
+    audit_real_indices,
+    audit_real_samples,
+    is_about_an_index,
+)
 from mse.workflows.real_estimate import real_estimates
 
 _UNITS_APART = 50  # a TAC this many times the recent catches, or this many times less, is in other units
@@ -84,11 +91,13 @@ def advise(
         raise InputError("--only chooses among the models of --model or --scenario. Give one of those.")
     known_model = models[0] if models else None
     estimates = real_estimates(models, future, year) if ESTIMATE in rule.asks_for else None
-    if known_model and (model or estimates):
+    if rule.asks_for and not known_model:
+        raise InputError(f"{label} needs samples of ages or lengths. Give --model, whose tables hold them.")
+    if known_model and (model or rule.asks_for):
         tables, folder = known_model.spec.data, known_model.source.parent
         indices = indices or (tables.indices and folder / user_path(tables.indices))
         catches = catches or (tables.catches and folder / user_path(tables.catches))
-    if not (catches and (indices or estimates)):
+    if not (catches and (indices or rule.asks_for)):
         raise InputError("give both --indices and --catches, or a --model whose tables hold them.")
     index_table, catch_table, stocks = read_real_data(
         indices, catches, known_model.spec.stocks if known_model else inner.stocks, known_model
@@ -96,7 +105,7 @@ def advise(
     assert catch_table
     if index_table:
         refuse_far_year(index_table, year)
-    else:  # an assessment may come without its indices
+    else:  # a rule on an estimate or on samples may need no index
         index_table = Table(catch_table.path, pd.DataFrame(columns=_INDEX_COLUMNS))
     refuse_far_year(catch_table, year)
 
@@ -109,16 +118,11 @@ def advise(
     catch_records = _catch_records(caught, catch_table.path)
     names = _names(stocks, catch_table, known_model)
     in_force = controls and _in_force(controls, names, tac)
+    samples = real_samples(known_model, rule.asks_for) if known_model else []
+    known_samples = {record.key: record.known_in(year, 1) for record in samples}
+    extras = Extras(rule.asks_for, estimates.by_stock if estimates else {}, known_samples)
     data = WatchedObservations(
-        year,
-        np.array([float(tac)]),
-        records,
-        catch_records,
-        current,
-        first_year or year,
-        names,
-        in_force,
-        estimates and estimates.by_stock,
+        year, np.array([float(tac)]), records, catch_records, current, first_year or year, names, in_force, extras
     )
     fault = fault_in_catches(catch_table, stocks, year - CATCH_LAG, known_model)
     data.catch_fault = f"{fault}. Mend the table; write 0 for no catch." if fault else other_measure
@@ -129,6 +133,7 @@ def advise(
         raise
     cautions = audit_real_indices(index_table, data, known_model)
     cautions += audit_real_catches(catch_table, caught, data, has_model=known_model is not None)
+    cautions += audit_real_samples(data)
     if estimates:
         cautions += estimates.cautions
         notes.append(estimates.note)

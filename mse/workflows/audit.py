@@ -59,11 +59,7 @@ def audit_fits(oms: Sequence[OperatingModel]) -> list[Caution]:
 
 
 def audit_run(
-    spec: ScenarioSpec,
-    outlooks: Mapping[str, Sequence[Outlook]],
-    weights: np.ndarray,
-    controls: Collection[str],
-    asked_for: Collection[str],
+    spec: ScenarioSpec, outlooks: Mapping[str, Sequence[Outlook]], weights: np.ndarray, controls: Collection[str]
 ) -> list[Caution]:
     """Of the base case, and whatever is new in a trial that changes the past. `controls` are those seen in use."""
     base = outlooks[BASE_TRIAL]
@@ -77,7 +73,7 @@ def audit_run(
                 finding = f"in the trial {trial}, {caution.finding}"
                 cautions.append(caution._replace(finding=finding, subject=f"{trial} {caution.subject}"))
 
-    for key, why in unused_in_scenario(spec, [outlook.om.spec for outlook in base], controls, asked_for):
+    for key, why in unused_in_scenario(spec, [outlook.om.spec for outlook in base], controls, base[0].asked_for):
         cautions.append(Caution("unused_input", f"in the scenario, {key} has no effect: {why}", subject=key))
     cautions += _audit_discards(spec, base, controls)
     for trial, of_trial in outlooks.items():

@@ -19,6 +19,7 @@ from mse.errors import InputError
 from mse.files import cells
 from mse.files.cautions import Caution
 from mse.files.tables import Table
+from mse.management.compositions import Compositions
 from mse.management.observations import Observations
 from mse.management.record import Record
 from mse.management.series import Series
@@ -38,6 +39,7 @@ class WatchedObservations(Observations):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self.read: dict[str, Record] = {}  # indices, by name
+        self.read_samples: dict[str, Compositions] = {}
         self.has_read_catches = False
         self.catch_fault: str | None = None
         self.takes_any_series = False
@@ -70,6 +72,11 @@ class WatchedObservations(Observations):
     def index(self, series: str, stock: str | None = None) -> Series:
         found = super().index(series, stock)
         self.read[found.name] = next(record for record in self._indices.values() if record.name == found.name)
+        return found
+
+    def _samples(self, kind: str, series: str | None, stock: str | None) -> Compositions:
+        found = super()._samples(kind, series, stock)
+        self.read_samples[found.name] = found
         return found
 
     def catch(self, stock: str | None = None) -> Series:
@@ -189,6 +196,13 @@ def _stale_indices(table: Table, read: Mapping[str, Record], year: int) -> list[
             "check --year."
         )
     return cautions
+
+
+def audit_real_samples(data: WatchedObservations) -> Iterator[Caution]:
+    for name, samples in data.read_samples.items():
+        if samples.latest not in samples.years:
+            ending = f"end in {samples.years[-1]}" if samples else "have no sample yet"
+            yield Caution("stale_data", f"{name} {ending}, and the rule could use {samples.latest}", subject=name)
 
 
 def audit_real_catches(table: Table, caught: pd.DataFrame, data: WatchedObservations, has_model: bool) -> list[Caution]:

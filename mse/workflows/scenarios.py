@@ -53,12 +53,16 @@ class Scenario:
         uncertain = [om for oms in fitted.values() for om in oms if spec.parameter_uncertainty and len(om.position)]
         draws, cautions = draws_for_run(uncertain, spec.replicates, spec.seed, workers)
         first_year, last_year = self.years[0], self.years[-1]
+        managers = [candidate.manager for candidate in self.candidates]
+        asked_for = frozenset(name for manager in managers for name in manager.asks_for)
         outlooks = {
-            trial: [Outlook(om, self.future(trial), first_year, last_year, spec.future) for om in fitted[id(models)]]
+            trial: [
+                Outlook(om, self.future(trial), first_year, last_year, spec.future, asked_for=asked_for)
+                for om in fitted[id(models)]
+            ]
             for trial, models in self.models.items()
         }
 
-        managers = [candidate.manager for candidate in self.candidates]
         controls = controls_in_use(spec, managers, outlooks[BASE_TRIAL][0])
         has_discards = any(model.has_discards for model in specs)
         is_detailed = bool(controls - {ANY_TAC}) or has_discards or any(model.has_bycatch for model in specs)
@@ -71,8 +75,7 @@ class Scenario:
             for trial, of_trial in outlooks.items()
         }
         statistics.without_msy = stocks_mostly_on_cap(outlooks[BASE_TRIAL], self.weights)
-        asked_for = {name for manager in managers for name in manager.asks_for}
-        cautions += audit_run(spec, outlooks, self.weights, controls, asked_for)
+        cautions += audit_run(spec, outlooks, self.weights, controls)
         announce(cautions)
         resolved = {"first_year": first_year, "window": spec.window or (first_year, last_year), "store": outputs.store}
         return Experiment(
@@ -222,6 +225,9 @@ def _check_names_and_years(scenario: Scenario) -> None:
                 )
             ),
         }
+        choices["samples"] = [
+            name for m in of_trial for name in (*m.spec.age_compositions, *m.spec.length_compositions)
+        ]
         choices["series"] = list(dict.fromkeys([*map(whole_series, choices["series"]), *choices["series"]]))
         named = [("fleet_shares", "fleets", list(future.fleet_shares or ()))]
         for key, scope in future.scopes():

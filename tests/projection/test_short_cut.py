@@ -15,7 +15,7 @@ from mse.projection.plan import make_plan
 from mse.projection.twin import ArrayPopulation
 from mse.specs.future import Future
 
-BARANOV = {"catch_equation": "baranov"}
+POPE, BARANOV = {"catch_equation": "pope"}, {"catch_equation": "baranov"}
 ONE_FLEET = {"fleets": {"line": {"selectivity": "young"}}}  # so the fleets' mix does not matter
 LATE_SPAWNING = {"stocks": {"cod": {"spawning_time": 0.4, "mean_f_ages": [2, 5]}}}
 SEEN = []
@@ -56,7 +56,7 @@ def test_a_forecast_assumes_past_recruits_and_never_sees_this_years(tmp_path):
     np.testing.assert_allclose(estimates[2025].numbers[0], np.exp(np.log(last_ten).mean(axis=0)))
 
 
-@pytest.mark.parametrize("changes", [(), (BARANOV,), (BARANOV, LATE_SPAWNING), (LATE_SPAWNING, SEXES)])
+@pytest.mark.parametrize("changes", [(POPE,), (BARANOV,), (BARANOV, LATE_SPAWNING), (POPE, LATE_SPAWNING, SEXES)])
 def test_a_forecast_of_the_older_fish_is_what_the_engine_then_does(tmp_path, changes):
     unseen_young = {"selectivity": {"young": {"zero_below": 2}}}
     truth, estimates, forecasts = spied(tmp_path, ONE_FLEET, unseen_young, *changes, assessment_sd=0)
