@@ -1,4 +1,4 @@
-"""The 40-10 rule of the Pacific Fishery Management Council (Groundfish Fishery Management Plan, chapter 4)."""
+"""The 40-10 rule of the Pacific Fishery Management Council."""
 
 from dataclasses import dataclass
 
@@ -18,11 +18,19 @@ class FortyTen(mse.Procedure):
 
     asks_for = ("estimate",)
 
+    def __post_init__(self) -> None:
+        if not 0 <= self.limit < self.trigger <= 1:
+            raise mse.InputError(
+                "`limit` and `trigger` are shares, such as 0.1 and 0.4, and `limit` must be the lower."
+            )
+        if not 0 <= self.buffer <= 2:
+            raise mse.InputError(f"`buffer` is a share, such as 0.95, and cannot be {self.buffer:g}.")
+
     def advise(self, data: mse.Observations) -> mse.Advice:
         return mse.advice_by_stock({stock: self.for_stock(data.forecast(stock)) for stock in data.stocks})
 
     def for_stock(self, stock: mse.Estimate) -> mse.Advice:
-        f_target = stock.point("f_spr40" if self.f_target is None else self.f_target)
+        f_target = stock.f_point("f_spr40" if self.f_target is None else self.f_target)
         overfishing_limit = stock.catch(f_target)
         depletion = stock.ssb(f_target) / stock.point("ssb0")
 

@@ -1,4 +1,4 @@
-"""The ICES MSY advice rule, for stocks with an analytical assessment (ICES 2023, Advice on fishing opportunities)."""
+"""The ICES MSY advice rule, for stocks with an analytical assessment."""
 
 from dataclasses import dataclass
 
@@ -22,9 +22,11 @@ class IcesMsy(mse.Procedure):
         return mse.advice_by_stock({stock: self.for_stock(data.forecast(stock)) for stock in data.stocks})
 
     def for_stock(self, stock: mse.Estimate) -> mse.Advice:
-        f_target = stock.point("f_msy" if self.f_target is None else self.f_target)
-        b_trigger = 0.5 * stock.point("ssb_msy") if self.b_trigger is None else stock.point(self.b_trigger)
-        b_lim = 0.3 * stock.point("ssb_msy") if self.b_lim is None else stock.point(self.b_lim)
+        f_target = stock.f_point("f_msy" if self.f_target is None else self.f_target)
+        b_trigger = 0.5 * stock.point("ssb_msy") if self.b_trigger is None else stock.ssb_point(self.b_trigger)
+        b_lim = 0.3 * stock.point("ssb_msy") if self.b_lim is None else stock.ssb_point(self.b_lim)
+        if self.b_lim is None and b_trigger > 0:
+            b_lim = min(b_lim, b_trigger)
 
         ssb = stock.ssb(f_target)
         f_of_rule = f_target * np.minimum(ssb / b_trigger, 1) if b_trigger > 0 else f_target

@@ -53,6 +53,7 @@ KINDS = {
     "stale_data": "Add the newer rows, if there are any.",
     "doubtful_data": "Check the table.",
     "one_of_a_set": "The others may advise otherwise. Choose the accepted assessment with --only.",
+    "tac_out_of_reach": "The forecast then fishes as hard as is allowed. Check --tac and the assessment.",
     "unused_input": "Remove it, or add what it needs.",
     "few_replicates": "Use more replicates.",
 }

@@ -24,8 +24,16 @@ class Estimate(ABC):
         """[age, replicate], over all sexes and regions. The youngest are the recruits that the forecast assumes."""
 
     @abstractmethod
-    def point(self, name: str | float) -> float:
-        """A reference point by its name, such as `f_msy`, `ssb0` or one of the model's own. A number stays as it is."""
+    def point(self, name: str) -> float:
+        """A reference point, such as `f_msy`, `ssb0` or one of the model's own."""
+
+    @abstractmethod
+    def f_point(self, given: str | float) -> float:
+        """The F that a rule's parameter stands for, as a point's name or a number. One that is no F is refused."""
+
+    @abstractmethod
+    def ssb_point(self, given: str | float) -> float:
+        """The same, for a spawning biomass."""
 
     @abstractmethod
     def ssb(self, f: ArrayLike = 0.0) -> np.ndarray:

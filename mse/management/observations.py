@@ -123,7 +123,7 @@ class Observations:
         raise InputError(f"{source}: there are no catches of '{stock}'. {suggest(stock, self.stocks)}")
 
     def estimate(self, stock: str | None = None) -> Estimate:
-        """The assessment of a stock, which can be left out if there is one. Its `year` says how far it reaches."""
+        """The assessment of a stock at the start of this year. The stock can be left out if there is one."""
         self._require_asked_for(ESTIMATE)
         estimates = self._extras.estimates
         found = [one for name, one in estimates.items() if stock is None or label(name) == label(stock)]
@@ -136,10 +136,15 @@ class Observations:
     def forecast(self, stock: str | None = None) -> Estimate:
         """The estimate, carried to the start of next year. This year's catch is taken to be the TAC in force."""
         estimate = self.estimate(stock)
-        if estimate.year > self.year:
-            return estimate
-        tac = self.tac if len(self.stocks) == 1 else self.tac_of(estimate.stock)
-        return estimate.after(estimate.f_for(tac))
+        return estimate.after(estimate.f_for(self._tac_in_forecast(estimate.stock)))
+
+    def _tac_in_forecast(self, stock: str) -> np.ndarray:
+        if self._controls is not None and self._controls.tac is None:
+            raise InputError(
+                "`data.forecast` takes this year's TAC, and none is in force. Use `data.estimate().after(f)`, with the "
+                "F that you expect of the effort."
+            )
+        return self.tac if len(self.stocks) == 1 else self.tac_of(stock)
 
     def ages(self, series: str | None = None, stock: str | None = None) -> Compositions:
         """Samples of ages. The names can be left out if there is one series, or one from the catch."""

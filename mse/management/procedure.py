@@ -9,8 +9,12 @@ from typing import Any, ClassVar, Self
 from numpy.typing import ArrayLike
 
 from mse.errors import InputError, suggest
+from mse.management.compositions import AGES, LENGTHS
 from mse.management.controls import Controls
+from mse.management.estimate import ESTIMATE
 from mse.management.observations import Observations
+
+_CAN_BE_ASKED_FOR = (ESTIMATE, AGES, LENGTHS)
 
 
 def flattened(values: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -64,13 +68,32 @@ class Procedure(ABC):
         """A copy with some parameters changed."""
         fields, known = self._fields(), list(self.parameters())
         for name, value in flattened(changes):
+            if name in self._numbers_or_names():
+                fields[name] = None  # so that one kind may replace the other
             fields = _changed(fields, name.split("."), value, name, known)
         return dataclasses.replace(self, **fields) if changes else self  # type: ignore[type-var]
+
+    def _numbers_or_names(self) -> list[str]:
+        """The fields that are declared as `float | str`."""
+        if not dataclasses.is_dataclass(self):
+            return []
+        kinds = {field.name: set(str(field.type).split(" | ")) for field in dataclasses.fields(self)}
+        return [name for name, allowed in kinds.items() if {"float", "str"} <= allowed]
 
     def _fields(self) -> dict[str, Any]:
         if not dataclasses.is_dataclass(self):
             return {}
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self) if field.init}
+
+
+def asked_for_by(procedure: Procedure) -> tuple[str, ...]:
+    """A lone name is taken as a tuple of one, whose comma is easily missed."""
+    given = procedure.asks_for
+    names = (given,) if isinstance(given, str) else tuple(given)
+    for name in names:
+        if name not in _CAN_BE_ASKED_FOR:
+            raise InputError(f"a procedure's `asks_for` cannot have {name!r}. {suggest(name, _CAN_BE_ASKED_FOR)}")
+    return names
 
 
 def _changed(table: dict[Any, Any], path: list[str], value: Any, name: str, known: list[str]) -> dict[Any, Any]:

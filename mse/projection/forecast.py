@@ -1,45 +1,22 @@
 """The short-term forecast from an estimate of a stock's numbers, by the equations of the one population model."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mse.errors import InputError, suggest
+from mse.errors import InputError
 from mse.management.estimate import Estimate
 from mse.population import dynamics
 from mse.population.backend import NUMPY
 from mse.population.dynamics import Conditions
 from mse.population.harvest import CatchRule, exposure, surviving
 from mse.population.reference_points import SteadyFishery
-from mse.specs.points import DYNAMIC, EXAMPLES, YEARLY, is_computed
+from mse.projection.known_points import KnownPoints
 
 _RATE_TOLERANCE = {"xrtol": 1e-12, "xatol": 1e-14}
-
-
-@dataclass(frozen=True, eq=False)
-class KnownPoints:
-    """One stock's reference points, each worked out when it is first asked for."""
-
-    fishery: SteadyFishery
-    stock: int
-    found: dict[str, float] = field(default_factory=dict)
-    given: Mapping[str, float] = field(default_factory=dict)  # by the model's file
-
-    def value(self, name: str) -> float:
-        if name in self.given:
-            return self.given[name]
-        known = [*self.given, *(one for one in EXAMPLES if _is_steady(one))]
-        if not _is_steady(name):
-            raise InputError(f"an estimate has no reference point '{name}'. {suggest(name, known)}")
-        if name not in self.found:
-            self.found[name] = float(self.fishery.point(name)[self.stock])
-        return self.found[name]
-
-
-def _is_steady(name: str) -> bool:
-    return is_computed(name) and name != DYNAMIC and not name.startswith(YEARLY)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,28 +52,32 @@ def stock_fishery(fishery: SteadyFishery, stock: int) -> StockFishery:
 
 @dataclass(frozen=True, eq=False)
 class Forecast(Estimate):
-    """The fleets keep their mix, the fish their biology, and every year has the same recruits."""
+    """The fleets keep their mix, and every year has the same recruits."""
 
     stock: str
     year: int
     _survivors: np.ndarray  # [replicate, 1, sex, region, age], before the recruits arrive
+    _has_recruits: bool  # true if this year's are known, and so among those already
     _recruits: np.ndarray  # [replicate]
-    _fishery: StockFishery
+    _fisheries: Mapping[int, SteadyFishery]  # by year; the last goes on
     _points: KnownPoints
 
     @property
     def numbers(self) -> np.ndarray:
         return self._with_recruits().sum(axis=(1, 2, 3)).T
 
-    def point(self, name: str | float) -> float:
-        value = self._points.value(name) if isinstance(name, str) else float(name)
-        if np.isnan(value):
-            raise InputError(f"{self.stock} has no {name}: it is never reached, or the stock cannot bear it.")
-        return value
+    def point(self, name: str) -> float:
+        return self._points.named(name)
+
+    def f_point(self, given: str | float) -> float:
+        return self._points.f(given)
+
+    def ssb_point(self, given: str | float) -> float:
+        return self._points.ssb(given)
 
     def ssb(self, f: ArrayLike = 0.0) -> np.ndarray:
         if self._fishery.year.fishing_before_spawning is None:
-            return self._ssb_at(np.zeros(len(self._recruits)))
+            return self._ssb_at(np.zeros_like(self._checked("F", f)))
         return self._ssb_at(self._rate_for_f(f))
 
     def catch(self, f: ArrayLike) -> np.ndarray:
@@ -114,6 +95,10 @@ class Forecast(Estimate):
     def after(self, f: ArrayLike) -> "Forecast":
         return self._after_rate(self._rate_for_f(f))
 
+    @cached_property
+    def _fishery(self) -> StockFishery:
+        return stock_fishery(self._fisheries[min(self.year, max(self._fisheries))], self._points.position)
+
     def _checked(self, what: str, given: ArrayLike) -> np.ndarray:
         values = np.broadcast_to(np.asarray(given, dtype=float), self._recruits.shape)
         is_sound = values >= 0
@@ -122,6 +107,8 @@ class Forecast(Estimate):
         return values
 
     def _with_recruits(self) -> np.ndarray:
+        if self._has_recruits:
+            return self._survivors
         return dynamics.with_recruits(self._survivors, self._recruits[:, None], self._fishery.year.settlement)
 
     def _fishing(self, rate: np.ndarray) -> np.ndarray:
@@ -143,7 +130,7 @@ class Forecast(Estimate):
         rule, year = self._fishery.rule, self._fishery.year
         survivors = self._with_recruits() * surviving(NUMPY, rule, year.mortality, self._fishing(rate))
         older = dynamics.grow_older(NUMPY, dynamics.move(NUMPY, survivors, year.movement))
-        return replace(self, year=self.year + 1, _survivors=np.ascontiguousarray(older))
+        return replace(self, year=self.year + 1, _survivors=np.ascontiguousarray(older), _has_recruits=False)
 
     def _rate_for_f(self, f: ArrayLike) -> np.ndarray:
         return self._rate_where(Forecast._f_at, self._checked("F", f))

@@ -13,7 +13,7 @@ from mse.management.consulting import advice_error, consult
 from mse.management.controls import BadControlError
 from mse.management.estimate import ESTIMATE, Estimate
 from mse.management.observations import Extras
-from mse.management.procedure import Procedure
+from mse.management.procedure import Procedure, asked_for_by
 from mse.projection.implementation import Attempt, Implementation
 from mse.projection.kernel import KernelPopulation
 from mse.projection.ledger import Ledger
@@ -46,7 +46,7 @@ class Manager(NamedTuple):
 
     @property
     def asks_for(self) -> tuple[str, ...]:
-        return self.rule.asks_for if isinstance(self.rule, Procedure) else ()
+        return asked_for_by(self.rule) if isinstance(self.rule, Procedure) else ()
 
 
 class Projection(NamedTuple):

@@ -1,59 +1,87 @@
 """The short cut in place of an assessment: the true numbers, times an error that the scenario declares."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from mse.management.estimate import Estimate
 from mse.population.recent_fishery import standing_conditions
 from mse.population.reference_points import SteadyFishery
-from mse.projection.forecast import Forecast, KnownPoints, stock_fishery
+from mse.projection.forecast import Forecast
+from mse.projection.known_points import KnownPoints
 from mse.projection.noise import Noise, lognormal
 from mse.projection.outlook import Outlook
 from mse.projection.streams import Streams
+from mse.specs.future import FutureBiology
 
 RECRUIT_YEARS = 10  # a forecast assumes the geometric mean of so many
+_WEAKEST = 0.01  # of their plain mean. A year with no recruits at all would make the geometric mean zero.
+
+
+class Assessed(NamedTuple):
+    """The stocks at the start of a year, before any error."""
+
+    year: int
+    numbers: np.ndarray  # [replicate, stock, sex, region, age], with this year's recruits only if they are known
+    earlier_recruits: np.ndarray  # [year, stock, replicate]
+    has_recruits: bool = False
+
+
+def usual_recruits(earlier: np.ndarray) -> np.ndarray:
+    """Summed year by year, so that a replicate is the same to the last digit in a block of any size."""
+    recent = earlier[-RECRUIT_YEARS:]
+    weakest = _WEAKEST * sum(recent) / len(recent) + 1e-100
+    return np.exp(sum(np.log(np.maximum(of_year, weakest)) for of_year in recent) / len(recent))
 
 
 @dataclass(frozen=True, eq=False)
 class ShortCutPlan:
-    """What the assessment is taken to know. A trial's changes to mortality, capacity and selectivity are not in it."""
+    """What the assessment is taken to know. A trial's future changes to mortality and selectivity are not in it."""
 
-    stocks: list[str]
-    fisheries: dict[int, SteadyFishery]  # by year
+    fisheries: dict[int, SteadyFishery]  # by year, from the last of history
     points: list[KnownPoints]  # [stock]
+    last_numbers: np.ndarray  # [stock, sex, region, age]: the fit's, at the start of the last year of history
     past_recruits: np.ndarray  # [year, stock]
     bias: float
     sd: float
     autocorrelation: float
 
-    def estimates(
-        self, year: int, numbers: np.ndarray, recruits: np.ndarray, errors: np.ndarray
-    ) -> dict[str, Estimate]:
-        """From `numbers` [replicate, stock, sex, region, age], `recruits` [year, stock, replicate] and `errors`."""
-        recent = recruits[-RECRUIT_YEARS:]
-        # Summed year by year, so that a replicate is the same to the last digit in a block of any size.
-        usual_recruits = np.exp(sum(np.log(np.maximum(of_year, 1e-100)) for of_year in recent) / len(recent))
+    def last_year_of_fit(self) -> Assessed:
+        return Assessed(min(self.fisheries), self.last_numbers[None], self.past_recruits[..., None], has_recruits=True)
+
+    def estimates(self, assessed: Assessed, errors: np.ndarray) -> dict[str, Estimate]:
+        """`errors` [stock, replicate] multiply every age."""
+        usual = usual_recruits(assessed.earlier_recruits)
         found: dict[str, Estimate] = {}
-        for stock, (name, error) in enumerate(zip(self.stocks, errors, strict=True)):
-            survivors = np.ascontiguousarray(numbers[:, stock : stock + 1] * error[:, None, None, None, None])
-            fishery = stock_fishery(self.fisheries[year], stock)
-            found[name] = Forecast(name, year, survivors, usual_recruits[stock] * error, fishery, self.points[stock])
+        for stock, (points, error) in enumerate(zip(self.points, errors, strict=True)):
+            numbers = assessed.numbers[:, stock : stock + 1] * error[:, None, None, None, None]
+            found[points.stock] = Forecast(
+                stock=points.stock,
+                year=assessed.year,
+                _survivors=np.ascontiguousarray(numbers),
+                _has_recruits=assessed.has_recruits,
+                _recruits=usual[stock] * error,
+                _fisheries=self.fisheries,
+                _points=points,
+            )
         return found
 
 
 def plan_short_cut(outlook: Outlook) -> ShortCutPlan:
     om, future = outlook.om, outlook.future
-    populations = {year: outlook.population_in(year, future.biology) for year in outlook.years.tolist()}
+    populations = {outlook.start - 1: outlook.population_in(outlook.start - 1, FutureBiology())}
+    populations |= {year: outlook.population_in(year, future.biology) for year in outlook.years.tolist()}
     distinct = {id(population): population for population in populations.values()}
     fisheries = {key: outlook.steady_fishery_under(standing_conditions(one, 0)) for key, one in distinct.items()}
+    points, curve = [], om.population.curve
+    for position, (name, stock) in enumerate(om.spec.stocks.items()):
+        given = {"ssb0": float(curve.ssb0[position]), "r0": float(curve.r0[position]), **stock.reference_points}
+        points.append(KnownPoints(name, position, outlook.steady_fishery, given, om.history.ssb[:, position]))
     return ShortCutPlan(
-        stocks=list(om.spec.stocks),
         fisheries={year: fisheries[id(population)] for year, population in populations.items()},
-        points=[
-            KnownPoints(outlook.steady_fishery, position, given=stock.reference_points)
-            for position, stock in enumerate(om.spec.stocks.values())
-        ],
+        points=points,
+        last_numbers=om.history.numbers[outlook.row],
         past_recruits=om.history.recruits[: outlook.row + 1],
         bias=future.assessment_bias,
         sd=future.assessment_sd,
@@ -66,20 +94,18 @@ class ShortCut:
 
     def __init__(self, plan: ShortCutPlan, streams: Streams) -> None:
         self._plan = plan
-        self._noise = [
-            Noise(streams, {f"assessment {stock}": 1.0}, plan.autocorrelation, None) for stock in plan.stocks
-        ]
+        processes = [f"assessment {points.stock}" for points in plan.points]
+        self._noise = [Noise(streams, {process: 1.0}, plan.autocorrelation, None) for process in processes]
         self._past_recruits = np.repeat(plan.past_recruits[-RECRUIT_YEARS:, :, None], len(streams.replicates), axis=2)
-        self._held: tuple[int, np.ndarray, np.ndarray] | None = None
+        self._held = plan.last_year_of_fit()
 
     def assess(self, next_year: int, numbers: np.ndarray, recruits: np.ndarray) -> dict[str, Estimate]:
         """The estimates of the year before `next_year`, at whose start there are `numbers`.
 
-        `recruits` [year, stock, replicate] are those of the projection so far. The first advice comes from the model's
-        own fit, which already reaches the start of the next year.
+        `recruits` [year, stock, replicate] are those of the projection so far.
         """
-        newest = (next_year, numbers, np.concatenate([self._past_recruits, recruits]))
-        known, self._held = self._held or newest, newest
+        assessed = self._held
+        self._held = Assessed(next_year, numbers, np.concatenate([self._past_recruits, recruits]))
         log_median = np.log1p(self._plan.bias)
-        errors = [lognormal(noise.draw(next_year - 1), self._plan.sd, log_median) for noise in self._noise]
-        return self._plan.estimates(*known, np.array(errors))
+        errors = [lognormal(noise.draw(assessed.year), self._plan.sd, log_median) for noise in self._noise]
+        return self._plan.estimates(assessed, np.array(errors))

@@ -21,7 +21,7 @@ from mse.management.consulting import consult
 from mse.management.controls import BadControlError, Controls, Names, checked
 from mse.management.estimate import ESTIMATE
 from mse.management.observations import CATCH_LAG, Extras
-from mse.management.procedure import Procedure
+from mse.management.procedure import Procedure, asked_for_by
 from mse.management.record import Record
 from mse.projection.sample_plans import real_samples
 from mse.specs.future import Future
@@ -36,7 +36,7 @@ from mse.workflows.real_data_audit import (
     audit_real_samples,
     is_about_an_index,
 )
-from mse.workflows.real_estimate import real_estimates
+from mse.workflows.real_estimate import describe_forecast, real_estimates
 
 _UNITS_APART = 50  # a TAC this many times the recent catches, or this many times less, is in other units
 _RECENT_CATCHES, _STILL_OBSERVED = 5, 3  # years
@@ -81,7 +81,7 @@ def advise(
     label, rule, models, future, started = _procedure(procedure, scenario, None if model else only)
     rule = rule.with_parameters(parameters or {})
     inner = rule.procedure if isinstance(rule, Constrained) else rule
-    notes = []
+    asked_for, notes = asked_for_by(rule), []
     if not (indices or catches or model or scenario) and inner.example_model:
         model = inner.example_model
         notes.append(f"No files were given, so this is an example on the data of {model}. Use --indices and --catches.")
@@ -90,14 +90,14 @@ def advise(
     if only and not models:
         raise InputError("--only chooses among the models of --model or --scenario. Give one of those.")
     known_model = models[0] if models else None
-    estimates = real_estimates(models, future, year) if ESTIMATE in rule.asks_for else None
-    if rule.asks_for and not known_model:
+    estimates = real_estimates(models, future, year) if ESTIMATE in asked_for else None
+    if asked_for and not known_model:
         raise InputError(f"{label} needs samples of ages or lengths. Give --model, whose tables hold them.")
-    if known_model and (model or rule.asks_for):
+    if known_model and (model or asked_for):
         tables, folder = known_model.spec.data, known_model.source.parent
         indices = indices or (tables.indices and folder / user_path(tables.indices))
         catches = catches or (tables.catches and folder / user_path(tables.catches))
-    if not (catches and (indices or rule.asks_for)):
+    if not (catches and (indices or asked_for)):
         raise InputError("give both --indices and --catches, or a --model whose tables hold them.")
     index_table, catch_table, stocks = read_real_data(
         indices, catches, known_model.spec.stocks if known_model else inner.stocks, known_model
@@ -118,9 +118,9 @@ def advise(
     catch_records = _catch_records(caught, catch_table.path)
     names = _names(stocks, catch_table, known_model)
     in_force = controls and _in_force(controls, names, tac)
-    samples = real_samples(known_model, rule.asks_for) if known_model else []
+    samples = real_samples(known_model, asked_for) if known_model else []
     known_samples = {record.key: record.known_in(year, 1) for record in samples}
-    extras = Extras(rule.asks_for, estimates.by_stock if estimates else {}, known_samples)
+    extras = Extras(asked_for, estimates.by_stock if estimates else {}, known_samples)
     data = WatchedObservations(
         year, np.array([float(tac)]), records, catch_records, current, first_year or year, names, in_force, extras
     )
@@ -135,8 +135,9 @@ def advise(
     cautions += audit_real_catches(catch_table, caught, data, has_model=known_model is not None)
     cautions += audit_real_samples(data)
     if estimates:
-        cautions += estimates.cautions
-        notes.append(estimates.note)
+        forecast_notes, forecast_cautions = describe_forecast(data)
+        cautions += [*estimates.cautions, *forecast_cautions]
+        notes += [estimates.note, *forecast_notes]
     announce(cautions)
     notes += [*index_table.notes, *catch_table.notes]
     if known_model is None:

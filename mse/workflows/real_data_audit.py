@@ -40,6 +40,7 @@ class WatchedObservations(Observations):
         super().__init__(*arguments)
         self.read: dict[str, Record] = {}  # indices, by name
         self.read_samples: dict[str, Compositions] = {}
+        self.forecast_tacs: dict[str, Any] = {}  # by stock
         self.has_read_catches = False
         self.catch_fault: str | None = None
         self.takes_any_series = False
@@ -73,6 +74,10 @@ class WatchedObservations(Observations):
         found = super().index(series, stock)
         self.read[found.name] = next(record for record in self._indices.values() if record.name == found.name)
         return found
+
+    def _tac_in_forecast(self, stock: str) -> Any:
+        self.forecast_tacs[stock] = super()._tac_in_forecast(stock)
+        return self.forecast_tacs[stock]
 
     def _samples(self, kind: str, series: str | None, stock: str | None) -> Compositions:
         found = super()._samples(kind, series, stock)

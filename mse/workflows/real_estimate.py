@@ -11,11 +11,12 @@ from mse.files.cautions import Caution
 from mse.management.estimate import Estimate
 from mse.population.history import state_after
 from mse.projection.outlook import Outlook
-from mse.projection.short_cut import plan_short_cut
+from mse.projection.short_cut import Assessed, plan_short_cut
 from mse.runs.fitting import operating_models
 from mse.runs.workers import Workers
 from mse.specs.future import Future
 from mse.workflows.audit import audit_fits
+from mse.workflows.real_data_audit import WatchedObservations
 
 
 class RealEstimates(NamedTuple):
@@ -37,14 +38,35 @@ def real_estimates(models: Sequence[Model], future: Future, year: int) -> RealEs
         )
     with Workers(progress=False) as workers:
         om = operating_models([model], workers)[0]
-    outlook = Outlook(om, future, start, start)
+    # The reference points are those of the biology and curves at which the model ends, as in a projection.
+    last_change = max([*model.later_at_age, Outlook(om, future, start, start).last_change_of_curve])
+    outlook = Outlook(om, future, start, max(year + 2, last_change))
     plan = plan_short_cut(outlook)
-    numbers = state_after(om.population, om.history, outlook.row).numbers
-    no_error = np.ones((len(plan.stocks), 1))
-    estimates = plan.estimates(start, numbers[None], plan.past_recruits[..., None], no_error)
+    assessed = plan.last_year_of_fit()
+    if start == year:
+        survivors = state_after(om.population, om.history, outlook.row).numbers
+        assessed = Assessed(year, survivors[None], assessed.earlier_recruits)
+    estimates = plan.estimates(assessed, errors=np.ones((len(plan.points), 1)))
 
     cautions = audit_fits([om])
     if len(models) > 1:
         finding = f"the estimate is that of {model.label} alone, the first of {len(models)} models"
         cautions.append(Caution("one_of_a_set", finding))
     return RealEstimates(estimates, f"The estimate is that of {model.label}, fitted up to {start - 1}.", cautions)
+
+
+def describe_forecast(data: WatchedObservations) -> tuple[list[str], list[Caution]]:
+    """What it assumed of this year, as an advice sheet would say, for each stock that the rule forecast."""
+    notes, cautions = [], []
+    for stock, tac in data.forecast_tacs.items():
+        estimate = data.estimate(stock)
+        f = estimate.f_for(tac)
+        catch, recruits = estimate.catch(f)[0], estimate.after(f).numbers[0, 0]
+        notes.append(
+            f"The forecast of {stock} has a catch of {catch:.6g} in {data.year}, at an F of {f[0]:.3g}, and then "
+            f"{recruits:.4g} recruits a year."
+        )
+        if catch < tac[0] * (1 - 1e-6):
+            finding = f"by the estimate, only {catch:.4g} of this year's TAC of {tac[0]:.4g} can be caught"
+            cautions.append(Caution("tac_out_of_reach", finding, stock=stock))
+    return notes, cautions

@@ -20,6 +20,8 @@ class Biomass(mse.Estimate):
     def point(self, name):
         return {"f_msy": 0.2, "ssb_msy": 400, "ssb0": 1000, "f_spr40": 0.15, "Blim": 100}.get(name, name)
 
+    f_point = ssb_point = point
+
     def ssb(self, f=0):
         return self.biomass
 
@@ -63,7 +65,7 @@ def test_with_no_error_a_rule_ends_at_its_f(study, name, point):
 
 def test_an_overestimate_gives_a_higher_f(study):
     plain, biased = (run_toy(study, rule="ices-msy", future={"assessment_bias": bias}) for bias in (0, 0.3))
-    assert (biased["tac"][:, 0] / plain["tac"][:, 0]).values == pytest.approx(1.3)
+    assert (biased["tac"][:, 0] > 1.3 * plain["tac"][:, 0]).all()  # this year's TAC seems to take less of it, too
     assert biased["ssb"][:, -1].mean() < 0.85 * plain["ssb"][:, -1].mean()
 
 
@@ -71,7 +73,8 @@ def test_an_overestimate_gives_a_higher_f(study):
 @pytest.mark.parametrize("changes", [{}, TWO_STOCKS])
 def test_real_advice_is_the_first_of_a_projection_with_no_error(study, cli, name, changes):
     results = run_toy(study, changes, rule=name, future=NO_NOISE | {"assessment_sd": 0}, replicates=1)
-    status, output, _ = cli("advise", name, "--model", "toy", "--year", 2020, "--tac", 45, "--json")
+    in_force = results["history_tac"].item()
+    status, output, _ = cli("advise", name, "--model", "toy", "--year", 2020, "--tac", in_force, "--json")
     assert status == 0 and json.loads(output)["tac"] == pytest.approx(results["tac"].values[0, 0])
 
 
@@ -94,3 +97,38 @@ def test_real_advice_needs_a_current_model_and_no_indices(study):
         mse.advise("ices-msy", model="toy", year=2022, tac=45)
     with pytest.raises(mse.InputError, match="Give --model"):
         mse.advise("ices-msy", year=2021, tac=45)
+
+
+def test_real_advice_in_the_models_last_year_takes_the_given_tac(study):
+    write_model(study, {"fleets": {"line": {"selectivity": "young"}}})
+    as_caught, none, vast = (mse.advise("ices-msy", model="toy", year=2020, tac=tac) for tac in (45, 0, 2000))
+    a_year_on = mse.advise("ices-msy", model="toy", year=2021, tac=45)["notes"]
+    assert none["tac"] > as_caught["tac"] > vast["tac"]
+    assert any("catch of 45 in 2020" in note for note in as_caught["notes"]) and "45 in 2021" in str(a_year_on)
+    assert "tac_out_of_reach" in str(vast["cautions"]) and "tac_out_of_reach" not in str(as_caught["cautions"])
+
+
+@pytest.mark.parametrize(
+    ("name", "parameters", "message"),
+    [
+        ("ices-msy", {"f_target": "ssb_msy"}, "an F is needed"),
+        ("ices-msy", {"f_target": 23}, "from 0 to 2.3, not 23"),
+        ("ices-msy", {"f_target": True}, "not True"),
+        ("ices-msy", {"f_target": [0.2]}, "a point's name, or a number"),
+        ("ices-msy", {"b_trigger": "f_msy"}, "a spawning biomass is needed"),
+        ("ices-msy", {"b_trigger": 0.5}, "other units"),
+        ("ices-msy", {"b_lim": float("nan")}, "from 0 up, not nan"),
+        ("forty-ten", {"trigger": 40, "limit": 10}, "are shares"),
+        ("forty-ten", {"trigger": 0.1}, "must be the lower"),
+        ("forty-ten", {"buffer": 95}, "cannot be 95"),
+    ],
+)
+def test_an_impossible_parameter_is_refused(study, name, parameters, message):
+    write_model(study)
+    with pytest.raises(mse.MseError, match=message):
+        mse.advise(name, model="toy", year=2021, tac=45, parameters=parameters)
+
+
+def test_a_number_may_replace_a_points_name():
+    rule = mse.load_procedure("ices-msy", {"f_target": "f_spr40"}).with_parameters({"f_target": 0.2})
+    assert rule.f_target == 0.2 and rule.with_parameters({"f_target": "f01"}).f_target == "f01"

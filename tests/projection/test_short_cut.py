@@ -6,12 +6,24 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from toy import REGIONS, SEXES, TWO_STOCKS, run_toy, toy_om, write_model, write_rule, write_scenario
+from toy import (
+    NO_NOISE,
+    REGIONS,
+    SEXES,
+    TWO_STOCKS,
+    run_toy,
+    toy_om,
+    write_at_age,
+    write_model,
+    write_rule,
+    write_scenario,
+)
 
 import mse
 from mse.projection.loop import Manager, project
 from mse.projection.outlook import Outlook
 from mse.projection.plan import make_plan
+from mse.projection.short_cut import usual_recruits
 from mse.projection.twin import ArrayPopulation
 from mse.specs.future import Future
 
@@ -43,8 +55,9 @@ def spied(folder, *changes, replicates=range(5), tac=45, **future):
 @pytest.mark.parametrize("changes", [(), (BARANOV, SEXES, REGIONS), (TWO_STOCKS,)])
 def test_with_no_error_the_estimate_is_the_truth_of_this_year(tmp_path, changes):
     truth, estimates, forecasts = spied(tmp_path, *changes, assessment_sd=0)
-    assert [estimate.year for estimate in estimates.values()] == [2021, *range(2021, 2030)]
+    assert [estimate.year for estimate in estimates.values()] == list(range(2020, 2030))
     assert all(forecast.year == year + 1 for year, forecast in forecasts.items())
+    np.testing.assert_allclose(estimates.pop(2020).ssb(), toy_om(tmp_path, *changes).history.ssb[-1, 0])
     for estimate in estimates.values():
         np.testing.assert_allclose(estimate.ssb(), truth.ssb["cod"][estimate.year - 2021], rtol=1e-12)
 
@@ -104,6 +117,7 @@ def test_what_cannot_be_reached_gives_the_nearest(mixed_stock):
 def test_the_error_has_its_bias_size_and_autocorrelation(tmp_path):
     errors = {"assessment_bias": 0.25, "assessment_sd": 0.3, "assessment_autocorrelation": 0.6}
     truth, estimates, _ = spied(tmp_path, replicates=range(4000), tac=20, **errors)
+    del estimates[2020]
     logs = np.log([estimate.ssb() / truth.ssb["cod"][estimate.year - 2021] for estimate in estimates.values()])
     assert logs.mean() == pytest.approx(np.log(1.25), abs=0.01)
     np.testing.assert_allclose(logs.std(axis=1), 0.3, atol=0.012)
@@ -140,3 +154,31 @@ def test_a_procedure_that_does_not_ask_is_told_how(study):
 def test_an_error_that_nothing_uses_is_a_caution(study, caplog):
     run_toy(study, future={"assessment_bias": 0.2})
     assert "future.assessment_bias has no effect: no procedure asks for an estimate" in caplog.text
+
+
+def test_a_planned_change_of_gear_is_in_the_forecast(study):
+    periods = [{"last": 2023, "curve": "young"}, {"first": 2024, "curve": "old"}]
+    changes = {"fleets": {"trawl": {"selectivity": periods}, "line": {"selectivity": periods}}}
+    rule = {"name": "ices-msy", "parameters": {"f_target": 0.2, "b_trigger": 0, "b_lim": 0}}
+    results = run_toy(study, changes, procedures=[rule], future=NO_NOISE | {"assessment_sd": 0}, replicates=1)
+    np.testing.assert_allclose(results["fishing"], 0.2, rtol=0.01)
+
+
+def test_a_year_without_recruits_counts_as_a_weak_one():
+    assert usual_recruits(np.array([0.0, *[100] * 9])) == pytest.approx(100**0.9 * 0.9**0.1)
+
+
+def test_k_is_that_of_the_results_when_the_fish_have_changed(study):
+    path = write_model(study, {"data": {"at_age": "at_age.csv"}})
+    write_at_age(path, weight=lambda age, year: (age + 1) * (1 if year < 2015 else 0.5))
+    results = mse.run(write_scenario(study, replicates=1), procedures=Spy(), workers=1)
+    assert SEEN[-1][1].point("ssb0") == results["ssb0"].item() == 1000
+
+
+def test_a_forecast_under_effort_alone_is_refused(study):
+    write_model(study)
+    rule = write_rule(
+        study, "return mse.Advice(mse.Controls(effort=1), b=data.forecast().ssb())", fields="asks_for = 'estimate'"
+    )
+    with pytest.raises(mse.ProcedureError, match="TAC for 2022.*none is in force"):
+        mse.run(write_scenario(study), procedures=[rule])
