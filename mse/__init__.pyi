@@ -24,6 +24,7 @@ from .management.toolkit import chosen_indices as chosen_indices
 from .management.toolkit import limit_change as limit_change
 from .management.toolkit import ramp as ramp
 from .management.toolkit import relative_level as relative_level
+from .management.toolkit import require_between as require_between
 from .management.toolkit import weighted_mean as weighted_mean
 from .projection.trajectories import Trajectories as Trajectories
 from .runs.results import open_results as open_results

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 import mse
 
@@ -24,38 +25,61 @@ class IcesRfb(mse.Procedure):
 
     asks_for = ("lengths",)
 
+    def __post_init__(self) -> None:
+        for name in ("linf", "first_capture", "index_trigger"):
+            mse.require_between(self, name, 1e-9, np.inf)
+        for name in ("multiplier", "max_increase"):
+            mse.require_between(self, name, 0, 2)
+        mse.require_between(self, "max_decrease", 0, 1)
+        mse.require_between(self, "every", 1, 10, whole=True)
+        if not isinstance(self.series, str | None):
+            raise mse.InputError(f"the parameter 'series' is the name of one index, not {self.series!r}.")
+
+    @property
+    def years_between_advice(self) -> int:
+        return self.every
+
     def advise(self, data: mse.Observations) -> mse.Advice:
-        if (data.year - data.first_year) % self.every:
+        years_since = data.year - data.first_year
+        if years_since < 0:
+            raise mse.InputError(f"the rule starts in {data.first_year}, so it has no advice in {data.year}.")
+        if years_since % self.every:
             return mse.Advice(tac=data.tac, notes=[f"The advice is for {self.every} years, so the TAC holds."])
         lengths = data.lengths(self.lengths, self.stock)
-        indices = mse.chosen_indices(data, self.series or (), lengths.stock)
+        if self.stock is None and lengths.stock not in data.stocks:
+            raise mse.InputError(f"{lengths.name} are of several stocks. Give the `stock` whose index is to be used.")
+        indices = mse.chosen_indices(data, self.series or (), self.stock or lengths.stock)
         index = max(indices, key=lambda one: one.latest)
         last_two, three_before = index.recent(2), index.between(index.latest - 4, index.latest - 2)
         if not (last_two and three_before and lengths.recent(2)):
             return mse.Advice(tac=data.tac, review=True, notes=["The index or the lengths are old, so the TAC holds."])
 
         # These are set once, from what was known when the rule started.
-        years_since = data.year - data.first_year
         first_lengths = lengths.between(0, lengths.latest - years_since).recent(5)
         first_capture = self.first_capture or length_at_first_capture(first_lengths)
         linf = self.linf or greatest_length(first_lengths)
         trigger = self.index_trigger or 1.4 * index.between(0, index.latest - years_since).values.min(axis=0)
+        require_same_units(lengths, first_capture, linf)
 
         mean_length = lengths.between(lengths.years[-1], lengths.latest).mean(above=first_capture)
         reference_length = 0.75 * first_capture + 0.25 * linf  # the mean length at F = M
         is_measured = np.isfinite(mean_length)
         r = last_two.mean() / three_before.mean()
-        f = np.where(is_measured, mean_length / reference_length, 1)
+        f = mean_length / reference_length
         b = np.minimum(index.at(index.years[-1]) / trigger, 1)
 
         wanted = data.tac * r * f * b * self.multiplier
         limited = mse.limit_change(wanted, data.tac, up=self.max_increase, down=self.max_decrease)
-        guess = [] if self.linf else ["`linf` is a guess from the largest fish. Give the stock's own."]
+        notes = [f"The index is {index.name}."]
+        if not self.linf:
+            notes.append("`linf` is a guess from the largest fish. Give the stock's own.")
+        if not is_measured.all():
+            notes.append("The last sample has no fish above the length at first capture, so the TAC holds.")
         return mse.Advice(
-            tac=np.where(b < 1, wanted, limited),
-            unconstrained=wanted,
+            tac=np.where(is_measured, np.where(b < 1, wanted, limited), data.tac),
+            unconstrained=np.where(is_measured, wanted, data.tac),
             review=~is_measured,
-            notes=[f"The index is {index.name}.", *guess],
+            notes=notes,
             r=r,
             f=f,
             b=b,
@@ -76,6 +100,14 @@ def greatest_length(lengths: mse.Compositions) -> np.ndarray:
     """The class that holds the 99th percentile."""
     pooled = require_samples(lengths).pooled()
     return lengths.midpoints[np.argmax(pooled.cumsum(axis=0) >= 0.99, axis=0)]
+
+
+def require_same_units(lengths: mse.Compositions, first_capture: ArrayLike, linf: ArrayLike) -> None:
+    first, last = lengths.bins[[0, -1]]
+    if np.min(first_capture) < first / 2 or np.max(first_capture) > last or np.max(linf) > 3 * last:
+        raise mse.InputError(f"give `first_capture` and `linf` in the units of the samples, {first:g} to {last:g}.")
+    if np.any(np.less_equal(linf, first_capture)):
+        raise mse.InputError(f"`linf` must be above the length at first capture, {np.max(first_capture):g}.")
 
 
 def require_samples(lengths: mse.Compositions) -> mse.Compositions:

@@ -20,13 +20,21 @@ class MeanLength(mse.Procedure):
 
     asks_for = ("lengths",)
 
+    def __post_init__(self) -> None:
+        for name in ("target", "limit"):
+            mse.require_between(self, name, 0.1, 3)
+        mse.require_between(self, "catch", 0, 10)
+        mse.require_between(self, "years", 1, 50, whole=True)
+        if self.target <= self.limit:
+            raise mse.InputError(f"the `target`, {self.target:g}, must be above the `limit`, {self.limit:g}.")
+
     def advise(self, data: mse.Observations) -> mse.Advice:
-        lengths, start = data.lengths(self.lengths, self.stock), data.first_year
-        base = lengths.between(start - 2 * self.years, start - 1)
+        lengths, start, years = data.lengths(self.lengths, self.stock), data.first_year, int(self.years)
+        base = lengths.between(start - 2 * years, start - 1)
         if not base:
-            raise mse.InputError(f"{lengths.name} have no sample in the {2 * self.years} years before {start}.")
-        level = lengths.recent(self.years).mean() / base.mean()
-        catch_at_target = self.catch * data.catch().between(start - self.years, start - 1).mean()
+            raise mse.InputError(f"{lengths.name} have no sample in the {2 * years} years before {start}.")
+        level = lengths.recent(years).mean() / base.mean()
+        catch_at_target = self.catch * data.catch().between(start - years, start - 1).mean()
 
         above_limit = 1 + (level - self.limit) / (self.target - self.limit)
         below_limit = (level / self.limit) ** 2

@@ -52,6 +52,8 @@ KINDS = {
     "left_out": "If that matters, add it to the model or test it in a trial.",
     "stale_data": "Add the newer rows, if there are any.",
     "doubtful_data": "Check the table.",
+    "no_future_samples": "A rule that needs them holds its TAC. Give it a series that is still sampled.",
+    "sample_misfit": "Simulated samples follow the model, so a rule will see a change that is not real. Mend the fit.",
     "one_of_a_set": "The others may advise otherwise. Choose the accepted assessment with --only.",
     "tac_out_of_reach": "The forecast then fishes as hard as is allowed. Check --tac and the assessment.",
     "unused_input": "Remove it, or add what it needs.",

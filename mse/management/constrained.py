@@ -29,6 +29,11 @@ class Constrained(Procedure):
     def __post_init__(self) -> None:
         if self.max_tac is not None and (self.min_tac or 0) > self.max_tac:
             raise InputError(f"min_tac, {self.min_tac}, is above max_tac, {self.max_tac}.")
+        if self.interval > 1 and self.procedure.years_between_advice > 1:
+            raise InputError(
+                f"the rule itself advises only every {self.procedure.years_between_advice} years, so with an "
+                "`interval` the two may never meet. Use one of them, and set the other to 1."
+            )
 
     @property
     def asks_for(self) -> tuple[str, ...]:  # type: ignore[override]

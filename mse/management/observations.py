@@ -24,6 +24,7 @@ class Extras(NamedTuple):
     asked_for: tuple[str, ...] = ()
     estimates: Mapping[str, Estimate] = {}
     samples: Mapping[SampleKey, Compositions] = {}
+    has_had_size_limit: bool = False
 
 
 class Observations:
@@ -40,6 +41,7 @@ class Observations:
         "_indices",
         "asked_for_first_year",
         "names",
+        "samples_read",
         "series",
         "stocks",
         "tac",
@@ -65,6 +67,7 @@ class Observations:
         self._indices, self._catches = indices, catches
         self.names, self._controls = names or Names(self.stocks), controls
         self._extras = extras or Extras()
+        self.samples_read: set[SampleKey] = set()
 
     @property
     def fleets(self) -> tuple[str, ...]:
@@ -159,17 +162,20 @@ class Observations:
         known = {key: samples for key, samples in self._extras.samples.items() if key.kind == kind}
         if not known:
             raise InputError(f"there are no samples of {kind}. The model needs a series under [{SECTIONS[kind]}].")
-        found = [
-            samples
-            for key, samples in known.items()
-            if label(series or key.series) == label(key.series) and label(stock or key.stock) == label(key.stock)
-        ]
-        found = [samples for samples in found if samples.is_of_catch] or found
+        named = [key for key in known if label(series or key.series) == label(key.series)]
+        found = [key for key in named if label(stock or key.stock) == label(key.stock)]
+        if not found and label(stock or "") in map(label, self.stocks):
+            found = [key for key in named if key.stock not in self.stocks]  # those of all the stocks together
+        found = [key for key in found if known[key].is_of_catch] or found
         if len(found) != 1:
             problem = f"there are several series of {kind}" if found else f"there are no such {kind}"
-            choices = ", ".join(f"{key.series} of {key.stock}" for key in known)
-            raise InputError(f"{problem}. Name the series and stock of one of these: {choices}.")
-        return found[0]
+            choices = [f"{key.series} of {key.stock} (to {max(known[key].years, default='no year')})" for key in known]
+            raise InputError(f"{problem}. Name one of these, and its stock: {', '.join(choices)}.")
+        samples = known[found[0]]
+        if kind == LENGTHS and samples.is_of_catch and self._extras.has_had_size_limit:
+            raise InputError("the lengths of the catch cannot be sampled under a `min_size`. Use one or the other.")
+        self.samples_read.add(found[0])
+        return samples
 
     def _require_asked_for(self, name: str) -> None:
         if name not in self._extras.asked_for:

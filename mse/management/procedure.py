@@ -60,6 +60,11 @@ class Procedure(ABC):
     def advise(self, data: Observations) -> Advice:
         """The TAC for the year after `data.year`, for all replicates at once."""
 
+    @property
+    def years_between_advice(self) -> int:
+        """More than 1 for a rule that itself holds the TAC in some years."""
+        return 1
+
     def parameters(self) -> dict[str, Any]:
         """Every parameter by name. One inside a dict has a dotted name, such as `a.cod`."""
         return dict(flattened(self._fields()))
@@ -89,7 +94,7 @@ class Procedure(ABC):
 def asked_for_by(procedure: Procedure) -> tuple[str, ...]:
     """A lone name is taken as a tuple of one, whose comma is easily missed."""
     given = procedure.asks_for
-    names = (given,) if isinstance(given, str) else tuple(given)
+    names = (given,) if isinstance(given, str) else tuple(given or ())
     for name in names:
         if name not in _CAN_BE_ASKED_FOR:
             raise InputError(f"a procedure's `asks_for` cannot have {name!r}. {suggest(name, _CAN_BE_ASKED_FOR)}")

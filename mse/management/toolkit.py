@@ -1,6 +1,7 @@
 """Pieces that many rules share. Each works on all replicates at once."""
 
 from collections.abc import Iterable, Mapping
+from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 from mse.errors import InputError
 from mse.management.controls import Controls
 from mse.management.observations import Observations
-from mse.management.procedure import Advice
+from mse.management.procedure import Advice, Procedure
 from mse.management.series import Series
 
 
@@ -72,3 +73,14 @@ def advice_by_stock(by_stock: Mapping[str, Advice]) -> Advice:
     )
     advice.log = {stock: one.log for stock, one in by_stock.items()}
     return advice
+
+
+def require_between(procedure: Procedure, name: str, lowest: float, highest: float, *, whole: bool = False) -> None:
+    """For a procedure's `__post_init__`: refuses a parameter outside these limits. None passes."""
+    value = getattr(procedure, name)
+    if value is None:
+        return
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if not (is_number and lowest <= value <= highest) or (whole and value % 1):
+        kind = "a whole number" if whole else "a number"
+        raise InputError(f"the parameter '{name}' must be {kind} from {lowest:g} to {highest:g}, not {value!r}.")

@@ -8,6 +8,7 @@ import numpy as np
 
 from mse.data.arrays import SeriesKey
 from mse.errors import InputError
+from mse.management.compositions import SampleKey
 from mse.management.constrained import Constrained
 from mse.management.consulting import advice_error, consult
 from mse.management.controls import BadControlError
@@ -54,6 +55,7 @@ class Projection(NamedTuple):
     earlier_index: dict[SeriesKey, dict[int, np.ndarray]]  # simulated for years before the first
     log: dict[str, np.ndarray]  # [year, replicate], for the first few replicates
     controls: set[str]  # the kinds that the procedure used, such as "effort" or "tac.cod", with ANY_TAC if it set one
+    samples_read: set[SampleKey]
 
 
 def project(
@@ -104,6 +106,8 @@ class _Loop:
         self.tac = self.ledger.tacs[0]  # the last that was set
         self.controls = plan.agreed_controls.get(plan.years[0] - 1)  # this year's, if they are more than a TAC
         self.controls_used: set[str] = set()
+        self.has_had_size_limit = False
+        self.samples_read: set[SampleKey] = set()
         self.logged = max(0, min(replicates, logged - streams.replicates.start))
         self.log: dict[str, np.ndarray] = {}
 
@@ -150,11 +154,12 @@ class _Loop:
         elif year in plan.agreed_tacs:
             tac, self.controls = np.array(plan.agreed_tacs[year]), plan.agreed_controls.get(year)
         elif isinstance(self.rule, Procedure):
-            extras = Extras(self.asks_for, estimates, self.sampler.known_in(year - 1))
+            extras = Extras(self.asks_for, estimates, self.sampler.known_in(year - 1), self.has_had_size_limit)
             data = self.observer.observations(year - 1, self.tac, in_force, extras)
             decision = consult(self.rule, data, self.place, self.streams.replicates)
             tac, self.controls = decision.tac, decision.controls
             self.ledger.review[row] = decision.review
+            self.samples_read |= data.samples_read
             entries = self.controls.entries() if self.controls else {}
             self.controls_used.update(entries, ["effort" if tac is None else ANY_TAC])
             if self.logged:
@@ -177,11 +182,8 @@ class _Loop:
             return fleets.known_catch(row, year)
         if self.controls is None:
             return fleets.one_tac(row, year, self.tac)
+        self.has_had_size_limit |= self.controls.min_size is not None
         try:
-            if self.controls.min_size is not None and self.sampler.measures_the_catch:
-                raise BadControlError(
-                    "the lengths of the catch cannot be sampled under a `min_size`. Use one or the other."
-                )
             return fleets.controls(row, year, self.controls)
         except BadControlError as error:
             raise advice_error(self.place, self.streams.replicates, year, str(error), error.position) from None
@@ -241,4 +243,5 @@ class _Loop:
             earlier_years = [*plan.series[key].past_abundance, *bridge]
             earlier_index[key] = {year: rows[year - observer.first_year] for year in earlier_years}
         log = {name: values[len(bridge) :] for name, values in self.log.items()}
-        return Projection(whole.between(plan.first_year, plan.years[-1]), earlier_index, log, self.controls_used)
+        trajectories = whole.between(plan.first_year, plan.years[-1])
+        return Projection(trajectories, earlier_index, log, self.controls_used, self.samples_read)

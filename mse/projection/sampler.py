@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.management.compositions import LENGTHS, Compositions, SampleKey, YearsSample
+from mse.management.compositions import Compositions, SampleKey, YearsSample
 from mse.population.backend import NUMPY
 from mse.population.dynamics import by_cell, with_recruits
 from mse.population.harvest import exposure, surviving
@@ -105,10 +105,6 @@ class Sampler:
     def __init__(self, plans: Sequence[SamplePlan], streams: Streams) -> None:
         self._plans, self._streams = plans, streams
         self._records = [replace(plan.real, samples=dict(plan.real.samples)) for plan in plans]
-
-    @property
-    def measures_the_catch(self) -> bool:
-        return any(record.key.kind == LENGTHS and record.is_of_catch for record in self._records)
 
     def known_in(self, year: int) -> dict[SampleKey, Compositions]:
         return {record.key: record.known_in(year, len(self._streams.replicates)) for record in self._records}

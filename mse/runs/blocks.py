@@ -33,7 +33,8 @@ def warm_up() -> None:
 
 
 def compute_block(plan: Plan, request: Request) -> Arrays:
-    run, earlier_index, log, _ = project(plan, request.manager, request.seed, request.replicates, logged=request.logged)
+    projection = project(plan, request.manager, request.seed, request.replicates, logged=request.logged)
+    run, earlier_index, log = projection.trajectories, projection.earlier_index, projection.log
     arrays: Arrays = {(name,): getattr(run, name) for name in WHOLE_FISHERY}
     arrays |= {(name, stock): values for name in BY_NAME for stock, values in getattr(run, name).items()}
     arrays |= {("index", stock, series): values for (series, stock), values in run.index.items()}

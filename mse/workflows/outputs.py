@@ -8,6 +8,7 @@ from mse.analysis.point_names import given_points
 from mse.analysis.statistics import Statistics
 from mse.data.models import Model
 from mse.errors import MseError
+from mse.management.compositions import SECTIONS, SampleKey
 from mse.management.procedure import Procedure
 from mse.projection.loop import Manager, project
 from mse.projection.outlook import Outlook
@@ -38,6 +39,17 @@ def controls_in_use(spec: ScenarioSpec, managers: Sequence[Manager], outlook: Ou
         if isinstance(manager.rule, Procedure):
             with suppress(MseError):
                 found |= project(plan, manager, spec.seed, range(min(2, spec.replicates))).controls
+    return found
+
+
+def samples_in_use(spec: ScenarioSpec, managers: Sequence[Manager], outlook: Outlook) -> set[SampleKey]:
+    """Those that the procedures read, found in the same way."""
+    found: set[SampleKey] = set()
+    for manager in managers:
+        if set(manager.asks_for) & set(SECTIONS):
+            with suppress(MseError):
+                plan = make_plan(outlook, spec.tacs)
+                found |= project(plan, manager, spec.seed, range(min(2, spec.replicates))).samples_read
     return found
 
 

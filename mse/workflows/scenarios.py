@@ -17,6 +17,7 @@ from mse.files.cautions import announce
 from mse.files.library import find, name_of
 from mse.projection.outlook import Outlook
 from mse.projection.points import Reference
+from mse.projection.sample_audit import audit_samples
 from mse.runs.drawing import draws_for_run
 from mse.runs.experiment import Experiment
 from mse.runs.fitting import operating_models
@@ -26,7 +27,7 @@ from mse.specs.scenario import BASE_TRIAL, MAX_PROJECTION_YEARS, ModelEntry, Sce
 from mse.specs.shorthand import whole_series
 from mse.workflows.audit import audit_run, forced_discards, stocks_mostly_on_cap
 from mse.workflows.candidates import Candidate, Procedures, from_entry, from_python
-from mse.workflows.outputs import choose_outputs, controls_in_use
+from mse.workflows.outputs import choose_outputs, controls_in_use, samples_in_use
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,8 @@ class Scenario:
         }
         statistics.without_msy = stocks_mostly_on_cap(outlooks[BASE_TRIAL], self.weights)
         cautions += audit_run(spec, outlooks, self.weights, controls)
+        if read := samples_in_use(spec, managers, outlooks[BASE_TRIAL][0]):
+            cautions += [caution for outlook in outlooks[BASE_TRIAL] for caution in audit_samples(outlook, read)]
         announce(cautions)
         resolved = {"first_year": first_year, "window": spec.window or (first_year, last_year), "store": outputs.store}
         return Experiment(

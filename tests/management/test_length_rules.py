@@ -71,8 +71,39 @@ def test_a_model_without_lengths_is_told_what_it_needs(study):
 
 
 @pytest.mark.xdist_group("starter")
-def test_the_rules_on_lengths_and_estimates_run_on_the_starter(study):
+def test_the_rules_on_lengths_and_estimates_run_on_the_starter(study, caplog):
     mse.init(study)
     names = ["ices-rfb", "mean-length", "ices-msy", "forty-ten"]
     results = mse.run("example", procedures=names, only={"M": "low"}, replicates=10, trials=[])
     assert (results["tac"].mean("year") > 0).all() and np.ptp(results["tac"].values[..., -1], axis=-1).all()
+    assert "the lengths of" not in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("name", "parameters", "message"),
+    [
+        ("ices-rfb", {"linf": 5.2}, "above the length at first capture, 32"),
+        ("ices-rfb", {"linf": 520}, "in the units of the samples"),
+        ("ices-rfb", {"first_capture": 3.2}, "in the units of the samples"),
+        ("ices-rfb", {"linf": "big"}, "'linf' must be a number"),
+        ("ices-rfb", {"multiplier": 90}, "from 0 to 2"),
+        ("ices-rfb", {"every": 1.5}, "'every' must be a whole number"),
+        ("mean-length", {"target": 0.9}, "must be above the `limit`"),
+        ("mean-length", {"catch": 900}, "'catch' must be a number from 0 to 10"),
+    ],
+)
+def test_an_impossible_parameter_is_refused(tmp_path, name, parameters, message):
+    with pytest.raises(mse.MseError, match=message):
+        advice(tmp_path, name, {2021: [20, 50, 25, 25]}, parameters=parameters)
+
+
+def test_with_no_fish_above_first_capture_the_tac_holds(tmp_path):
+    lengths = {2020: [1, 1, 1, 1], 2021: [5, 5, 0, 0]}
+    found = advice(tmp_path, "ices-rfb", lengths, parameters={"first_capture": 36, "linf": 52})
+    assert found["tac"] == 1742 and found["review"] and "so the TAC holds" in found["notes"][-1]
+
+
+def test_two_intervals_are_refused():
+    with pytest.raises(mse.InputError, match="only every 2 years"):
+        mse.Constrained(mse.load_procedure("ices-rfb"), interval=2)
+    assert mse.Constrained(mse.load_procedure("ices-rfb", {"every": 1}), interval=2).interval == 2

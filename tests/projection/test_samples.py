@@ -135,8 +135,10 @@ def test_a_trials_selectivity_and_a_size_limit_show_in_the_ages(tmp_path):
     assert (spied(om, selectivity_shift={"ages": 1}, **NO_NOISE).ages().between(2021, 2021).mean() > usual + 0.5).all()
     by_limit = spied(om, rule=AgesOnly(limited), **NO_NOISE).ages().between(2021, 2021).mean()
     assert by_limit[0] == pytest.approx(usual[0], rel=1e-4) and (np.diff(by_limit) > 0.5).all()
-    with pytest.raises(mse.ProcedureError, match="cannot be sampled under a `min_size`"):
-        spied(om, rule=Spy(limited))
+    data = spied(om, rule=Spy(limited))
+    assert data.lengths("survey").years[-1] == 2025
+    with pytest.raises(mse.InputError, match="cannot be sampled under a `min_size`"):
+        data.lengths("trawl")
 
 
 def test_fish_thrown_back_past_a_quota_are_not_among_the_landings(tmp_path):
@@ -164,7 +166,16 @@ def test_asking_moves_no_other_number_and_drawn_parameters_are_sampled(study):
 
 def test_a_sample_that_is_not_there_is_named(tmp_path):
     data = spied(sampled_model(tmp_path))
-    with pytest.raises(mse.InputError, match="no such ages.*trawl of cod, survey of cod"):
+    with pytest.raises(mse.InputError, match="no such ages.*trawl of cod .to 2024., survey of cod"):
         data.ages("trwal")
     with pytest.raises(mse.InputError, match="no sample in 2025"):
         data.ages().at(2025)
+
+
+@pytest.mark.parametrize(
+    ("years", "finding"), [(YEARS[5:14], "never sampled in the projection"), (YEARS[-8:], "lately have a mean of 48,")]
+)
+def test_a_rule_on_lengths_that_have_ended_or_do_not_fit_gets_a_caution(study, caplog, years, finding):
+    sampled_model(study, {"selectivity": {"young": {"half": 0.5}}}, years=years)
+    mse.run(write_scenario(study, procedures=["mean-length"], replicates=2))
+    assert finding in caplog.text and "from survey" not in caplog.text
