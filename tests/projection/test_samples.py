@@ -176,6 +176,6 @@ def test_a_sample_that_is_not_there_is_named(tmp_path):
     ("years", "finding"), [(YEARS[5:14], "never sampled in the projection"), (YEARS[-8:], "lately have a mean of 48,")]
 )
 def test_a_rule_on_lengths_that_have_ended_or_do_not_fit_gets_a_caution(study, caplog, years, finding):
-    sampled_model(study, {"selectivity": {"young": {"half": 0.5}}}, years=years)
+    sampled_model(study, {"selectivity": {"young": {"half": 5}}}, years=years)
     mse.run(write_scenario(study, procedures=["mean-length"], replicates=2))
     assert finding in caplog.text and "from survey" not in caplog.text
