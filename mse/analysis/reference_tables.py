@@ -7,7 +7,7 @@ import pandas as pd
 
 from mse.conditioning.conditioned import OperatingModel
 from mse.population.reference_points import SteadyFishery
-from mse.projection.outlook import Outlook
+from mse.projection.outlook import Outlook, last_year_of_change
 from mse.specs.future import Future
 
 _OF_MSY = ("ssb0", "r0", "msy", "ssb_msy", "f_msy")
@@ -21,7 +21,7 @@ def _fisheries(om: OperatingModel) -> Iterator[tuple[int, SteadyFishery, tuple[s
     if any(np.ptp(values, axis=0).any() for table in om.model.data.at_age.values() for values in table.values()):
         yield from ((year, om.steady_fishery_in(row), _OF_MSY) for row, year in enumerate(spec.year_list[:-1].tolist()))
     yield last, om.steady_fishery, (*_OF_MSY, *_OTHERS)
-    final = max([last, *om.model.later_at_age, Outlook(om, Future(), last + 1, last + 1).last_change_of_curve])
+    final = last_year_of_change(om)
     outlook = Outlook(om, Future(), last + 1, final)
     for year, fishery in zip(outlook.years.tolist(), outlook.yearly_fisheries if final > last else [], strict=True):
         yield year, fishery, (*_OF_MSY, *_OTHERS)

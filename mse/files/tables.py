@@ -18,9 +18,8 @@ from mse.files.paths import user_path
 from mse.files.workbooks import ExactNumber
 
 log = logging.getLogger("mse")
-Kind = Literal[
-    "label", "text", "integer", "number"
-]  # a label is matched whatever its case, and a text is kept as it is
+# A label is matched whatever its case, and a text is kept as it is.
+Kind = Literal["label", "text", "integer", "number"]
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,10 @@ class SampleKey(NamedTuple):
     series: str
     stock: str
 
+    @property
+    def name(self) -> str:
+        return f"the {self.kind} of {self.stock} from {self.series}"
+
 
 class YearsSample(NamedTuple):
     """A real one has a replicate axis of length 1."""
@@ -101,7 +105,7 @@ class SampleRecord:
         half_width = (self.bins[1] - self.bins[0]) / 2 if self.key.kind == LENGTHS else 0
         latest = year - self.lag
         return Compositions(
-            name=f"the {self.key.kind} of {self.key.stock} from {self.key.series}",
+            name=self.key.name,
             stock=self.key.stock,
             bins=self.bins.copy(),
             midpoints=self.bins + half_width,

@@ -67,7 +67,7 @@ class Observations:
         self._indices, self._catches = indices, catches
         self.names, self._controls = names or Names(self.stocks), controls
         self._extras = extras or Extras()
-        self.samples_read: set[SampleKey] = set()
+        self.samples_read: dict[SampleKey, Compositions] = {}
 
     @property
     def fleets(self) -> tuple[str, ...]:
@@ -174,7 +174,7 @@ class Observations:
         samples = known[found[0]]
         if kind == LENGTHS and samples.is_of_catch and self._extras.has_had_size_limit:
             raise InputError("the lengths of the catch cannot be sampled under a `min_size`. Use one or the other.")
-        self.samples_read.add(found[0])
+        self.samples_read[found[0]] = samples
         return samples
 
     def _require_asked_for(self, name: str) -> None:

@@ -96,10 +96,10 @@ class _Loop:
         self.unfished = plan.unfished_start and engine(plan.unfished_start, replicates, plan.draws)
         self.implementation = Implementation(plan, streams)
         self.observer = Observer(plan, streams)
-        self.short_cut = ShortCut(plan.short_cut, streams) if ESTIMATE in manager.asks_for else None
-        self.samples = [one for one in plan.samples if one.real.key.kind in manager.asks_for]
-        self.sampler = Sampler(self.samples, streams)
         self.asks_for = manager.asks_for
+        self.short_cut = ShortCut(plan.short_cut, streams) if plan.short_cut and ESTIMATE in self.asks_for else None
+        self.samples = [one for one in plan.samples if one.real.key.kind in self.asks_for]
+        self.sampler = Sampler(self.samples, streams)
         self.ledger = Ledger(plan, replicates)
         self.recruitment = [FutureRecruitment(stock_plan, streams) for stock_plan in plan.recruitment]
 
@@ -159,7 +159,7 @@ class _Loop:
             decision = consult(self.rule, data, self.place, self.streams.replicates)
             tac, self.controls = decision.tac, decision.controls
             self.ledger.review[row] = decision.review
-            self.samples_read |= data.samples_read
+            self.samples_read.update(data.samples_read)
             entries = self.controls.entries() if self.controls else {}
             self.controls_used.update(entries, ["effort" if tac is None else ANY_TAC])
             if self.logged:

@@ -158,3 +158,9 @@ class Outlook:
             known = rows.set_index(["stock", "fleet"])["catch"].to_dict()
             found[int(year)] = split * [known.get(key, 0.0) for key in series]
         return found
+
+
+def last_year_of_change(om: OperatingModel) -> int:
+    """The last for which the model gives biology or curves of their own, or else the last of its history."""
+    start = om.spec.years[1] + 1
+    return max([*om.model.later_at_age, Outlook(om, Future(), start, start).last_change_of_curve])

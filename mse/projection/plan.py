@@ -10,6 +10,7 @@ import numpy as np
 from mse.data.arrays import SeriesKey
 from mse.errors import InputError
 from mse.management.controls import BadControlError, Controls, checked
+from mse.management.estimate import ESTIMATE
 from mse.population.dynamics import State, by_cell
 from mse.population.history import state_after, taken_by_unit
 from mse.projection.allocation import Fleets
@@ -59,7 +60,7 @@ class Plan:
     fishing_power: np.ndarray  # [year, fleet]: of a unit of effort
     effort_sd: float
     benchmarks: Benchmarks
-    short_cut: ShortCutPlan
+    short_cut: ShortCutPlan | None  # if some procedure of the run asks for an estimate
     samples: list[SamplePlan]
     draws: np.ndarray | None = None  # each replicate's, where the starts and the steps' variants are by draw
 
@@ -184,6 +185,6 @@ def make_plan(outlook: Outlook, tacs: AgreedTacs, reference: Reference | None = 
         fishing_power=np.where(fleets.is_bycatch, 1.0, np.column_stack(creep)),
         effort_sd=future.effort_sd,
         benchmarks=_benchmarks(outlook, {key: real[key] for key in projected}),
-        short_cut=plan_short_cut(outlook),
+        short_cut=plan_short_cut(outlook) if ESTIMATE in outlook.asked_for else None,
         samples=plan_samples(outlook),
     )

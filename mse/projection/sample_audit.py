@@ -17,7 +17,7 @@ def audit_samples(outlook: Outlook, read: Collection[SampleKey]) -> Iterator[Cau
         key = plan.real.key
         if key not in read:
             continue
-        name = f"the {key.kind} of {key.stock} from {key.series}"
+        name = key.name
         if not plan.sources:
             finding = f"a procedure reads {name}, which are never sampled in the projection"
             yield Caution("no_future_samples", finding, outlook.om.model.label, subject=name)

@@ -8,7 +8,7 @@ from mse.analysis.point_names import given_points
 from mse.analysis.statistics import Statistics
 from mse.data.models import Model
 from mse.errors import MseError
-from mse.management.compositions import SECTIONS, SampleKey
+from mse.management.compositions import SampleKey
 from mse.management.procedure import Procedure
 from mse.projection.loop import Manager, project
 from mse.projection.outlook import Outlook
@@ -29,28 +29,25 @@ class Outputs(NamedTuple):
     with_details: bool
 
 
-def controls_in_use(spec: ScenarioSpec, managers: Sequence[Manager], outlook: Outlook) -> set[str]:
-    """Those that the procedures set in two replicates of one model. Any mistake is left for the run to report."""
+class InUse(NamedTuple):
+    controls: set[str]
+    samples: set[SampleKey]
+
+
+def seen_in_use(spec: ScenarioSpec, managers: Sequence[Manager], outlook: Outlook) -> InUse:
+    """What the procedures set and read in two replicates of one model. Any mistake is left for the run to report."""
     plan = make_plan(outlook, spec.tacs)
-    found = {
+    controls = {
         name for year, agreed in plan.agreed_controls.items() if year >= plan.years[0] for name in agreed.entries()
     }
+    samples: set[SampleKey] = set()
     for manager in managers:
         if isinstance(manager.rule, Procedure):
             with suppress(MseError):
-                found |= project(plan, manager, spec.seed, range(min(2, spec.replicates))).controls
-    return found
-
-
-def samples_in_use(spec: ScenarioSpec, managers: Sequence[Manager], outlook: Outlook) -> set[SampleKey]:
-    """Those that the procedures read, found in the same way."""
-    found: set[SampleKey] = set()
-    for manager in managers:
-        if set(manager.asks_for) & set(SECTIONS):
-            with suppress(MseError):
-                plan = make_plan(outlook, spec.tacs)
-                found |= project(plan, manager, spec.seed, range(min(2, spec.replicates))).samples_read
-    return found
+                tried = project(plan, manager, spec.seed, range(min(2, spec.replicates)))
+                controls |= tried.controls
+                samples |= tried.samples_read
+    return InUse(controls, samples)
 
 
 def stored_variables(spec: ScenarioSpec, models: Sequence[Model], is_detailed: bool) -> list[str]:

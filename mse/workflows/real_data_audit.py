@@ -19,7 +19,6 @@ from mse.errors import InputError
 from mse.files import cells
 from mse.files.cautions import Caution
 from mse.files.tables import Table
-from mse.management.compositions import Compositions
 from mse.management.observations import Observations
 from mse.management.record import Record
 from mse.management.series import Series
@@ -39,7 +38,6 @@ class WatchedObservations(Observations):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self.read: dict[str, Record] = {}  # indices, by name
-        self.read_samples: dict[str, Compositions] = {}
         self.forecast_tacs: dict[str, Any] = {}  # by stock
         self.has_read_catches = False
         self.catch_fault: str | None = None
@@ -78,11 +76,6 @@ class WatchedObservations(Observations):
     def _tac_in_forecast(self, stock: str) -> Any:
         self.forecast_tacs[stock] = super()._tac_in_forecast(stock)
         return self.forecast_tacs[stock]
-
-    def _samples(self, kind: str, series: str | None, stock: str | None) -> Compositions:
-        found = super()._samples(kind, series, stock)
-        self.read_samples[found.name] = found
-        return found
 
     def catch(self, stock: str | None = None) -> Series:
         self.has_read_catches = True
@@ -204,7 +197,8 @@ def _stale_indices(table: Table, read: Mapping[str, Record], year: int) -> list[
 
 
 def audit_real_samples(data: WatchedObservations) -> Iterator[Caution]:
-    for name, samples in data.read_samples.items():
+    for samples in data.samples_read.values():
+        name = samples.name
         if samples.latest not in samples.years:
             ending = f"end in {samples.years[-1]}" if samples else "have no sample yet"
             yield Caution("stale_data", f"{name} {ending}, and the rule could use {samples.latest}", subject=name)

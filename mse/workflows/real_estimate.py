@@ -10,7 +10,7 @@ from mse.errors import InputError
 from mse.files.cautions import Caution
 from mse.management.estimate import Estimate
 from mse.population.history import state_after
-from mse.projection.outlook import Outlook
+from mse.projection.outlook import Outlook, last_year_of_change
 from mse.projection.short_cut import Assessed, plan_short_cut
 from mse.runs.fitting import operating_models
 from mse.runs.workers import Workers
@@ -39,8 +39,7 @@ def real_estimates(models: Sequence[Model], future: Future, year: int) -> RealEs
     with Workers(progress=False) as workers:
         om = operating_models([model], workers)[0]
     # The reference points are those of the biology and curves at which the model ends, as in a projection.
-    last_change = max([*model.later_at_age, Outlook(om, future, start, start).last_change_of_curve])
-    outlook = Outlook(om, future, start, max(year + 2, last_change))
+    outlook = Outlook(om, future, start, max(year + 2, last_year_of_change(om)))
     plan = plan_short_cut(outlook)
     assessed = plan.last_year_of_fit()
     if start == year:

@@ -27,7 +27,7 @@ from mse.specs.scenario import BASE_TRIAL, MAX_PROJECTION_YEARS, ModelEntry, Sce
 from mse.specs.shorthand import whole_series
 from mse.workflows.audit import audit_run, forced_discards, stocks_mostly_on_cap
 from mse.workflows.candidates import Candidate, Procedures, from_entry, from_python
-from mse.workflows.outputs import choose_outputs, controls_in_use, samples_in_use
+from mse.workflows.outputs import choose_outputs, seen_in_use
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class Scenario:
             for trial, models in self.models.items()
         }
 
-        controls = controls_in_use(spec, managers, outlooks[BASE_TRIAL][0])
+        controls, samples = seen_in_use(spec, managers, outlooks[BASE_TRIAL][0])
         has_discards = any(model.has_discards for model in specs)
         is_detailed = bool(controls - {ANY_TAC}) or has_discards or any(model.has_bycatch for model in specs)
         if is_detailed:
@@ -77,8 +77,8 @@ class Scenario:
         }
         statistics.without_msy = stocks_mostly_on_cap(outlooks[BASE_TRIAL], self.weights)
         cautions += audit_run(spec, outlooks, self.weights, controls)
-        if read := samples_in_use(spec, managers, outlooks[BASE_TRIAL][0]):
-            cautions += [caution for outlook in outlooks[BASE_TRIAL] for caution in audit_samples(outlook, read)]
+        if samples:
+            cautions += [caution for outlook in outlooks[BASE_TRIAL] for caution in audit_samples(outlook, samples)]
         announce(cautions)
         resolved = {"first_year": first_year, "window": spec.window or (first_year, last_year), "store": outputs.store}
         return Experiment(

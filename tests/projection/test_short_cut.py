@@ -30,6 +30,7 @@ from mse.specs.future import Future
 POPE, BARANOV = {"catch_equation": "pope"}, {"catch_equation": "baranov"}
 ONE_FLEET = {"fleets": {"line": {"selectivity": "young"}}}  # so the fleets' mix does not matter
 LATE_SPAWNING = {"stocks": {"cod": {"spawning_time": 0.4, "mean_f_ages": [2, 5]}}}
+ASKED_FOR = frozenset({"estimate"})
 SEEN = []
 
 
@@ -46,7 +47,7 @@ class Spy(mse.Procedure):
 
 def spied(folder, *changes, replicates=range(5), tac=45, **future):
     """The true trajectories from 2021, and by the year of advice, the estimates and forecasts."""
-    plan = make_plan(Outlook(toy_om(folder, *changes), Future(**future), 2021, 2030), {})
+    plan = make_plan(Outlook(toy_om(folder, *changes), Future(**future), 2021, 2030, asked_for=ASKED_FOR), {})
     SEEN.clear()
     truth = project(plan, Manager("spy", Spy(tac)), 1, replicates).trajectories
     return truth, {year: estimate for year, estimate, _ in SEEN}, {year: ahead for year, _, ahead in SEEN}
@@ -138,7 +139,9 @@ def test_asking_moves_no_other_number(study):
 
 @pytest.mark.parametrize("name", ["ices-msy", "forty-ten"])
 def test_a_replicate_is_the_same_in_any_block_and_engine(tmp_path, name):
-    plan = make_plan(Outlook(toy_om(tmp_path, BARANOV, TWO_STOCKS, SEXES), Future(), 2021, 2025), {})
+    plan = make_plan(
+        Outlook(toy_om(tmp_path, BARANOV, TWO_STOCKS, SEXES), Future(), 2021, 2025, asked_for=ASKED_FOR), {}
+    )
     manager = Manager(name, mse.load_procedure(name))
     many = project(plan, manager, 1, range(70)).trajectories.tac
     np.testing.assert_array_equal(project(plan, manager, 1, range(40, 41)).trajectories.tac, many[:, 40:41])
