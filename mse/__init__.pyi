@@ -28,6 +28,7 @@ from .management.toolkit import require_between as require_between
 from .management.toolkit import weighted_mean as weighted_mean
 from .projection.trajectories import Trajectories as Trajectories
 from .runs.results import open_results as open_results
+from .specs.assessment import Assessment as Assessment
 from .version import __version__ as __version__
 from .workflows.advising import advise as advise
 from .workflows.checking import check as check

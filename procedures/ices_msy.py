@@ -25,12 +25,12 @@ class IcesMsy(mse.Procedure):
         f_target = stock.f_point("f_msy" if self.f_target is None else self.f_target)
         b_trigger = 0.5 * stock.point("ssb_msy") if self.b_trigger is None else stock.ssb_point(self.b_trigger)
         b_lim = 0.3 * stock.point("ssb_msy") if self.b_lim is None else stock.ssb_point(self.b_lim)
-        if self.b_lim is None and b_trigger > 0:
-            b_lim = min(b_lim, b_trigger)
+        if self.b_lim is None and self.b_trigger != 0:
+            b_lim = np.minimum(b_lim, b_trigger)
 
         ssb = stock.ssb(f_target)
-        f_of_rule = f_target * np.minimum(ssb / b_trigger, 1) if b_trigger > 0 else f_target
-        f = np.minimum(f_of_rule, stock.f_leaving(b_lim)) if b_lim > 0 else f_of_rule
+        f_of_rule = f_target * np.minimum(ssb / b_trigger, 1) if self.b_trigger != 0 else f_target
+        f = np.minimum(f_of_rule, stock.f_leaving(b_lim)) if self.b_lim != 0 else f_of_rule
         return mse.Advice(
             tac=stock.catch(f),
             f_target=f_target,

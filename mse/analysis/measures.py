@@ -149,6 +149,23 @@ def _relative_index(run: Trajectories, entry: StatisticEntry) -> ByStock:
     return found
 
 
+def _mean_where_assessed(values: np.ndarray) -> np.ndarray:
+    """Years without an assessment are the same in every replicate."""
+    assessed = values[~np.isnan(values[:, 0])]
+    return mean_over_years(assessed) if len(assessed) else np.full(values.shape[1], np.nan)
+
+
+def _failed_fits(run: Trajectories, _: StatisticEntry) -> np.ndarray:
+    """Over the whole projection, since a failure before the window still bears on it."""
+    by_stock = list((run.whole or run).failed_fit.values())
+    return np.nan_to_num(_mean_where_assessed(np.max(by_stock, axis=0))) if by_stock else np.zeros(run.tac.shape[1])
+
+
+def _ssb_error(run: Trajectories, stock: str, _: StatisticEntry) -> np.ndarray:
+    return _mean_where_assessed(run.estimated_ssb.get(stock, np.nan) / np.maximum(run.ssb[stock], 1e-100) - 1)
+
+
+OF_ESTIMATES = ("ssb_error",)
 _LEVEL, _RISK = ("stocks", "relative_to"), ("stocks", "relative_to", "limit")
 OF_FISHING = ("mean_f", "p_overfishing")  # their `relative_to` is a fishing rate
 MEASURES = {
@@ -229,6 +246,8 @@ MEASURES = {
         options=("stocks",),
         needs_details=True,
     ),
+    "failed_fits": Measure(_failed_fits, "Failed assessments", "share of fits", "lower", "mean"),
+    "ssb_error": Measure(_by_stock(_ssb_error), "Estimated / true SSB - 1", "fraction", None, options=("stocks",)),
     "risk1": Measure(
         _by_stock(lambda *given: _below_limit(*given).mean(axis=0)),
         "Risk 1: SSB < {limit}",

@@ -216,12 +216,14 @@ def choose_statistics(
     *,
     is_detailed: bool = False,
     may_discard: bool = False,
+    has_assessments: bool = False,
 ) -> tuple[Statistics, str]:
     """The statistics, and a hash of the users' code behind them. An entry with a standard name changes that one.
 
     A run that `is_detailed` has more to its fishery than one TAC, and more standard statistics.
     """
     standard = _STANDARD | (_of_the_fleets(models, may_discard) if is_detailed else {})
+    standard |= {name: {} for name in ("failed_fits", "ssb_error") if has_assessments}
     entries = {name: StatisticEntry(**settings) for name, settings in standard.items()}
     for name, entry in spec.statistics.items():
         is_new = entry.measure or entry.function or name not in entries

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -27,6 +27,7 @@ from mse.specs.parameters import Parameter
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_cpu_enable_async_dispatch", False)
 _PASSES = 20
+Arrays = TypeVar("Arrays", ModelData, list[np.ndarray])
 
 
 def _take(array: jax.Array, rows: jax.Array) -> jax.Array:
@@ -74,12 +75,12 @@ def structure(model: Model) -> str:
     return json.dumps([outline(spec), model.units, repr(shapes)])
 
 
-def packed(data: ModelData) -> jax.Array:
+def packed(data: Arrays) -> jax.Array:
     """One argument in place of hundreds, which would cost more to pass than the model costs to run."""
     return jax.device_put(np.concatenate([np.ravel(array) for array in jax.tree.leaves(data)], dtype=float))
 
 
-def unpacked(values: jax.Array, like: ModelData) -> ModelData:
+def unpacked(values: jax.Array, like: Arrays) -> Arrays:
     arrays, tree = jax.tree.flatten(like)
     parts = jnp.split(values, np.cumsum([array.size for array in arrays])[:-1])
     restored = [part.reshape(array.shape).astype(array.dtype) for part, array in zip(parts, arrays, strict=True)]

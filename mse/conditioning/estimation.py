@@ -29,7 +29,7 @@ _UNUSABLE = 1e30
 def fits_rates(model: Model) -> bool:
     """Solved from its catch, a year's rate magnifies any error in the stock, and many hard years make that chaotic."""
     has_own_history = bool(model.spec.data.catches) and model.data.numbers is None
-    return model.spec.estimation == "integrated" and has_own_history and 0 < (model.data.catches > 0).sum() <= MAX_RATES
+    return model.spec.wants_fitted_rates and has_own_history and 0 < (model.data.catches > 0).sum() <= MAX_RATES
 
 
 def first_rates(model: Model, estimates: Mapping[str, Any]) -> list[float]:

@@ -8,7 +8,15 @@ import numpy as np
 from mse.data.models import Model
 from mse.population.backend import Array
 from mse.specs.model import ModelSpec
-from mse.specs.parameters import BIAS_SHARES, FISHING_RATES, LAPLACE_TERM, Parameter, Values, find_parameters
+from mse.specs.parameters import (
+    BIAS_SHARES,
+    FISHING_RATES,
+    LAPLACE_TERM,
+    YEARS_AHEAD,
+    Parameter,
+    Values,
+    find_parameters,
+)
 from mse.specs.stock import Recruitment
 
 # Only differences or ratios within these lists matter, so one entry is held at its start.
@@ -24,6 +32,8 @@ def _undeclared(model: Model, estimates: Mapping[str, Any]) -> list[Parameter]:
         BIAS_SHARES: Parameter(value=estimates.get(BIAS_SHARES, shares)),
         LAPLACE_TERM: Parameter(value=estimates.get(LAPLACE_TERM, 0.0)),
     }
+    if YEARS_AHEAD in estimates:
+        found[YEARS_AHEAD] = Parameter(value=estimates[YEARS_AHEAD])
     if FISHING_RATES in estimates:
         has_catch = model.data.catches.ravel() > 0
         found[FISHING_RATES] = Parameter.model_construct(
@@ -69,18 +79,26 @@ def deviation_names(spec: ModelSpec) -> set[str]:
     return {name for parameter in lists for name in spec.estimated_behind(parameter)}
 
 
-def variance_parameters(spec: ModelSpec) -> list[Parameter]:
-    """Those that say how far the deviations and the data stray."""
+def variances_of_deviations(spec: ModelSpec) -> list[Parameter]:
     found: list[Any] = [drift.sd for drift in spec.drifts.values()]
     for stock in spec.stocks.values():
         found += [stock.recruitment.sigma, stock.recruitment.final_sigma, stock.recruitment.autocorrelation]
         found += [stock.initial_numbers.sd] if stock.initial_numbers else []
         found += [stock.survival.sigma] if stock.survival else []
-    found += [fleet.discard_sd for fleet in spec.fleets.values()]
+    return [parameter for parameter in found if isinstance(parameter, Parameter)]
+
+
+def variances_of_data(spec: ModelSpec) -> list[Parameter]:
+    found: list[Any] = [fleet.discard_sd for fleet in spec.fleets.values()]
     found += [index.sd for index in spec.series("indices").values()]
     for section in ("age_compositions", "length_compositions"):
         found += [sample.theta for sample in spec.series(section).values()]
     return [parameter for parameter in found if isinstance(parameter, Parameter)]
+
+
+def variance_parameters(spec: ModelSpec) -> list[Parameter]:
+    """Those that say how far the deviations and the data stray."""
+    return variances_of_deviations(spec) + variances_of_data(spec)
 
 
 class Layout:

@@ -13,6 +13,7 @@ from mse.conditioning.compilation import JAX, compiled, packed, unpacked
 from mse.conditioning.layout import Layout
 from mse.conditioning.likelihood import evaluate, log_catchability_precision
 from mse.conditioning.terms import NO_AIDS, Aids
+from mse.data.arrays import ModelData
 from mse.data.models import Model
 from mse.population.history import run_history
 from mse.population.model import Population
@@ -22,9 +23,9 @@ _PULL_SD = 0.05  # of log SSB/K
 _BATCH, _SMALL_MODEL = 8, 5000
 
 
-def negative_log_likelihood(model: Model, layout: Layout, vector: jax.Array, data: jax.Array, aids: Aids) -> jax.Array:
+def negative_log_likelihood(model: Model, layout: Layout, vector: jax.Array, data: ModelData, aids: Aids) -> jax.Array:
     """For JAX to trace. Only the structure of `model` and `layout` is used."""
-    population = Population(JAX, model.spec, model.units, unpacked(data, model.data), layout.values(vector))
+    population = Population(JAX, model.spec, model.units, data, layout.values(vector))
     history = run_history(population)
     evaluation = evaluate(population, history, aids)
     total = sum(evaluation.terms.values()) + aids.integral * log_catchability_precision(population, evaluation)
@@ -33,6 +34,21 @@ def negative_log_likelihood(model: Model, layout: Layout, vector: jax.Array, dat
     is_pulled = aids.pulled_stock == np.arange(len(population.stocks))
     misses = jnp.log(history.ssb[-1] / population.curve.ssb0 / aids.pulled_to + 1e-100)
     return total + (is_pulled * (misses / _PULL_SD) ** 2).sum() / 2
+
+
+def with_priors(
+    layout: Layout, positions: np.ndarray, vectors: np.ndarray, results: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The objective and its gradient at each position, from the likelihood's value and then its gradient by vector.
+
+    Where the model has no value, it is infinite, with no slope.
+    """
+    priors, slopes = layout.priors(positions)
+    with np.errstate(all="ignore"):
+        values = results[:, 0] + priors.sum(axis=1)
+        gradients = results[:, 1 + layout.free] * np.where(layout.is_log, vectors[:, layout.free], 1.0) + slopes
+    is_sound = np.isfinite(values) & np.isfinite(gradients).all(axis=1)
+    return np.where(is_sound, values, np.inf), np.where(is_sound[:, None], gradients, 0.0)
 
 
 def _batch_size(model: Model, layout: Layout) -> int:
@@ -59,7 +75,7 @@ class Objective:
         def value_then_gradient(vectors: jax.Array, data: jax.Array, aids: jax.Array) -> jax.Array:
             def of_one(vector: jax.Array) -> jax.Array:
                 differentiated = jax.value_and_grad(negative_log_likelihood, argnums=2)
-                value, gradient = differentiated(model, layout, vector, data, Aids(*aids))
+                value, gradient = differentiated(model, layout, vector, unpacked(data, model.data), Aids(*aids))
                 return jnp.concatenate([value[None], gradient])
 
             return jax.vmap(of_one)(vectors) if len(vectors) > 1 else of_one(vectors[0])[None]
@@ -73,18 +89,12 @@ class Objective:
         return other
 
     def at_each(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each row. Where the model has no value, it is infinite, with no slope."""
         layout, count = self.layout, len(positions)
         vectors = layout.vector(positions)
         padded = vectors[np.minimum(np.arange(count + -count % self._batch), count - 1)]
         batches = padded.reshape(-1, self._batch, padded.shape[1])
         results = np.concatenate([self._function(batch, self._data, self._aids) for batch in batches])[:count]
-        priors, slopes = layout.priors(positions)
-        with np.errstate(all="ignore"):
-            values = results[:, 0] + priors.sum(axis=1)
-            gradients = results[:, 1 + layout.free] * np.where(layout.is_log, vectors[:, layout.free], 1.0) + slopes
-        is_sound = np.isfinite(values) & np.isfinite(gradients).all(axis=1)
-        return np.where(is_sound, values, np.inf), np.where(is_sound[:, None], gradients, 0.0)
+        return with_priors(layout, positions, vectors, results)
 
     def __call__(self, position: np.ndarray) -> tuple[float, np.ndarray]:
         values, gradients = self.at_each(position[None])

@@ -1,6 +1,7 @@
 """Minimisation within bounds: a quasi-Newton approach, then Newton steps until the gradient vanishes."""
 
-from typing import NamedTuple, Protocol
+from collections.abc import Generator
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from scipy import linalg, optimize
@@ -8,6 +9,16 @@ from scipy import linalg, optimize
 GRADIENT_TOLERANCE = 1e-3
 _AIM = 1e-5  # far inside the tolerance, so that a stored fit passes on another machine too
 _MAX_HESSIANS = 25
+
+Result = TypeVar("Result")
+# A search yields the positions [position, coordinate] that it wants tried, and is sent their values and gradients.
+# So many searches can have theirs worked out together.
+Search = Generator[np.ndarray, tuple[np.ndarray, np.ndarray], Result]
+
+
+class Bounds(NamedTuple):
+    lower: np.ndarray
+    upper: np.ndarray
 
 
 class Function(Protocol):
@@ -46,6 +57,7 @@ class Optimum(NamedTuple):
     position: np.ndarray
     value: float
     max_gradient: float
+    curvature: np.ndarray | None = None  # the search's last idea of the Hessian
 
 
 def max_projected_gradient(position: np.ndarray, gradient: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> float:
@@ -76,16 +88,23 @@ def approach(function: Function, start: np.ndarray, steps: int) -> np.ndarray:
     return np.clip(found.x * scale, lower, upper)
 
 
-def _steps(function: Function, position: np.ndarray) -> np.ndarray:
-    return np.minimum(np.maximum(np.abs(position), 1), function.upper - function.lower)
+def _steps(bounds: Bounds | Function, position: np.ndarray) -> np.ndarray:
+    return np.minimum(np.maximum(np.abs(position), 1), bounds.upper - bounds.lower)
 
 
-def _rough_hessian(function: Function, position: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+def tried(position: np.ndarray) -> Search[tuple[float, np.ndarray]]:
+    values, gradients = yield position[None]
+    return float(values[0]), gradients[0]
+
+
+def rough_hessian_rows(
+    bounds: Bounds, position: np.ndarray, gradient: np.ndarray, rows: np.ndarray | slice = slice(None)
+) -> Search[np.ndarray]:
     """One-sided differences cost half as much, and are enough to choose a step."""
-    steps = 1e-6 * _steps(function, position)
-    steps = np.where(position + steps > function.upper, -steps, steps)
-    differences = (function.at_each(position + np.diag(steps))[1] - gradient) / steps[:, None]
-    return (differences + differences.T) / 2
+    steps = 1e-6 * _steps(bounds, position)
+    steps = np.where(position + steps > bounds.upper, -steps, steps)
+    _, gradients = yield position + np.diag(steps)[rows]
+    return (gradients - gradient) / steps[rows, None]
 
 
 def gradient_differences(function: Function, position: np.ndarray) -> np.ndarray:
@@ -107,15 +126,25 @@ def made_positive(matrix: np.ndarray) -> np.ndarray:
     return (vectors * np.maximum(np.abs(values), 1e-8)) @ vectors.T
 
 
+def _solved(curvature: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+    """By Cholesky's method. For a small matrix, the checks in SciPy's usual functions cost more than the work."""
+    _, solution, failure = linalg.lapack.dposv(curvature, gradient)
+    if failure:
+        raise linalg.LinAlgError("the curvature is not positive")
+    return solution
+
+
 def bounded_step(curvature: np.ndarray, gradient: np.ndarray, below: np.ndarray, above: np.ndarray) -> np.ndarray:
     """The Newton step, with each parameter that would cross a bound stopped on it."""
     held = ((below >= -1e-12) & (gradient > 0)) | ((above <= 1e-12) & (gradient < 0))
     step = np.zeros_like(gradient)
     while not held.all():
         free = ~held
-        pull = gradient[free] + curvature[np.ix_(free, held)] @ step[held]
-        factor = linalg.cho_factor(curvature[np.ix_(free, free)], check_finite=False)
-        step[free] = -linalg.cho_solve(factor, pull, check_finite=False)
+        if held.any():
+            pull = gradient[free] + curvature[np.ix_(free, held)] @ step[held]
+            step[free] = -_solved(curvature[np.ix_(free, free)], pull)
+        else:
+            step = -_solved(curvature, gradient)
         crossing = (step < below) | (step > above)
         if not crossing.any():
             break
@@ -137,23 +166,42 @@ def updated(curvature: np.ndarray, step: np.ndarray, change: np.ndarray) -> np.n
 def finish(
     function: Function, position: np.ndarray, *, aim: float = _AIM, curvature: np.ndarray | None = None
 ) -> Optimum:
+    """`newton_steps`, for one function on its own."""
+    search = newton_steps(Bounds(function.lower, function.upper), position, aim=aim, curvature=curvature)
+    try:
+        positions = next(search)
+        while True:
+            positions = search.send(function.at_each(positions))
+    except StopIteration as end:
+        return end.value._replace(curvature=None)
+
+
+def newton_steps(
+    bounds: Bounds,
+    position: np.ndarray,
+    *,
+    aim: float,
+    curvature: np.ndarray | None = None,
+    max_hessians: int = _MAX_HESSIANS,
+) -> Search[Optimum]:
     """Damped Newton steps. The Hessian is renewed now and then, and updated from the gradients in between.
 
     `curvature` is a positive Hessian from close by, to begin with.
     """
-    lower, upper = function.lower, function.upper
-    value, gradient = function(position)
+    lower, upper = bounds
+    value, gradient = yield from tried(position)
     if not np.isfinite(value):
         return Optimum(position, value, np.inf)
     widths = np.minimum((upper - lower) / 4, np.maximum(np.abs(position) / 3, 1.0))
     slope = max_projected_gradient(position, gradient, lower, upper)
     damping = 1.0 if curvature is None else 0.01
-    for _ in range(_MAX_HESSIANS):
+    for attempt in range(max_hessians):
         if slope < aim:
             break
-        is_fresh = curvature is None
-        if curvature is None:
-            curvature = made_positive(_rough_hessian(function, position, gradient))
+        is_fresh = curvature is None or attempt > 0
+        if curvature is None or is_fresh:
+            differences = yield from rough_hessian_rows(bounds, position, gradient)
+            curvature = made_positive((differences + differences.T) / 2)
         value_before, slope_before = value, slope
         damping = min(damping, 1e3)
         for _ in range(max(len(position), 50)):
@@ -164,10 +212,11 @@ def finish(
                 damping = 10 * damping + 1e-6
                 break
             trial = np.clip(position + step, lower, upper)
-            new_value, new_gradient = function(trial)
+            new_value, new_gradient = yield from tried(trial)
             promised = -(gradient @ step + step @ curvature @ step / 2)
             if np.isfinite(new_value) and value - new_value < 0.25 * promised:
-                trial, new_value, new_gradient = _back_to_the_valley(function, damped, trial, new_value, new_gradient)
+                mended = yield from _back_to_the_valley(bounds, damped, trial, new_value, new_gradient)
+                trial, new_value, new_gradient = mended
             new_slope = max_projected_gradient(trial, new_gradient, lower, upper)
             # Close to the optimum, rounding hides the fall in the value, and only the gradient shows progress.
             is_level = abs(new_value - value) < 1e-11 * (1 + abs(value))
@@ -181,15 +230,14 @@ def finish(
                 break
         if is_fresh and value > value_before - 1e-9 and slope > slope_before / 2:
             break
-        curvature = None
-    return Optimum(position, value, slope)
+    return Optimum(position, value, slope, curvature)
 
 
 def _back_to_the_valley(
-    function: Function, curvature: np.ndarray, position: np.ndarray, value: float, gradient: np.ndarray
-) -> tuple[np.ndarray, float, np.ndarray]:
+    bounds: Bounds, curvature: np.ndarray, position: np.ndarray, value: float, gradient: np.ndarray
+) -> Search[tuple[np.ndarray, float, np.ndarray]]:
     """A straight step along a curved valley ends up its side. A second step mends that, or else is not taken."""
-    step = bounded_step(curvature, gradient, function.lower - position, function.upper - position)
-    trial = np.clip(position + step, function.lower, function.upper)
-    new_value, new_gradient = function(trial)
+    step = bounded_step(curvature, gradient, bounds.lower - position, bounds.upper - position)
+    trial = np.clip(position + step, *bounds)
+    new_value, new_gradient = yield from tried(trial)
     return (trial, new_value, new_gradient) if new_value < value else (position, value, gradient)

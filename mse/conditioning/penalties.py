@@ -9,7 +9,7 @@ from mse.population.backend import Array
 from mse.population.history import History, initial_catches, recruitment_residuals, survival_residuals
 from mse.population.lognormal import lognormal_bias
 from mse.population.model import Population
-from mse.population.recruitment import curve_years, deviation_years, expected_recruits, sigma_by_year
+from mse.population.recruitment import curve_years, deviation_years, expected_recruits, last_deviation, sigma_by_year
 from mse.population.selectivity import drift_levels, scaled_to_peak
 from mse.specs.fishery import Free
 from mse.specs.parameters import Parameter
@@ -21,7 +21,8 @@ _OFF_THE_CURVE_SD = 2.0  # of a deviation outside `curve_years`: only enough to 
 def penalties(population: Population, history: History) -> Iterator[tuple[Term, Array]]:
     be, xp, values = population.be, population.be.xp, population.values
     for name, drift in population.spec.drifts.items():
-        yield ("drift", name, ""), _random_walk(population, drift_levels(be, drift, values), drift.sd)
+        levels = drift_levels(be, drift, values, population.spec.years[1])
+        yield ("drift", name, ""), _random_walk(population, levels, drift.sd)
     for name, curve in population.spec.selectivity.items():
         if isinstance(curve, Free) and curve.smoothing:
             bends = xp.diff(scaled_to_peak(be, values[curve.values]), n=2)
@@ -91,7 +92,8 @@ def _recruitment(population: Population, history: History, stock: str) -> Iterat
         deviations = residuals + lognormal_bias(sigma, recruitment.bias_correction)
     rho = values[recruitment.autocorrelation]
     innovations = xp.concatenate([deviations[:1], (deviations[1:] - rho * deviations[:-1]) / (1 - rho**2) ** 0.5])
-    yield ("recruitment", "", stock), (innovations**2 / (2 * sigma**2)).sum()
+    is_reached = spec.year_list[is_fitted] <= last_deviation(recruitment, values, spec.year_list)
+    yield ("recruitment", "", stock), (is_reached * innovations**2 / (2 * sigma**2)).sum()
     if spec.estimated_behind(recruitment.sigma) or spec.estimated_behind(recruitment.final_sigma):
         yield ("recruitment_sigma", "", stock), xp.log(sigma).sum()
     if spec.estimated_behind(recruitment.autocorrelation):

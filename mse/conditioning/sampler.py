@@ -14,7 +14,7 @@ import pandas as pd
 from blackjax.diagnostics import effective_sample_size, potential_scale_reduction
 
 from mse.conditioning.catch_fitting import CatchSurface
-from mse.conditioning.compilation import compiled, packed
+from mse.conditioning.compilation import compiled, packed, unpacked
 from mse.conditioning.conditioned import OperatingModel
 from mse.conditioning.draws import Draws, Sampling, by_parameter, sampled_draws
 from mse.conditioning.layout import Layout
@@ -43,7 +43,8 @@ def _log_density(model: Model, layout: Layout, space: Space, data: jax.Array) ->
         natural = jnp.where(space.is_log, jnp.exp(jnp.where(space.is_log, position, 0.0)), position)
         vector = jnp.asarray(space.initial).at[space.free].set(natural)
         priors = space.prior_precision * (position - space.prior_mean) ** 2 / 2
-        return log_stretch - priors.sum() - negative_log_likelihood(model, layout, vector, data, POSTERIOR)
+        arrays = unpacked(data, model.data)
+        return log_stretch - priors.sum() - negative_log_likelihood(model, layout, vector, arrays, POSTERIOR)
 
     return log_density
 

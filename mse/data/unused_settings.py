@@ -128,8 +128,11 @@ def _estimation(spec: ModelSpec, data: ModelData) -> Unused:
     elif all(parameter.start is None for parameter in spec.declared.values()):
         why = "nothing is estimated"
         yield from written(spec, "", "estimation", why=why)
-    elif spec.estimation == "penalised":
-        why = 'with estimation = "penalised" the catches are taken as exact'
+    if why:
+        yield from written(spec, "", "fishing_rates", why=why)
+    elif not spec.wants_fitted_rates:
+        setting = 'fishing_rates = "solved"' if spec.fishing_rates else 'estimation = "penalised"'
+        why = f"with {setting} the catches are taken as exact"
     for name, fleet in spec.fleets.items() if why else ():
         yield from written(fleet, f"fleets.{name}", "catch_sd", why=why or "")
 

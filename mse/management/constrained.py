@@ -1,4 +1,4 @@
-"""A wrapper that gives any procedure a cap, a floor, fixed years or a multi-year interval."""
+"""A wrapper that gives any procedure a cap, a floor, fixed years, a multi-year interval or a full assessment."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -8,8 +8,10 @@ import numpy as np
 
 from mse.errors import InputError
 from mse.management.controls import Controls
+from mse.management.estimate import ESTIMATE
 from mse.management.observations import Observations
-from mse.management.procedure import Advice, Procedure
+from mse.management.procedure import Advice, Procedure, asked_for_by, assessment_of
+from mse.specs.assessment import Assessment
 
 
 @dataclass(frozen=True)
@@ -25,10 +27,15 @@ class Constrained(Procedure):
     min_tac: float | None = None
     fixed_tacs: dict[int, float] = field(default_factory=dict)
     interval: int = 1
+    assessment: Assessment | None = None  # in place of the procedure's own, or of the short cut
 
     def __post_init__(self) -> None:
         if self.max_tac is not None and (self.min_tac or 0) > self.max_tac:
             raise InputError(f"min_tac, {self.min_tac}, is above max_tac, {self.max_tac}.")
+        if self.assessment is None:
+            object.__setattr__(self, "assessment", assessment_of(self.procedure))
+        elif ESTIMATE not in asked_for_by(self.procedure):
+            raise InputError("this rule asks for no estimate of the stock, so it has no use for an `assessment`.")
         if self.interval > 1 and self.procedure.years_between_advice > 1:
             raise InputError(
                 f"the rule itself advises only every {self.procedure.years_between_advice} years, so with an "
@@ -84,4 +91,5 @@ class Constrained(Procedure):
     def with_parameters(self, changes: Mapping[str, Any]) -> "Constrained":
         own = {key: changes[key] for key in {"max_tac", "min_tac"} & set(changes) - set(self.procedure.parameters())}
         inner = self.procedure.with_parameters({key: value for key, value in changes.items() if key not in own})
-        return replace(self, procedure=inner, **own)
+        is_inherited = self.assessment == assessment_of(self.procedure)
+        return replace(self, procedure=inner, assessment=None if is_inherited else self.assessment, **own)

@@ -1,5 +1,6 @@
 """Asks a procedure for advice, and refuses advice that cannot be used."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -69,3 +70,32 @@ def consult(procedure: Procedure, data: Observations, who: str, replicates: rang
     entries = flattened(advice.log if unconstrained is None else {**advice.log, "unconstrained": unconstrained})
     log = {name: as_numbers(name, value) for name, value in entries if not isinstance(value, dict)}
     return Decision(tac, controls, as_numbers("review", advice.review, bool), log, advice.notes)
+
+
+def after_failed_fits(
+    decision: Decision, data: Observations, fallback: str, who: str, replicates: range | None = None
+) -> Decision:
+    """The `decision` already rests on the last good fit, wherever this year's failed."""
+    has_failed = np.any([estimate.has_failed for estimate in data.estimates], axis=0)
+    if fallback == "same_tac" and decision.tac is None:
+        problem = 'the fallback "same_tac" needs a TAC, and the rule sets none. Use `estimate.has_failed` in the rule.'
+        raise advice_error(who, replicates, data.year + 1, problem, None)
+    if fallback == "last_fit" or not has_failed.any():
+        return decision
+    if fallback == "stop":
+        problem = "the assessment's fit failed. Look at it with `mse replay`, or choose another `fallback`."
+        raise advice_error(who, replicates, data.year + 1, problem, int(has_failed.argmax()))
+    controls = decision.controls and replace(decision.controls, tac=_held(decision.controls, data, has_failed))
+    tac = controls.total_tac if controls else np.where(has_failed, data.tac, np.asarray(decision.tac))
+    return decision._replace(tac=tac, controls=controls)
+
+
+def _held(advised: Controls, data: Observations, has_failed: np.ndarray) -> Any:
+    """Parts of a TAC that are new take their share of the whole that is in force."""
+    if not isinstance(advised.tac, dict):
+        return np.where(has_failed, data.tac, np.asarray(advised.tac))
+    in_force = data.controls.tac
+    if not isinstance(in_force, dict) or set(in_force) != set(advised.tac):
+        whole = np.asarray(advised.total_tac) + 1e-100 * len(advised.tac)
+        in_force = {name: data.tac * (np.asarray(part) + 1e-100) / whole for name, part in advised.tac.items()}
+    return {name: np.where(has_failed, in_force[name], part) for name, part in advised.tac.items()}

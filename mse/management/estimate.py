@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 ESTIMATE = "estimate"  # in a procedure's `asks_for`
+Point = float | np.ndarray  # one for each replicate, where each has its own fit
 
 
 class Estimate(ABC):
@@ -23,16 +24,21 @@ class Estimate(ABC):
     def numbers(self) -> np.ndarray:
         """[age, replicate], over all sexes and regions. The youngest are the recruits that the forecast assumes."""
 
+    @property
+    def has_failed(self) -> np.ndarray:
+        """True for each replicate in which this year's fit failed, so that the last good one stands in for it."""
+        return np.zeros(self.numbers.shape[1], dtype=bool)
+
     @abstractmethod
-    def point(self, name: str) -> float:
+    def point(self, name: str) -> Point:
         """A reference point, such as `f_msy`, `ssb0` or one of the model's own."""
 
     @abstractmethod
-    def f_point(self, given: str | float) -> float:
+    def f_point(self, given: str | float) -> Point:
         """The F that a rule's parameter stands for, as a point's name or a number. One that is no F is refused."""
 
     @abstractmethod
-    def ssb_point(self, given: str | float) -> float:
+    def ssb_point(self, given: str | float) -> Point:
         """The same, for a spawning biomass."""
 
     @abstractmethod

@@ -16,6 +16,17 @@ from mse.management.series import Series
 from mse.specs.shorthand import whole_series
 
 CATCH_LAG = 1
+FLEET_CATCHES = "fleet_catches"  # in a procedure's `asks_for`
+
+
+class FleetKey(NamedTuple):
+    kind: str  # "catch" or "discards"
+    fleet: str
+    stock: str
+
+    @property
+    def name(self) -> str:
+        return f"the {self.kind} of {self.stock} by {self.fleet}"
 
 
 class Extras(NamedTuple):
@@ -25,6 +36,7 @@ class Extras(NamedTuple):
     estimates: Mapping[str, Estimate] = {}
     samples: Mapping[SampleKey, Compositions] = {}
     has_had_size_limit: bool = False
+    fleet_records: Mapping[FleetKey, Record] = {}
 
 
 class Observations:
@@ -125,6 +137,41 @@ class Observations:
         source = self._catches[None].source
         raise InputError(f"{source}: there are no catches of '{stock}'. {suggest(stock, self.stocks)}")
 
+    @property
+    def fleet_series(self) -> list[tuple[str, str]]:
+        """The (fleet, stock) pairs that `fleet_catch` has, with those of bycatch."""
+        self._require_asked_for(FLEET_CATCHES, "fleet_series")
+        return [key[1:] for key in self._extras.fleet_records if key.kind == "catch"]
+
+    def fleet_catch(self, fleet: str, stock: str | None = None) -> Series:
+        """One fleet's recorded catch, up to last year. The stock can be left out if it catches one."""
+        self._require_asked_for(FLEET_CATCHES, "fleet_catch")
+        return self._of_fleet("catch", fleet, stock)
+
+    def discards(self, fleet: str, stock: str | None = None) -> Series:
+        """The estimates of all that a fleet threw back, live or dead, if the model has a table of them."""
+        self._require_asked_for(FLEET_CATCHES, "discards")
+        return self._of_fleet("discards", fleet, stock)
+
+    def _of_fleet(self, kind: str, fleet: str, stock: str | None) -> Series:
+        known = {key: record for key, record in self._extras.fleet_records.items() if key.kind == kind}
+        of_fleet = [key for key in known if label(key.fleet) == label(fleet)]
+        found = [key for key in of_fleet if label(stock or key.stock) == label(key.stock)]
+        if len(found) == 1:
+            return self._known(known[found[0]])
+        if found:
+            raise InputError(f"{fleet} catches several stocks, so name one of {', '.join(key.stock for key in found)}.")
+        choices = ", ".join(f"{key.fleet} for {key.stock}" for key in known) or "none"
+        raise InputError(
+            f"there is no record of {kind} by '{fleet}'{f' of {stock}' if stock else ''}. There are: {choices}."
+        )
+
+    @property
+    def estimates(self) -> list[Estimate]:
+        """Of every stock that is assessed."""
+        self._require_asked_for(ESTIMATE, "estimates")
+        return list(self._extras.estimates.values())
+
     def estimate(self, stock: str | None = None) -> Estimate:
         """The assessment of a stock at the start of this year. The stock can be left out if there is one."""
         self._require_asked_for(ESTIMATE)
@@ -177,9 +224,11 @@ class Observations:
         self.samples_read[found[0]] = samples
         return samples
 
-    def _require_asked_for(self, name: str) -> None:
+    def _require_asked_for(self, name: str, method: str | None = None) -> None:
         if name not in self._extras.asked_for:
-            raise InputError(f'to use `data.{name}`, a procedure must have `asks_for = ("{name}",)` in its class.')
+            raise InputError(
+                f'to use `data.{method or name}`, a procedure must have `asks_for = ("{name}",)` in its class.'
+            )
 
     def _known(self, record: Record) -> Series:
         return Series(record, next(iter(record.gears), self.year), self.year - record.lag)

@@ -12,9 +12,10 @@ from mse.errors import InputError, suggest
 from mse.management.compositions import AGES, LENGTHS
 from mse.management.controls import Controls
 from mse.management.estimate import ESTIMATE
-from mse.management.observations import Observations
+from mse.management.observations import FLEET_CATCHES, Observations
+from mse.specs.assessment import Assessment
 
-_CAN_BE_ASKED_FOR = (ESTIMATE, AGES, LENGTHS)
+_CAN_BE_ASKED_FOR = (ESTIMATE, AGES, LENGTHS, FLEET_CATCHES)
 
 
 def flattened(values: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -99,6 +100,14 @@ def asked_for_by(procedure: Procedure) -> tuple[str, ...]:
         if name not in _CAN_BE_ASKED_FOR:
             raise InputError(f"a procedure's `asks_for` cannot have {name!r}. {suggest(name, _CAN_BE_ASKED_FOR)}")
     return names
+
+
+def assessment_of(procedure: Procedure) -> Assessment | None:
+    """That which gives a procedure its estimates, or None for the short cut."""
+    given = getattr(procedure, "assessment", None) if ESTIMATE in asked_for_by(procedure) else None
+    if given is not None and not isinstance(given, Assessment):
+        raise InputError(f"a procedure's `assessment` must be an mse.Assessment, not {given!r}.")
+    return given
 
 
 def _changed(table: dict[Any, Any], path: list[str], value: Any, name: str, known: list[str]) -> dict[Any, Any]:

@@ -102,10 +102,15 @@ def past_bias(recruitment: Recruitment, values: Values, years: np.ndarray) -> Ar
     return lognormal_bias(sigma_by_year(recruitment, values, years), is_corrected)
 
 
+def last_deviation(recruitment: Recruitment, values: Values, years: np.ndarray) -> Array:
+    """The last year with one, so far."""
+    return (recruitment.deviations_until or years[-1]) - values.years_ahead
+
+
 def sigma_by_year(recruitment: Recruitment, values: Values, years: np.ndarray) -> Array:
     """Sigma, falling in a line to `final_sigma` over the last years of deviations."""
-    last = recruitment.deviations_until or years[-1]
-    fallen = np.clip(1 - (last - years) / (recruitment.taper_years - 1), 0, 1)
+    last = last_deviation(recruitment, values, years)
+    fallen = (1 - (last - years) / (recruitment.taper_years - 1)).clip(0, 1)
     return values[recruitment.sigma] * (1 - fallen) + values[recruitment.final_sigma or recruitment.sigma] * fallen
 
 
@@ -115,4 +120,5 @@ def log_multipliers(recruitment: Recruitment, values: Values, years: np.ndarray,
     if recruitment.deviations is None:
         return np.zeros(len(years))
     deviations = np.eye(len(years))[:, deviates] @ values[recruitment.deviations]
-    return deviations - bias_shares * deviates * past_bias(recruitment, values, years)
+    is_reached = years <= last_deviation(recruitment, values, years)
+    return deviations - bias_shares * (deviates & is_reached) * past_bias(recruitment, values, years)

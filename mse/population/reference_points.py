@@ -1,5 +1,6 @@
 """Each stock's equilibrium at any fishing rate, and the points on it: MSY, F0.1, Fmax, Fcrash and F at an SPR."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -42,27 +43,35 @@ class ReferencePoints(NamedTuple):
     is_on_cap: np.ndarray  # true where the yield still rises at the highest rate allowed
 
 
-@dataclass(frozen=True, eq=False)
-class SteadyFishery:
+class Equilibria(ABC):
     """A stock's `rate` is what its fleets together, but for bycatch, take from its most heavily fished cell."""
 
     rule: CatchRule
     year: Conditions
-    mix: np.ndarray  # [stock, unit]: each unit's fishing rate, for a rate of 1
-    bycatch: np.ndarray  # [unit]: rates that stay as they are
     mean_f_ages: np.ndarray
+    highest_rates: np.ndarray  # [stock]: those that, with the bycatch, take a cell to the cap
+
+    @abstractmethod
+    def fishing_at(self, rates: np.ndarray, *, with_bycatch: bool = True) -> np.ndarray:
+        """[..., stock, sex, region, age]."""
+
+    @abstractmethod
+    def catch_at(self, rates: np.ndarray, exposed: np.ndarray) -> np.ndarray:
+        """[..., stock], from the fish that are `exposed` to those rates."""
+
+    @property
+    def _stocks(self) -> int:
+        return len(self.year.mortality)
 
     def at(self, rates: np.ndarray, *, with_bycatch: bool = True) -> Equilibrium:
         """For `rates` [..., stock]."""
         rule, year = self.rule, self.year
-        fishing = (rates @ self.mix + self.bycatch * with_bycatch) @ year.pattern.selectivity
-        fishing = fishing.reshape(*rates.shape[:-1], *year.mortality.shape)
+        fishing = self.fishing_at(rates, with_bycatch=with_bycatch)
         fishing = np.minimum(fishing, _BEYOND_THE_CAP) if rule.is_pope else fishing
         per_recruit = fished_per_recruit(NUMPY, rule, year, fishing)
         ssb_per_recruit = np.maximum(spawning_biomass(NUMPY, rule, per_recruit, year, fishing), 1e-200)
         ssb = equilibrium_depletion(NUMPY, year.curve, ssb_per_recruit, floor=0.0) * year.curve.ssb0
-        exposed = by_cell(per_recruit * exposure(NUMPY, rule, year.mortality, fishing))
-        catch_per_recruit = rates * (exposed @ (self.mix @ year.pattern.by_weight).T)
+        catch_per_recruit = self.catch_at(rates, per_recruit * exposure(NUMPY, rule, year.mortality, fishing))
         return Equilibrium(
             fishing=stock_fishing(per_recruit, fishing, self.mean_f_ages),
             catch=catch_per_recruit * ssb / ssb_per_recruit,
@@ -73,19 +82,7 @@ class SteadyFishery:
 
     @cached_property
     def unfished(self) -> Equilibrium:
-        return self.at(np.zeros(len(self.mix)), with_bycatch=False)
-
-    @cached_property
-    def highest_rates(self) -> np.ndarray:
-        """[stock]: those that, with the bycatch, take a cell to the cap."""
-        selectivity = self.year.pattern.selectivity
-        room = np.maximum(self.rule.max_fishing - self.bycatch @ selectivity, 0)
-        fished = self.mix @ selectivity
-        return (
-            np.where(fished > 1e-100, room / np.maximum(fished, 1e-100), np.inf)
-            .min(axis=1)
-            .clip(max=self.rule.max_fishing)
-        )
+        return self.at(np.zeros(self._stocks), with_bycatch=False)
 
     @cached_property
     def msy(self) -> ReferencePoints:
@@ -116,7 +113,7 @@ class SteadyFishery:
             rates = self._peak(lambda found: found.catch_per_recruit, self._farthest)
             return np.where((rates > 0) & (rates < _ON_THE_CAP * self._farthest), rates, np.nan)
         if name == "f01":
-            first_slope = self._slope(np.full(len(self.mix), 1e-9))
+            first_slope = self._slope(np.full(self._stocks, 1e-9))
             return self._crossing(lambda rates: self._slope(np.maximum(rates, 1e-9)) - first_slope / 10)
         if name == "f_crash":
             lowest = lowest_viable_ratio(self.year.curve) * self.year.curve.ssb0 / self.year.curve.r0
@@ -124,18 +121,9 @@ class SteadyFishery:
             lowest = spr_of(name) * self.unfished.ssb_per_recruit
         return self._crossing(lambda rates: self.at(rates).ssb_per_recruit - lowest)
 
-    def rates_for(self, fishing: np.ndarray) -> np.ndarray:
-        """[stock]: those that give each stock this F, or come nearest. Bycatch alone may be past it."""
-        is_fished = (self.mix @ self.year.pattern.selectivity).any(axis=1)
-        if not self.bycatch.any() and not self.mean_f_ages.any():
-            return fishing * is_fished
-        rates = self._crossing(lambda rates: fishing - self.at(rates).fishing)
-        is_short = is_fished & (self.at(np.zeros(len(fishing))).fishing < fishing)
-        return np.where(np.isnan(rates), self.highest_rates * is_short, rates)
-
     @property
     def _farthest(self) -> np.ndarray:
-        return np.full(len(self.mix), CatchRule(self.rule.is_pope, _BEYOND_THE_CAP).max_fishing)
+        return np.full(self._stocks, CatchRule(self.rule.is_pope, _BEYOND_THE_CAP).max_fishing)
 
     def _slope(self, rates: np.ndarray) -> np.ndarray:
         above, below = (self.at(rates * (1 + step)).catch_per_recruit for step in (_STEP, -_STEP))
@@ -153,7 +141,7 @@ class SteadyFishery:
 
     def _crossing(self, gap: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """The lowest rate at which `gap` falls to zero. It is NaN if it never does, or is there with no rate at all."""
-        rates, stocks = np.outer(_FIRST_GRID, self._farthest), np.arange(len(self.mix))
+        rates, stocks = np.outer(_FIRST_GRID, self._farthest), np.arange(self._stocks)
         is_past = gap(rates) <= 0
         exists = is_past.any(axis=0) & ~is_past[0]
         for _ in range(_ZOOMS_TO_A_CROSSING):
@@ -162,3 +150,41 @@ class SteadyFishery:
             rates = np.linspace(rates[first - 1, stocks], rates[first, stocks], _FINER_GRID)
             is_past = gap(rates) <= 0
         return np.where(exists, rates.mean(axis=0), np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class SteadyFishery(Equilibria):
+    """All the stocks, each with its fleets in a constant mix."""
+
+    rule: CatchRule
+    year: Conditions
+    mix: np.ndarray  # [stock, unit]: each unit's fishing rate, for a rate of 1
+    bycatch: np.ndarray  # [unit]: rates that stay as they are
+    mean_f_ages: np.ndarray
+
+    def fishing_at(self, rates: np.ndarray, *, with_bycatch: bool = True) -> np.ndarray:
+        fishing = (rates @ self.mix + self.bycatch * with_bycatch) @ self.year.pattern.selectivity
+        return fishing.reshape(*rates.shape[:-1], *self.year.mortality.shape)
+
+    def catch_at(self, rates: np.ndarray, exposed: np.ndarray) -> np.ndarray:
+        return rates * (by_cell(exposed) @ (self.mix @ self.year.pattern.by_weight).T)
+
+    @cached_property
+    def highest_rates(self) -> np.ndarray:  # type: ignore[override]
+        selectivity = self.year.pattern.selectivity
+        room = np.maximum(self.rule.max_fishing - self.bycatch @ selectivity, 0)
+        fished = self.mix @ selectivity
+        return (
+            np.where(fished > 1e-100, room / np.maximum(fished, 1e-100), np.inf)
+            .min(axis=1)
+            .clip(max=self.rule.max_fishing)
+        )
+
+    def rates_for(self, fishing: np.ndarray) -> np.ndarray:
+        """[stock]: those that give each stock this F, or come nearest. Bycatch alone may be past it."""
+        is_fished = (self.mix @ self.year.pattern.selectivity).any(axis=1)
+        if not self.bycatch.any() and not self.mean_f_ages.any():
+            return fishing * is_fished
+        rates = self._crossing(lambda rates: fishing - self.at(rates).fishing)
+        is_short = is_fished & (self.at(np.zeros(len(fishing))).fishing < fishing)
+        return np.where(np.isnan(rates), self.highest_rates * is_short, rates)

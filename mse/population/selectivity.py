@@ -8,7 +8,7 @@ import numpy as np
 from mse.population.backend import Array, Backend
 from mse.population.biology import Biology, logistic
 from mse.specs.fishery import BySex, Curve, DoubleLogistic, DoubleNormal, Drift, Free, Logistic, Period, Tabulated
-from mse.specs.parameters import Values
+from mse.specs.parameters import YEARS_AHEAD, Values
 from mse.specs.settings import Span
 
 _PEAK_SHARPNESS = 100
@@ -62,16 +62,24 @@ def free_curve(be: Backend, curve: Free, values: Values, at: np.ndarray) -> Arra
     return lines * xp.exp(-decline)
 
 
-def drift_levels(be: Backend, drift: Drift, values: Values) -> Array:
-    """The log multipliers [year from `first` to `last`, knot], which start at zero."""
-    return be.xp.pad(values[drift.deviations].reshape(-1, len(drift.knots)), ((1, 0), (0, 0)))
+def drift_levels(be: Backend, drift: Drift, values: Values, last_year: int) -> Array:
+    """The log multipliers [year from `first` to `last`, knot], which start at zero.
+
+    In the years that a model has not yet reached, of those up to its `last_year`, they stay as they were.
+    """
+    levels = be.xp.pad(values[drift.deviations].reshape(-1, len(drift.knots)), ((1, 0), (0, 0)))
+    if YEARS_AHEAD not in values.numbers:
+        return levels
+    last_row = last_year - values.years_ahead - drift.first
+    return be.take(levels, be.xp.clip(last_row, 0, np.arange(len(levels))).astype(int))
 
 
-def drifted(be: Backend, curve: Array, drift: Drift, values: Values, at: np.ndarray, years: np.ndarray) -> Array:
+def drifted(biology: Biology, curve: Array, drift: Drift, at: np.ndarray) -> Array:
     """The curve [1 or year, age or length] in each year. Drift changes its shape, and leaves its area as it was."""
     between_knots = np.stack([np.interp(at, drift.knots, unit) for unit in np.eye(len(drift.knots))])
-    rows = np.clip(years, drift.first, drift.last) - drift.first
-    changed = curve * be.xp.exp(be.take(drift_levels(be, drift, values), rows) @ between_knots)
+    be, levels = biology.be, drift_levels(biology.be, drift, biology.values, biology.spec.years[1])
+    rows = np.clip(biology.years, drift.first, drift.last) - drift.first
+    changed = curve * be.xp.exp(be.take(levels, rows) @ between_knots)
     return changed * curve.sum(axis=-1, keepdims=True) / (changed.sum(axis=-1, keepdims=True) + 1e-100)
 
 
@@ -129,7 +137,7 @@ def _by_sex(biology: Biology, name: str, is_share: bool) -> Array:
         if _needs_scaling(curve) and not is_share:
             row = scaled_to_peak(be, row)
         if curve.drift:
-            row = drifted(be, row, curve.drift, values, at, biology.years)
+            row = drifted(biology, row, curve.drift, at)
         if curve.height:
             row = row * values[curve.height]
         rows.append(row * values[curve.female_scale] if sex == 0 and spec.sexes == 2 else row)

@@ -50,8 +50,8 @@ def plans_of_draws(
     by_draw = []
     for draw in range(draws.size):
         om = OperatingModel(cases[0][0].om.model, draws.estimates(draw))
-        # Samples and the short cut are planned once, from the best fit.
-        own: dict[str, Any] = {"om": om, "drawn_variances": draws.variances, "asked_for": frozenset()}
+        own: dict[str, Any] = {"om": om, "drawn_variances": draws.variances}
+        own |= {"asked_for": frozenset(), "estimation_models": {}}  # these are planned once, from the best fit
         drawn = [dataclasses.replace(outlook, **own) for outlook, _ in cases]
         by_draw.append([make_plan(one, tacs, case[1]) for one, case in zip(drawn, cases, strict=True)])
     return list(zip(*by_draw, strict=True))

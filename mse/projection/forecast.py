@@ -1,53 +1,21 @@
 """The short-term forecast from an estimate of a stock's numbers, by the equations of the one population model."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mse.errors import InputError
-from mse.management.estimate import Estimate
+from mse.management.estimate import Estimate, Point
 from mse.population import dynamics
 from mse.population.backend import NUMPY
-from mse.population.dynamics import Conditions
-from mse.population.harvest import CatchRule, exposure, surviving
-from mse.population.reference_points import SteadyFishery
-from mse.projection.known_points import KnownPoints
+from mse.population.harvest import exposure, surviving
+from mse.population.stock_fishery import StockFishery
+from mse.projection.known_points import KnownPoints, RefittedPoints
 
 _RATE_TOLERANCE = {"xrtol": 1e-12, "xatol": 1e-14}
-
-
-@dataclass(frozen=True, eq=False)
-class StockFishery:
-    """One stock's part of a steady fishery. The arrays keep a stock axis of length 1: [1, sex, region, age]."""
-
-    rule: CatchRule
-    year: Conditions
-    selectivity: np.ndarray  # for a rate of 1
-    by_weight: np.ndarray
-    bycatch: np.ndarray
-    highest_rate: float
-    mean_f_ages: np.ndarray
-
-
-def stock_fishery(fishery: SteadyFishery, stock: int) -> StockFishery:
-    year, own = fishery.year, slice(stock, stock + 1)
-
-    def of_stock(by_cell: np.ndarray) -> np.ndarray:
-        return by_cell.reshape(year.mortality.shape)[own]
-
-    by_stock = {name: part for name, part in year._asdict().items() if name not in ("pattern", "curve")}
-    return StockFishery(
-        rule=fishery.rule,
-        year=year._replace(**{name: part[own] for name, part in by_stock.items() if part is not None}),
-        selectivity=of_stock(fishery.mix[stock] @ year.pattern.selectivity),
-        by_weight=of_stock(fishery.mix[stock] @ year.pattern.by_weight),
-        bycatch=of_stock(fishery.bycatch @ year.pattern.selectivity),
-        highest_rate=float(fishery.highest_rates[stock]),
-        mean_f_ages=fishery.mean_f_ages[own],
-    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,23 +24,28 @@ class Forecast(Estimate):
 
     stock: str
     year: int
-    _survivors: np.ndarray  # [replicate, 1, sex, region, age], before the recruits arrive
+    _survivors: np.ndarray  # [replicate, sex, region, age], before the recruits arrive
     _has_recruits: bool  # true if this year's are known, and so among those already
     _recruits: np.ndarray  # [replicate]
-    _fisheries: Mapping[int, SteadyFishery]  # by year; the last goes on
-    _points: KnownPoints
+    _fishery_in: Callable[[int], StockFishery]  # a year
+    _points: KnownPoints | RefittedPoints
+    _chosen: np.ndarray | slice = field(default_factory=lambda: slice(None))  # the replicates, in a search for a rate
 
     @property
     def numbers(self) -> np.ndarray:
-        return self._with_recruits().sum(axis=(1, 2, 3)).T
+        return self._with_recruits().sum(axis=(1, 2)).T
 
-    def point(self, name: str) -> float:
+    @property
+    def has_failed(self) -> np.ndarray:
+        return np.broadcast_to(self._points.has_failed, self._recruits.shape).copy()
+
+    def point(self, name: str) -> Point:
         return self._points.named(name)
 
-    def f_point(self, given: str | float) -> float:
+    def f_point(self, given: str | float) -> Point:
         return self._points.f(given)
 
-    def ssb_point(self, given: str | float) -> float:
+    def ssb_point(self, given: str | float) -> Point:
         return self._points.ssb(given)
 
     def ssb(self, f: ArrayLike = 0.0) -> np.ndarray:
@@ -97,7 +70,7 @@ class Forecast(Estimate):
 
     @cached_property
     def _fishery(self) -> StockFishery:
-        return stock_fishery(self._fisheries[min(self.year, max(self._fisheries))], self._points.position)
+        return self._fishery_in(self.year).of(self._chosen)
 
     def _checked(self, what: str, given: ArrayLike) -> np.ndarray:
         values = np.broadcast_to(np.asarray(given, dtype=float), self._recruits.shape)
@@ -109,22 +82,22 @@ class Forecast(Estimate):
     def _with_recruits(self) -> np.ndarray:
         if self._has_recruits:
             return self._survivors
-        return dynamics.with_recruits(self._survivors, self._recruits[:, None], self._fishery.year.settlement)
+        return dynamics.with_recruits(self._survivors, self._recruits, self._fishery.year.settlement)
 
     def _fishing(self, rate: np.ndarray) -> np.ndarray:
-        return rate[:, None, None, None, None] * self._fishery.selectivity + self._fishery.bycatch
+        return self._fishery.fishing_at(rate)
 
     def _f_at(self, rate: np.ndarray) -> np.ndarray:
-        return dynamics.stock_fishing(self._with_recruits(), self._fishing(rate), self._fishery.mean_f_ages)[:, 0]
+        return dynamics.stock_fishing(self._with_recruits(), self._fishing(rate), self._fishery.mean_f_ages)
 
     def _catch_at(self, rate: np.ndarray) -> np.ndarray:
         fishery = self._fishery
         exposed = self._with_recruits() * exposure(NUMPY, fishery.rule, fishery.year.mortality, self._fishing(rate))
-        return rate * dynamics.by_cell(exposed * fishery.by_weight).sum(axis=1)
+        return fishery.catch_at(rate, exposed)
 
     def _ssb_at(self, rate: np.ndarray) -> np.ndarray:
         fishery, numbers = self._fishery, self._with_recruits()
-        return dynamics.spawning_biomass(NUMPY, fishery.rule, numbers, fishery.year, self._fishing(rate))[:, 0]
+        return dynamics.spawning_biomass(NUMPY, fishery.rule, numbers, fishery.year, self._fishing(rate))
 
     def _after_rate(self, rate: np.ndarray) -> "Forecast":
         rule, year = self._fishery.rule, self._fishery.year
@@ -141,15 +114,15 @@ class Forecast(Estimate):
 
         def gap(rate: np.ndarray, replicates: np.ndarray) -> np.ndarray:
             chosen = replicates.astype(int)
-            some = replace(self, _survivors=self._survivors[chosen], _recruits=self._recruits[chosen])
+            some = replace(self, _survivors=self._survivors[chosen], _recruits=self._recruits[chosen], _chosen=chosen)
             return rising(some, rate) - aim[chosen]
 
-        highest = self._fishery.highest_rate
+        highest = np.broadcast_to(self._fishery.highest_rates, aim.shape)
         is_over_at_none = rising(self, np.zeros(len(aim))) >= aim
-        is_over_at_most = rising(self, np.full(len(aim), highest)) > aim
+        is_over_at_most = rising(self, highest) > aim
         rates = np.where(is_over_at_none, 0.0, highest)
         between = np.flatnonzero(is_over_at_most & ~is_over_at_none)
         if len(between):
-            bracket = (np.zeros(len(between)), np.full(len(between), highest))
+            bracket = (np.zeros(len(between)), highest[between])
             rates[between] = find_root(gap, bracket, args=(between,), tolerances=_RATE_TOLERANCE).x
         return rates

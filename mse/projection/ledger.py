@@ -1,12 +1,15 @@
 """Keeps what came of each year, for a block of replicates."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from mse.data.arrays import SeriesKey
+from mse.projection.assessor import YearsAssessment
 from mse.projection.implementation import Attempt
 from mse.projection.plan import Plan
 from mse.projection.step import Details, Outcome
-from mse.projection.trajectories import BY_FLEET, BY_STOCK, Trajectories
+from mse.projection.trajectories import BY_FLEET, BY_STOCK, OF_ASSESSMENTS, Trajectories
 
 _ALL_OF_IT = 1 - 1e-9
 
@@ -23,6 +26,21 @@ class Ledger:
         self.by_fleet = {
             name: np.zeros((len(plan.fleets.names), years, replicates)) for name in BY_FLEET if plan.with_details
         }
+        self.assessed: dict[str, dict[str, np.ndarray]] = {name: {} for name in OF_ASSESSMENTS}
+
+    def make_room_for_assessments(self, stocks: Iterable[str]) -> None:
+        for stock in stocks:
+            for by_stock in self.assessed.values():
+                by_stock[stock] = np.full(self.review.shape, np.nan)
+
+    def record_assessment(self, row: int, made: YearsAssessment) -> None:
+        """It set the TAC of `row`. The last year of which it knew the catch is the one before that of the advice."""
+        for position, (stock, estimate) in enumerate(made.estimates.items()):
+            self.assessed["failed_fit"][stock][row] = estimate.has_failed
+            if row >= 2:
+                last = -2 if made.last_year == estimate.year else -1
+                self.assessed["estimated_ssb"][stock][row - 2] = made.ssb[:, last, position]
+                self.assessed["estimated_fishing"][stock][row - 2] = made.fishing[:, last, position]
 
     def record(self, row: int, attempt: Attempt, outcome: Outcome) -> None:
         for name in BY_STOCK:
@@ -63,6 +81,7 @@ class Ledger:
         plan = self._plan
         named = {name: dict(zip(plan.stocks, values, strict=True)) for name, values in self.by_stock.items()}
         named |= {name: dict(zip(plan.fleets.names, values, strict=True)) for name, values in self.by_fleet.items()}
+        named |= self.assessed
         return Trajectories(
             years=range(plan.years[0], plan.years[-1] + 1),
             tac=self.tacs[1:],

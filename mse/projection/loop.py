@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +11,13 @@ from mse.data.arrays import SeriesKey
 from mse.errors import InputError
 from mse.management.compositions import SampleKey
 from mse.management.constrained import Constrained
-from mse.management.consulting import advice_error, consult
-from mse.management.controls import BadControlError
+from mse.management.consulting import Decision, advice_error, after_failed_fits, consult
+from mse.management.controls import BadControlError, Controls
 from mse.management.estimate import ESTIMATE, Estimate
-from mse.management.observations import Extras
-from mse.management.procedure import Procedure, asked_for_by
+from mse.management.observations import FLEET_CATCHES, Extras
+from mse.management.procedure import Procedure, asked_for_by, assessment_of
+from mse.projection.assessor import Assessor, WhenAsked, YearsAssessment
+from mse.projection.fleet_records import FleetRecorder
 from mse.projection.implementation import Attempt, Implementation
 from mse.projection.kernel import KernelPopulation
 from mse.projection.ledger import Ledger
@@ -27,7 +30,9 @@ from mse.projection.short_cut import ShortCut
 from mse.projection.step import Orders, Outcome
 from mse.projection.streams import Streams
 from mse.projection.trajectories import Trajectories
+from mse.projection.true_year import true_year
 from mse.projection.twin import ArrayPopulation
+from mse.specs.assessment import Assessment
 from mse.specs.future import ANY_TAC
 
 # Freeing one large array teaches glibc's allocator to keep such memory. Each block then reuses that of the one
@@ -49,6 +54,15 @@ class Manager(NamedTuple):
     def asks_for(self) -> tuple[str, ...]:
         return asked_for_by(self.rule) if isinstance(self.rule, Procedure) else ()
 
+    @property
+    def assessment(self) -> Assessment | None:
+        return assessment_of(self.rule) if isinstance(self.rule, Procedure) else None
+
+    @property
+    def simulated_for(self) -> tuple[str, ...]:
+        """What it asks for, but for an estimate that is not the short cut's."""
+        return tuple(name for name in self.asks_for if name != ESTIMATE or not self.assessment)
+
 
 class Projection(NamedTuple):
     trajectories: Trajectories
@@ -56,6 +70,7 @@ class Projection(NamedTuple):
     log: dict[str, np.ndarray]  # [year, replicate], for the first few replicates
     controls: set[str]  # the kinds that the procedure used, such as "effort" or "tac.cod", with ANY_TAC if it set one
     samples_read: set[SampleKey]
+    last_assessment: YearsAssessment | None
 
 
 def project(
@@ -97,10 +112,17 @@ class _Loop:
         self.implementation = Implementation(plan, streams)
         self.observer = Observer(plan, streams)
         self.asks_for = manager.asks_for
-        self.short_cut = ShortCut(plan.short_cut, streams) if plan.short_cut and ESTIMATE in self.asks_for else None
-        self.samples = [one for one in plan.samples if one.real.key.kind in self.asks_for]
-        self.sampler = Sampler(self.samples, streams)
         self.ledger = Ledger(plan, replicates)
+        self.assessor = Assessor(plan.assessments[manager.assessment.key]) if manager.assessment else None
+        self.last_assessment: YearsAssessment | None = None
+        simulated = manager.simulated_for
+        if self.assessor:
+            simulated += self.assessor.plan.feeds.asks_for
+            self.ledger.make_room_for_assessments(self.assessor.plan.model.spec.stocks)
+        self.short_cut = ShortCut(plan.short_cut, streams) if plan.short_cut and ESTIMATE in simulated else None
+        self.samples = [one for one in plan.samples if one.real.key.kind in simulated]
+        self.sampler = Sampler(self.samples, streams)
+        self.recorder = FleetRecorder(plan.fleet_records if FLEET_CATCHES in simulated else [], plan.years, streams)
         self.recruitment = [FutureRecruitment(stock_plan, streams) for stock_plan in plan.recruitment]
 
         self.tac = self.ledger.tacs[0]  # the last that was set
@@ -154,12 +176,9 @@ class _Loop:
         elif year in plan.agreed_tacs:
             tac, self.controls = np.array(plan.agreed_tacs[year]), plan.agreed_controls.get(year)
         elif isinstance(self.rule, Procedure):
-            extras = Extras(self.asks_for, estimates, self.sampler.known_in(year - 1), self.has_had_size_limit)
-            data = self.observer.observations(year - 1, self.tac, in_force, extras)
-            decision = consult(self.rule, data, self.place, self.streams.replicates)
+            decision = self._consult(self.rule, row, in_force, estimates)
             tac, self.controls = decision.tac, decision.controls
             self.ledger.review[row] = decision.review
-            self.samples_read.update(data.samples_read)
             entries = self.controls.entries() if self.controls else {}
             self.controls_used.update(entries, ["effort" if tac is None else ANY_TAC])
             if self.logged:
@@ -167,6 +186,28 @@ class _Loop:
         if tac is not None:
             self.tac = self.ledger.tacs[row + 1]
             self.tac[:] = tac
+
+    def _consult(
+        self, rule: Procedure, row: int, in_force: Controls | None, estimates: Mapping[str, Estimate]
+    ) -> Decision:
+        observations = partial(self.observer.observations, self.plan.years[row] - 1, self.tac, in_force)
+        samples = self.sampler.known_in(self.plan.years[row] - 1)
+        extras = Extras(self.asks_for, estimates, samples, self.has_had_size_limit, self.recorder.records)
+        refitted = None
+        if self.assessor:
+            refitted = WhenAsked(
+                self.assessor, observations(extras._replace(asked_for=self.assessor.plan.feeds.asks_for))
+            )
+            extras = extras._replace(estimates=refitted)
+        data = observations(extras)
+        decision = consult(rule, data, self.place, self.streams.replicates)
+        self.samples_read.update(data.samples_read)
+        if self.assessor is None or refitted is None or refitted.made is None:
+            return decision
+        self.last_assessment = refitted.made
+        self.ledger.record_assessment(row, refitted.made)
+        fallback = self.assessor.plan.settings.fallback
+        return after_failed_fits(decision, data, fallback, self.place, self.streams.replicates)
 
     def _keep_log(self, row: int, entries: Mapping[str, np.ndarray]) -> None:
         for name, values in entries.items():
@@ -199,22 +240,27 @@ class _Loop:
             no_catch = Orders(np.zeros((1, luck.shape[1])))
             unfished = self.unfished.advance(plan.steps[row], self.implementation.variants(year), luck, no_catch)
             self.ledger.by_stock["dynamic_ssb0"][:, row] = unfished.ssb
-        survivors = self.population.numbers() if self.samples else None
+        survivors = self.population.numbers() if self.samples or self.recorder.records else None
         with_details = plan.with_details or not attempt.step.is_plain or survivors is not None
         outcome = self.population.advance(
             attempt.step, attempt.variants, luck, attempt.orders, with_details=with_details
         )
         if survivors is not None:
-            self.sampler.sample(year, attempt.step, attempt.variants, survivors, outcome)
+            truth = true_year(attempt.step, attempt.variants, survivors, outcome)
+            self.sampler.sample(year, truth)
+            self.recorder.record(year, truth, self._reported_share(row, attempt))
         return outcome
+
+    def _reported_share(self, row: int, attempt: Attempt) -> float:
+        can_hide = attempt.quota is not None and self.plan.years[row] not in self.plan.real_catches
+        return 1 / self.plan.unreported_factors[row] if can_hide else 1.0
 
     def observe(self, row: int, year: int, attempt: Attempt, outcome: Outcome) -> None:
         """The procedure is told the catch as a TAC counts it, with any bycatch."""
         catch = outcome.catch
         if self.plan.fleets.tac_counts == "removals" and outcome.details:
             catch = catch + outcome.details.discards
-        can_hide = attempt.quota is not None and year not in self.plan.real_catches
-        self.observer.report_catch(year, catch * (1 / self.plan.unreported_factors[row] if can_hide else 1.0))
+        self.observer.report_catch(year, catch * self._reported_share(row, attempt))
         for key, abundance in zip(self.plan.series, outcome.abundance, strict=True):
             self.observer.survey(key, year, abundance)
 
@@ -244,4 +290,4 @@ class _Loop:
             earlier_index[key] = {year: rows[year - observer.first_year] for year in earlier_years}
         log = {name: values[len(bridge) :] for name, values in self.log.items()}
         trajectories = whole.between(plan.first_year, plan.years[-1])
-        return Projection(trajectories, earlier_index, log, self.controls_used, self.samples_read)
+        return Projection(trajectories, earlier_index, log, self.controls_used, self.samples_read, self.last_assessment)

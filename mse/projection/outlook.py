@@ -3,10 +3,12 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from mse.conditioning.conditioned import OperatingModel
+from mse.data.models import Model
 from mse.files import cells
 from mse.population.backend import NUMPY
 from mse.population.dynamics import Conditions
@@ -14,7 +16,14 @@ from mse.population.harvest import CatchRule
 from mse.population.model import Population
 from mse.population.recent_fishery import Past, standing_conditions, steady_fishery
 from mse.population.reference_points import ReferencePoints, SteadyFishery
+from mse.specs.assessment import Assessment
 from mse.specs.future import Change, Future, FutureBiology
+
+
+class EstimationModel(NamedTuple):
+    settings: Assessment
+    model: Model
+    real_fit: OperatingModel  # to the real data that are known at the first advice
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +39,7 @@ class Outlook:
     points: tuple[str, ...] = ()  # the reference points that the run needs, beside those of MSY
     with_details: bool = False  # whether it needs the discards, and each fleet's effort and catch
     asked_for: frozenset[str] = frozenset()  # by its procedures, beside indices and catches
+    estimation_models: Mapping[str, EstimationModel] = field(default_factory=dict)  # by their assessment's key
     _populations: dict[object, Population] = field(default_factory=dict, init=False)
 
     @property

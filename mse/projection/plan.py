@@ -14,6 +14,9 @@ from mse.management.estimate import ESTIMATE
 from mse.population.dynamics import State, by_cell
 from mse.population.history import state_after, taken_by_unit
 from mse.projection.allocation import Fleets
+from mse.projection.assessment_feeds import feeds_of
+from mse.projection.assessment_plan import AssessmentPlan, plan_assessment
+from mse.projection.fleet_records import FleetRecordPlan, plan_fleet_records
 from mse.projection.outlook import Outlook
 from mse.projection.points import Reference, steady_points, yearly_points
 from mse.projection.recruitment import RecruitmentPlan, plan_recruitment
@@ -62,6 +65,8 @@ class Plan:
     benchmarks: Benchmarks
     short_cut: ShortCutPlan | None  # if some procedure of the run asks for an estimate
     samples: list[SamplePlan]
+    fleet_records: list[FleetRecordPlan]
+    assessments: dict[str, AssessmentPlan]  # by key
     draws: np.ndarray | None = None  # each replicate's, where the starts and the steps' variants are by draw
 
 
@@ -147,6 +152,15 @@ def _survivor_errors(outlook: Outlook) -> dict[str, np.ndarray]:
     return {} if is_replaced else outlook.om.model.survivor_errors
 
 
+def _assessments(outlook: Outlook) -> dict[str, AssessmentPlan]:
+    plans = {}
+    for key, estimation in outlook.estimation_models.items():
+        feeds = feeds_of(estimation.model, outlook.om.model, outlook.start)
+        base_future = outlook.base_future or outlook.future
+        plans[key] = plan_assessment(estimation, feeds, outlook.future, base_future, outlook.last_year)
+    return plans
+
+
 def make_plan(outlook: Outlook, tacs: AgreedTacs, reference: Reference | None = None) -> Plan:
     """A reference run needs a plan of its own, in which the fleets are given their rates."""
     om, future, years = outlook.om, outlook.future, outlook.years.tolist()
@@ -187,4 +201,6 @@ def make_plan(outlook: Outlook, tacs: AgreedTacs, reference: Reference | None = 
         benchmarks=_benchmarks(outlook, {key: real[key] for key in projected}),
         short_cut=plan_short_cut(outlook) if ESTIMATE in outlook.asked_for else None,
         samples=plan_samples(outlook),
+        fleet_records=plan_fleet_records(outlook),
+        assessments=_assessments(outlook),
     )

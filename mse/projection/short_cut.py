@@ -1,13 +1,14 @@
 """The short cut in place of an assessment: the true numbers, times an error that the scenario declares."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from mse.management.estimate import Estimate
 from mse.population.recent_fishery import standing_conditions
-from mse.population.reference_points import SteadyFishery
+from mse.population.stock_fishery import StockFishery, stock_fishery
 from mse.projection.forecast import Forecast
 from mse.projection.known_points import KnownPoints
 from mse.projection.noise import Noise, lognormal
@@ -39,7 +40,7 @@ def usual_recruits(earlier: np.ndarray) -> np.ndarray:
 class ShortCutPlan:
     """What the assessment is taken to know. A trial's future changes to mortality and selectivity are not in it."""
 
-    fisheries: dict[int, SteadyFishery]  # by year, from the last of history
+    fisheries: dict[int, list[StockFishery]]  # by year from the last of history, then by stock
     points: list[KnownPoints]  # [stock]
     last_numbers: np.ndarray  # [stock, sex, region, age]: the fit's, at the start of the last year of history
     past_recruits: np.ndarray  # [year, stock]
@@ -50,37 +51,49 @@ class ShortCutPlan:
     def last_year_of_fit(self) -> Assessed:
         return Assessed(min(self.fisheries), self.last_numbers[None], self.past_recruits[..., None], has_recruits=True)
 
+    def fishery(self, stock: int, year: int) -> StockFishery:
+        return self.fisheries[min(year, max(self.fisheries))][stock]
+
     def estimates(self, assessed: Assessed, errors: np.ndarray) -> dict[str, Estimate]:
         """`errors` [stock, replicate] multiply every age."""
         usual = usual_recruits(assessed.earlier_recruits)
         found: dict[str, Estimate] = {}
         for stock, (points, error) in enumerate(zip(self.points, errors, strict=True)):
-            numbers = assessed.numbers[:, stock : stock + 1] * error[:, None, None, None, None]
+            numbers = assessed.numbers[:, stock] * error[:, None, None, None]
             found[points.stock] = Forecast(
                 stock=points.stock,
                 year=assessed.year,
                 _survivors=np.ascontiguousarray(numbers),
                 _has_recruits=assessed.has_recruits,
                 _recruits=usual[stock] * error,
-                _fisheries=self.fisheries,
+                _fishery_in=partial(self.fishery, stock),
                 _points=points,
             )
         return found
+
+
+def known_points(outlook: Outlook) -> list[KnownPoints]:
+    """[stock]."""
+    om, points = outlook.om, []
+    curve = om.population.curve
+    for position, (name, stock) in enumerate(om.spec.stocks.items()):
+        given = {"ssb0": float(curve.ssb0[position]), "r0": float(curve.r0[position]), **stock.reference_points}
+        fishery = stock_fishery(outlook.steady_fishery, position)
+        points.append(KnownPoints(name, fishery, given, om.history.ssb[:, position]))
+    return points
 
 
 def plan_short_cut(outlook: Outlook) -> ShortCutPlan:
     om, future = outlook.om, outlook.future
     populations = {outlook.start - 1: outlook.population_in(outlook.start - 1, FutureBiology())}
     populations |= {year: outlook.population_in(year, future.biology) for year in outlook.years.tolist()}
-    distinct = {id(population): population for population in populations.values()}
-    fisheries = {key: outlook.steady_fishery_under(standing_conditions(one, 0)) for key, one in distinct.items()}
-    points, curve = [], om.population.curve
-    for position, (name, stock) in enumerate(om.spec.stocks.items()):
-        given = {"ssb0": float(curve.ssb0[position]), "r0": float(curve.r0[position]), **stock.reference_points}
-        points.append(KnownPoints(name, position, outlook.steady_fishery, given, om.history.ssb[:, position]))
+    fisheries = {}
+    for population in dict.fromkeys(populations.values()):
+        whole = outlook.steady_fishery_under(standing_conditions(population, 0))
+        fisheries[population] = [stock_fishery(whole, stock) for stock in range(len(om.spec.stocks))]
     return ShortCutPlan(
-        fisheries={year: fisheries[id(population)] for year, population in populations.items()},
-        points=points,
+        fisheries={year: fisheries[population] for year, population in populations.items()},
+        points=known_points(outlook),
         last_numbers=om.history.numbers[outlook.row],
         past_recruits=om.history.recruits[: outlook.row + 1],
         bias=future.assessment_bias,

@@ -14,7 +14,9 @@ WHOLE_FISHERY = ("tac", "shortfall", "review")
 BY_STOCK = ("catch", "ssb", "recruitment", "fishing")
 # These cost time, and are worked out only for a run that stores them or has a statistic that may need them.
 EXTRA_BY_STOCK, BY_FLEET = ("discards", "dynamic_ssb0"), ("effort", "fleet_catch")
-BY_NAME = (*BY_STOCK, *EXTRA_BY_STOCK, *BY_FLEET)
+# By stock, for a procedure with a full assessment. They are NaN in a year that has none.
+OF_ASSESSMENTS = ("estimated_ssb", "estimated_fishing", "failed_fit")
+BY_NAME = (*BY_STOCK, *EXTRA_BY_STOCK, *BY_FLEET, *OF_ASSESSMENTS)
 
 
 class Benchmarks(NamedTuple):
@@ -61,6 +63,9 @@ class Trajectories:
     dynamic_ssb0: ByStock = field(default_factory=dict)
     effort: dict[str, np.ndarray] = field(default_factory=dict)
     fleet_catch: dict[str, np.ndarray] = field(default_factory=dict)
+    estimated_ssb: ByStock = field(default_factory=dict)  # each year's, by the assessment of the year after it
+    estimated_fishing: ByStock = field(default_factory=dict)
+    failed_fit: ByStock = field(default_factory=dict)  # 1 where the fit behind the year's TAC failed
 
     @property
     def total_catch(self) -> np.ndarray:

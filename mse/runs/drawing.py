@@ -13,8 +13,8 @@ from mse.conditioning.audit import audit_covariance
 from mse.conditioning.conditioned import OperatingModel
 from mse.conditioning.draws import CHAINS, MIN_DRAWS, Draws, audit_draws, current_draws, draws_path
 from mse.conditioning.fits import cache_path, fit_path
+from mse.conditioning.without_jax import with_jax
 from mse.files.cautions import Caution
-from mse.runs.fitting import with_jax
 from mse.runs.workers import Workers
 
 log = logging.getLogger("mse")

@@ -25,6 +25,9 @@ BLOCK_REPLICATES = 16384
 _BLOCK_CELLS, _BLOCK_YEARS = 128, 25  # beyond these a block holds fewer replicates, to bound its memory
 _DRAWS_IN_A_TASK = 64
 _WORTH_PROCESSES_FOR_PLANS = 600  # plans of draws
+_WORTH_PROCESSES_FOR_FITS = 1000
+# A block with assessments is small, so that it ends within a minute or so. Each replicate keeps a matrix of curvature.
+_ASSESSED_REPLICATES, _CURVATURE_ENTRIES = 128, 20_000_000
 _WORTH_PROCESSES = 4_000_000  # replicate-years
 
 
@@ -70,7 +73,9 @@ class Experiment:
         # Small blocks cost what about 2,000 replicates would, in the interpreter's overhead.
         work = runs * max(self.spec.replicates, 2000) * len(self.years)
         plans = sum(draws.size for draws in self.draws.values()) * len(self.outlooks)
-        if work >= _WORTH_PROCESSES or plans >= _WORTH_PROCESSES_FOR_PLANS:
+        assessed = sum(manager.assessment is not None for manager in self.managers) / len(self.managers)
+        fits = runs * assessed * self.spec.replicates * len(self.years)
+        if work >= _WORTH_PROCESSES or plans >= _WORTH_PROCESSES_FOR_PLANS or fits >= _WORTH_PROCESSES_FOR_FITS:
             workers.use_processes(warm_up)
         for om, draws in self.draws.items():
             self._plan_draws(om, draws, workers)
@@ -96,6 +101,9 @@ class Experiment:
     def ranges(self) -> list[range]:
         cells = max(int(np.prod(outlook.om.population.shape)) for outlook in self.base)
         size = block_size(cells, len(self.years))
+        for assessment in self.plan(BASE_TRIAL, 0).assessments.values():
+            size = min(size, _ASSESSED_REPLICATES, max(_CURVATURE_ENTRIES // assessment.most_parameters**2, 1))
+            size = min(size, math.ceil(self.spec.replicates / 2))  # so that even one model keeps two cores busy
         size = math.ceil(self.spec.replicates / math.ceil(self.spec.replicates / size))  # so that the last is not tiny
         return [range(first, min(first + size, self.spec.replicates)) for first in range(0, self.spec.replicates, size)]
 

@@ -1,16 +1,15 @@
 """Conditions a set of models through dask, and finds the stored fits that a projection needs."""
 
-import importlib
 import logging
 import zlib
 from collections.abc import Callable, Sequence
 from functools import cache, partial
 from pathlib import Path
-from typing import Any
 
 from mse.conditioning.conditioned import OperatingModel
 from mse.conditioning.fits import FIT_FORMAT, Fit, cache_path, current_fit, fit_path, nearest_saved_estimates, write_fit
 from mse.conditioning.soundness import require_sound_history, require_sound_structure
+from mse.conditioning.without_jax import with_jax
 from mse.data.models import Model
 from mse.errors import ConvergenceError, MseError
 from mse.runs.workers import Task, Workers
@@ -18,23 +17,6 @@ from mse.runs.workers import Task, Workers
 log = logging.getLogger("mse")
 _BETTER = 1e-6
 _WIDE_SEARCHES = 12
-
-
-def with_jax(name: str, *arguments: Any) -> Any:
-    """Call `module.function` of the conditioning folder, importing JAX only where the work is done."""
-    module_name, function = name.split(".")
-    try:
-        module = importlib.import_module(f"mse.conditioning.{module_name}")
-    except ModuleNotFoundError as error:
-        if (error.name or "").partition(".")[0] not in ("jax", "jaxlib", "blackjax"):
-            raise
-        raise MseError(
-            "conditioning and parameter_uncertainty need JAX, which is not installed. Try `pip install jax blackjax`. "
-            "JAX has no "
-            "build for Intel Macs or Windows on ARM: there, run `mse condition MODEL --save` on another machine and "
-            "copy the model's folder back, since stored fits project without JAX."
-        ) from None
-    return getattr(module, function)(*arguments)
 
 
 def _are_neighbours(one: Model, other: Model) -> bool:
@@ -122,7 +104,7 @@ def _has_stale_fit(model: Model) -> bool:
     return path.is_file() and not model.changes and not current_fit(path, model)
 
 
-def operating_models(models: Sequence[Model], workers: Workers) -> list[OperatingModel]:
+def operating_models(models: Sequence[Model], workers: Workers, role: str = "") -> list[OperatingModel]:
     """The models at their stored fits. Any that has none, or has changed since, is conditioned first."""
     estimated = [model for model in models if any(p.start is not None for p in model.spec.declared.values())]
     found = {model: stored_fit(model) for model in estimated}
@@ -134,7 +116,8 @@ def operating_models(models: Sequence[Model], workers: Workers) -> list[Operatin
             "Renew them with `mse condition %s --save`.", stale[0].source, len(stale), stale[0].set_name,
         )  # fmt: skip
     if lacking:
-        log.warning("Conditioning %d of %s first, since there is no stored fit.", len(lacking), lacking[0].set_name)
+        which = f"the {role} {lacking[0].label}" if role else f"{len(lacking)} of {lacking[0].set_name}"
+        log.warning("Conditioning %s first, since there is no stored fit.", which)
         found.update(zip(lacking, fit_set(lacking, cache_path, workers, store=write_to_cache), strict=True))
     fits = {model: fit for model, fit in found.items() if fit}
     require_converged(

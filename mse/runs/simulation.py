@@ -40,6 +40,7 @@ def rehearse(experiment: Experiment) -> tuple[str, dict[str, list[Key]]]:
             om, plan = outlook.om, experiment.plan(trial, model)
             unfitted = om.spec.model_dump(include={"indices", "msy", "units", "stocks", "fleets", "tac_counts"})
             identity.append([om.model.fingerprint, om.estimates, unfitted, repr(plan.real_series), plan.real_catches])
+            identity += [one.real_fit.model.fingerprint for one in outlook.estimation_models.values()]
             if om in experiment.draws:
                 digest.update(
                     b"".join(values.astype(np.float32).tobytes() for values in experiment.draws[om].values.values())

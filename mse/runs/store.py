@@ -16,7 +16,7 @@ import xarray as xr
 from mse.errors import MseError
 from mse.files.cautions import Caution, cautions_as_json
 from mse.files.writing import writing
-from mse.projection.trajectories import BY_FLEET, BY_STOCK, EXTRA_BY_STOCK, WHOLE_FISHERY
+from mse.projection.trajectories import BY_FLEET, BY_STOCK, EXTRA_BY_STOCK, OF_ASSESSMENTS, WHOLE_FISHERY
 from mse.runs.blocks import Key
 from mse.runs.description import describe_models, describe_run, variable_units
 from mse.runs.experiment import Block, Experiment
@@ -33,6 +33,7 @@ _RUN = ("procedure", "om", "replicate")
 _DIMENSIONS: dict[str, tuple[str, ...]] = {
     **dict.fromkeys(WHOLE_FISHERY, (*_RUN, "year")),
     **dict.fromkeys((*BY_STOCK, *EXTRA_BY_STOCK, "kobe_biomass", "kobe_fishing"), (*_RUN, "year", "stock")),
+    **dict.fromkeys(OF_ASSESSMENTS, (*_RUN, "year", "stock")),
     **dict.fromkeys(BY_FLEET, (*_RUN, "year", "fleet")),
     **dict.fromkeys(("drawn_ssb0", "drawn_ssb_msy", "drawn_f_msy"), (*_RUN, "stock")),
     "index": (*_RUN, "year", "stock", "series"),
@@ -114,7 +115,7 @@ def _create(
                 for trial, data in described.items():
                     group = file[group_of(trial) or "/"]
                     for name, variable in variables[trial].items():
-                        unit = units.get(name.removeprefix("drawn_"), "1")
+                        unit = units.get(name.removeprefix("drawn_").removeprefix("estimated_"), "1")
                         _reserve(group, data, name, variable, block_size, unit)
     except RuntimeError as error:
         raise MseError(

@@ -195,6 +195,7 @@ class Future(Settings):
     bias_correction: bool | None = None
     cpue_autocorrelation: float | None = Field(None, gt=-1, lt=1)
     catch_sd: float = Field(0, ge=0, le=5)
+    recorded_catch_sd: float | None = Field(None, ge=0, le=2)
     assessment_bias: float = Field(0, gt=-1, le=10)
     assessment_sd: float = Field(0.212, ge=0, le=5)  # these two defaults are those of ICES, for the error of advice
     assessment_autocorrelation: float = Field(0.423, gt=-1, lt=1)

@@ -101,6 +101,7 @@ class ModelSpec(Settings):
     catch_weight_timing: float = Field(0.5, ge=0, le=1)
     index_weights: Literal["by_timing", "catch"] = "by_timing"
     estimation: Literal["integrated", "penalised"] = "integrated"
+    fishing_rates: Literal["fitted", "solved"] | None = None  # by default, as suits the `estimation`
     tac_counts: Counted = "landings"
     data: Data = Data()
     msy: Msy = Msy()
@@ -174,6 +175,10 @@ class ModelSpec(Settings):
     def curve_columns(self) -> dict[str, str]:
         """By the name of the curve."""
         return {name: curve.column for name, curve in self.selectivity.items() if isinstance(curve, Tabulated)}
+
+    @property
+    def wants_fitted_rates(self) -> bool:
+        return self.fishing_rates == "fitted" if self.fishing_rates else self.estimation == "integrated"
 
     @property
     def has_discards(self) -> bool:

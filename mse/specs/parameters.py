@@ -25,6 +25,8 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 FISHING_RATES = "fishing_rates"  # [year, unit]. Without them, each year's rates are solved from its catches.
 BIAS_SHARES = "bias_shares"  # [year, stock]: how much of the full bias correction each year class has
 LAPLACE_TERM = "laplace_term"  # what integrating out the deviations adds to the negative log-likelihood
+# For a model with room for later years, so that one compilation serves them all: how many it has not yet reached.
+YEARS_AHEAD = "years_ahead"
 
 
 class Prior(Settings):
@@ -127,6 +129,10 @@ class Values:
 
     def __init__(self, declared: dict[str, Parameter], numbers: dict[str, Any]) -> None:
         self.declared, self.numbers = declared, numbers
+
+    @property
+    def years_ahead(self) -> Any:
+        return self.numbers.get(YEARS_AHEAD, 0)
 
     def __getitem__(self, parameter: Parameter | float) -> Any:
         if not isinstance(parameter, Parameter):

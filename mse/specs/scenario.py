@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, get_args
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from mse.files.toml import read_toml
+from mse.specs.assessment import Assessment, Levels
 from mse.specs.future import Future, Names, Trial
 from mse.specs.settings import Settings, Span, check_format, validate
 
@@ -14,7 +15,8 @@ SCENARIO_FORMAT = 1
 BASE_TRIAL = "base"
 MAX_PROJECTION_YEARS = 1000
 UsualVariable = Literal["tac", "catch", "ssb", "recruitment", "fishing", "index", "shortfall", "review"]
-Variable = Literal[UsualVariable, "discards", "dynamic_ssb0", "effort", "fleet_catch"]
+OfAssessments = Literal["estimated_ssb", "estimated_fishing", "failed_fit"]
+Variable = Literal[UsualVariable, "discards", "dynamic_ssb0", "effort", "fleet_catch", OfAssessments]
 Tac = Annotated[float, Field(ge=0)]
 Tacs = dict[int, Tac]
 AgreedTacs = dict[
@@ -37,7 +39,7 @@ def _year_or_name(given: Any) -> Any:
 
 class ModelEntry(Settings):
     name: str
-    only: dict[str, Annotated[Names, BeforeValidator(lambda v: str(v) if isinstance(v, int) else v)]] = {}
+    only: Levels = {}
     weight: float = Field(1, gt=0)
 
 
@@ -49,6 +51,7 @@ class ProcedureEntry(Settings):
     min_tac: float | None = Field(None, ge=0)
     fixed_tacs: Tacs = {}
     interval: int = Field(1, ge=1)
+    assessment: Assessment | None = None
 
 
 class StatisticEntry(Settings):

@@ -79,9 +79,11 @@ def _of_what_is_asked_for(place: str, future: Future, base: Future, asked_for: C
     sd = future.assessment_sd if "assessment_sd" in future.model_fields_set else base.assessment_sd
     if "ages" not in asked_for and "lengths" not in asked_for:
         yield from written(future, place, "sample_size", why="no procedure asks for ages or lengths")
+    if "fleet_catches" not in asked_for:
+        yield from written(future, place, "recorded_catch_sd", why="no procedure asks for the fleets' catches")
     if "estimate" not in asked_for:
         keys = ("assessment_bias", "assessment_sd", "assessment_autocorrelation")
-        yield from written(future, place, *keys, why="no procedure asks for an estimate")
+        yield from written(future, place, *keys, why="no procedure takes its estimate from the short cut")
     elif sd == 0:
         yield from written(future, place, "assessment_autocorrelation", why="assessment_sd is 0")
 

@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from mse.analysis.measures import OF_ESTIMATES
 from mse.analysis.quantiles import effective_replicates
 from mse.conditioning.audit import audit_model
 from mse.conditioning.conditioned import OperatingModel
@@ -144,6 +145,8 @@ def audit_statistics(
     blank = table[table["value"].isna()]
     cautions = []
     for (name, stock), rows in blank.groupby(["statistic", "stock"], sort=False):
+        if about[name]["measure"] in OF_ESTIMATES:  # blank for a procedure that makes none
+            continue
         if stock in explained and about[name]["measure"] != "relative_index" and not about[name].get("other_points"):
             continue
         label, trials = statistic_label(name, stock), ", ".join(rows["trial"].unique())

@@ -59,9 +59,10 @@ def _reference(entry: ProcedureEntry, near: Path | None) -> Reference | None:
 
 def from_entry(entry: ProcedureEntry, near: Path | None) -> Candidate:
     constraints = entry.model_dump(include=_CONSTRAINTS, exclude_defaults=True)
+    constraints |= {"assessment": entry.assessment} if entry.assessment else {}
     if reference := _reference(entry, near):
         if constraints:
-            raise InputError(f"{entry.name} is a reference run of the engine, and takes no limits.")
+            raise InputError(f"{entry.name} is a reference run of the engine, and takes no limits or assessment.")
         name = entry.name if "point" not in entry.parameters else reference.point
         label = name if "multiple" not in entry.parameters else f"{reference.multiple:g} {name}"
         return Candidate(entry, Manager(entry.label or label, reference))

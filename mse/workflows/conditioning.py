@@ -17,13 +17,14 @@ from mse.conditioning.fits import FIT_FORMAT, Fit, as_fitted, cache_path, curren
 from mse.conditioning.layout import Layout
 from mse.conditioning.soundness import require_sound_history
 from mse.conditioning.uncertainty import Covariance
+from mse.conditioning.without_jax import with_jax
 from mse.data.models import Model, Only, load_models
 from mse.errors import InputError, suggest
 from mse.files.cautions import announce, caution_records, write_cautions
 from mse.files.paths import temporary_folder, user_path
 from mse.files.publishing import publish, publishing
 from mse.files.writing import write_csv
-from mse.runs.fitting import fit_set, operating_models, require_converged, with_jax, write_to_cache
+from mse.runs.fitting import fit_set, operating_models, require_converged, write_to_cache
 from mse.runs.folder import claimed, discard
 from mse.runs.workers import Workers
 from mse.workflows.audit import audit_fits

@@ -14,7 +14,7 @@ from mse.projection.loop import Manager, project
 from mse.projection.outlook import Outlook
 from mse.projection.plan import make_plan
 from mse.projection.points import Reference
-from mse.projection.trajectories import BY_FLEET, EXTRA_BY_STOCK
+from mse.projection.trajectories import BY_FLEET, EXTRA_BY_STOCK, OF_ASSESSMENTS
 from mse.specs.points import DYNAMIC
 from mse.specs.scenario import ScenarioSpec
 
@@ -64,6 +64,8 @@ def choose_outputs(
 ) -> Outputs:
     models = [outlook.om.model for outlook in base]
     store = stored_variables(spec, models, is_detailed)
+    if any(manager.assessment for manager in managers) and "store" not in spec.model_fields_set:
+        store += OF_ASSESSMENTS
     points = [
         *spec.reference_points,
         *given_points([model.spec for model in models]),

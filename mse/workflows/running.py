@@ -16,13 +16,14 @@ from mse.files.cautions import announce, cautions_in, write_cautions
 from mse.files.paths import temporary_folder, user_path
 from mse.files.publishing import publish
 from mse.files.writing import write_csv
-from mse.projection.trajectories import BY_FLEET, BY_STOCK, EXTRA_BY_STOCK
+from mse.projection.trajectories import BY_FLEET, BY_STOCK, EXTRA_BY_STOCK, OF_ASSESSMENTS
 from mse.runs.folder import free_space, size_in_words
 from mse.runs.results import RESULTS_FILE, Results, as_dataset, each_trial, open_results
 from mse.runs.simulation import simulated
 from mse.runs.store import rewrite_cautions
 from mse.runs.workers import Workers
 from mse.specs.scenario import BASE_TRIAL
+from mse.workflows.assessment_audit import audit_failed_fits
 from mse.workflows.audit import audit_statistics, audit_trials
 from mse.workflows.candidates import Procedures
 from mse.workflows.outputs import stored_variables
@@ -73,6 +74,8 @@ def run(
                 table = performance(results, workers=pool.count)
             late_cautions = audit_statistics(table, experiment.statistics, experiment.cautions)
             late_cautions += audit_trials(table, experiment.cautions)
+            failed = table[table["statistic"] == "failed_fits"]
+            late_cautions += audit_failed_fits(failed[["procedure", "trial", "value"]].itertuples(index=False))
             if late_cautions:
                 announce(late_cautions)
                 rewrite_cautions(file, experiment.cautions + late_cautions)
@@ -90,7 +93,7 @@ def estimated_size(scenario: Scenario) -> int:
         {key[0] for model in models for key, index in model.spec.series("indices").items() if index.future}
     )
     each = {"tac": 8, "shortfall": 1, "review": 1, "index": 8 * series} | dict.fromkeys(
-        (*BY_STOCK, *EXTRA_BY_STOCK), 8 * stocks
+        (*BY_STOCK, *EXTRA_BY_STOCK, *OF_ASSESSMENTS), 8 * stocks
     )
     each |= dict.fromkeys(BY_FLEET, 8 * len(models[0].spec.fleets))
     is_detailed = any(model.spec.has_discards or model.spec.has_bycatch for model in models)

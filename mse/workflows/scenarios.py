@@ -11,11 +11,13 @@ import numpy as np
 
 from mse.analysis.point_names import check_point
 from mse.analysis.statistics import UserStatistic, choose_statistics
+from mse.conditioning.conditioned import OperatingModel
 from mse.data.models import Model, Only, axes_of, load_models
 from mse.errors import InputError, suggest
 from mse.files.cautions import announce
 from mse.files.library import find, name_of
-from mse.projection.outlook import Outlook
+from mse.projection.assessment_feeds import feeds_of
+from mse.projection.outlook import EstimationModel, Outlook
 from mse.projection.points import Reference
 from mse.projection.sample_audit import audit_samples
 from mse.runs.drawing import draws_for_run
@@ -25,8 +27,10 @@ from mse.runs.workers import Workers
 from mse.specs.future import ANY_TAC, Future
 from mse.specs.scenario import BASE_TRIAL, MAX_PROJECTION_YEARS, ModelEntry, ScenarioSpec, read_scenario
 from mse.specs.shorthand import whole_series
+from mse.workflows.assessment_audit import audit_assessments
 from mse.workflows.audit import audit_run, forced_discards, stocks_mostly_on_cap
 from mse.workflows.candidates import Candidate, Procedures, from_entry, from_python
+from mse.workflows.estimation_models import estimation_models
 from mse.workflows.outputs import choose_outputs, seen_in_use
 
 
@@ -44,25 +48,37 @@ class Scenario:
     def future(self, trial: str) -> Future:
         return self.spec.future if trial == BASE_TRIAL else self.spec.trials[trial].over(self.spec.future)
 
+    def _outlooks(
+        self, fitted: Mapping[int, list[OperatingModel]], estimators: Mapping[Model, Mapping[str, EstimationModel]]
+    ) -> dict[str, list[Outlook]]:
+        """By trial. `fitted` is by the identity of a list of models, which trials may share."""
+        asked_for = frozenset(name for candidate in self.candidates for name in candidate.manager.simulated_for)
+        found: dict[str, list[Outlook]] = {trial: [] for trial in self.models}
+        for trial, models in self.models.items():
+            for model, om in zip(models, fitted[id(models)], strict=True):
+                outlook = Outlook(om, self.future(trial), self.years[0], self.years[-1], self.spec.future)
+                feeds = [feeds_of(one.model, model, outlook.start) for one in estimators[model].values()]
+                needed = asked_for.union(*(feed.asks_for for feed in feeds))
+                found[trial].append(replace(outlook, asked_for=needed, estimation_models=estimators[model]))
+        return found
+
     def experiment(self, workers: Workers, extra: Mapping[str, UserStatistic] | None = None) -> Experiment:
         spec, first = self.spec, self.models[BASE_TRIAL][0].spec
         specs = [model.spec for models in self.models.values() for model in models]
-        choose = partial(choose_statistics, spec, self.source, self.years, specs, extra or {})
+        managers = [candidate.manager for candidate in self.candidates]
+        assessments = [manager.assessment for manager in managers if manager.assessment]
+        choose = partial(
+            choose_statistics, spec, self.source, self.years, specs, extra or {}, has_assessments=bool(assessments)
+        )
         statistics, digest = choose()  # so that a mistake in them shows before anything is fitted
         sets = {id(models): models for models in self.models.values()}
+        every_model = [model for models in sets.values() for model in models]
+        estimators = estimation_models(assessments, every_model, self.years[0], self.source.parent, workers)
         fitted = {key: operating_models(models, workers) for key, models in sets.items()}
         uncertain = [om for oms in fitted.values() for om in oms if spec.parameter_uncertainty and len(om.position)]
         draws, cautions = draws_for_run(uncertain, spec.replicates, spec.seed, workers)
         first_year, last_year = self.years[0], self.years[-1]
-        managers = [candidate.manager for candidate in self.candidates]
-        asked_for = frozenset(name for manager in managers for name in manager.asks_for)
-        outlooks = {
-            trial: [
-                Outlook(om, self.future(trial), first_year, last_year, spec.future, asked_for=asked_for)
-                for om in fitted[id(models)]
-            ]
-            for trial, models in self.models.items()
-        }
+        outlooks = self._outlooks(fitted, estimators)
 
         controls, samples = seen_in_use(spec, managers, outlooks[BASE_TRIAL][0])
         has_discards = any(model.has_discards for model in specs)
@@ -79,6 +95,7 @@ class Scenario:
         cautions += audit_run(spec, outlooks, self.weights, controls)
         if samples:
             cautions += [caution for outlook in outlooks[BASE_TRIAL] for caution in audit_samples(outlook, samples)]
+        cautions += audit_assessments(outlooks[BASE_TRIAL], cautions)
         announce(cautions)
         resolved = {"first_year": first_year, "window": spec.window or (first_year, last_year), "store": outputs.store}
         return Experiment(
