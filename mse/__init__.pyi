@@ -34,6 +34,7 @@ from .workflows.advising import advise as advise
 from .workflows.checking import check as check
 from .workflows.conditioning import condition as condition
 from .workflows.conditioning import load_operating_models as load_operating_models
+from .workflows.extracting import extract as extract
 from .workflows.importing import import_assessment as import_assessment
 from .workflows.running import report as report
 from .workflows.running import run as run

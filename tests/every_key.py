@@ -19,6 +19,7 @@ units = { mass = "t", numbers = "thousands", length = "inches", weight_scale = 2
 catch_equation = "pope"
 catch_weight_timing = 0.4
 estimation = "integrated"
+fishing_rates = "solved"
 msy = { fleets = ["trawl"], years = 7 }
 parameters = { shared = 0.35 }
 
@@ -140,6 +141,7 @@ weight = 2
 likelihood = "multinomial"
 sample_size = 50
 by_sex = true
+ageing_error = true
 
 [length_compositions.measured.cod]
 survey = "survey"
@@ -250,6 +252,13 @@ selectivity = "kept"
 bycatch = 0.02
 """
 
+# Each of these keys has a test in tests/projection/test_full_assessment.py, since it needs fits.
+ASSESSED = """
+models = "toy"
+last_year = 2024
+procedures = [{ name = "ices-msy", assessment = { model = "own", only = { M = "high" }, changes = {}, this_year = true, fallback = "stop" } }]
+"""
+
 # Of that model. The rule sets a TAC by stock, caps the effort, and closes a region.
 CONTROLLED = """
 models = "model"
@@ -271,6 +280,7 @@ effort_moved = 0.5
 effort_creep = { factor = 1.1 }
 bycatch = { factor = 2 }
 sample_size = { factor = 0.5 }
+recorded_catch_sd = 0.2
 assessment_bias = 0.1
 assessment_sd = 0.3
 assessment_autocorrelation = 0.7

@@ -229,8 +229,9 @@ def test_every_key_of_a_scenario(study, caplog, part):
 def test_every_key_of_a_scenario_with_controls(study, caplog):
     write(study, *every_key.discarding())
     tacs = "{'cod': 10 + data.estimate('cod').ssb() / 1000, 'ling': 40 + data.ages().mean()}"
-    advice = f"return mse.Advice(mse.Controls(tac={tacs}, effort=1.5, closed='north'))"
-    write_rule(study, advice, fields="asks_for = ('estimate', 'ages')")
+    seen = "seen=data.fleet_catch('shrimp', 'cod').recent_mean(1)"
+    advice = f"return mse.Advice(mse.Controls(tac={tacs}, effort=1.5, closed='north'), {seen})"
+    write_rule(study, advice, fields="asks_for = ('estimate', 'ages', 'fleet_catches')")
     scenario, path_of_file = tomllib.loads(every_key.CONTROLLED), study / "scenario.toml"
     silent, trials = [], scenario.pop("trials")
     for trial in (None, *trials):  # each alone, which is quicker
@@ -307,7 +308,8 @@ def written_keys(part):
 
 def test_no_key_or_column_lacks_a_case(study, monkeypatch):
     """If this fails, add the new key or column to tests/every_key.py."""
-    specs = [ScenarioSpec.model_validate(tomllib.loads(text)) for text in (every_key.SCENARIO, every_key.CONTROLLED)]
+    texts = (every_key.SCENARIO, every_key.CONTROLLED, every_key.ASSESSED)
+    specs = [ScenarioSpec.model_validate(tomllib.loads(text)) for text in texts]
     written = set(written_keys(specs))
     read_table, asked_for, given = series_tables.read_table, set(), set()
 

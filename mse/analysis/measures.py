@@ -246,7 +246,7 @@ MEASURES = {
         options=("stocks",),
         needs_details=True,
     ),
-    "failed_fits": Measure(_failed_fits, "Failed assessments", "share of fits", "lower", "mean"),
+    "failed_fits": Measure(_failed_fits, "Failed assessments", "fraction", "lower", "mean"),
     "ssb_error": Measure(_by_stock(_ssb_error), "Estimated / true SSB - 1", "fraction", None, options=("stocks",)),
     "risk1": Measure(
         _by_stock(lambda *given: _below_limit(*given).mean(axis=0)),

@@ -19,6 +19,7 @@ for command in (
     annual.advise,
     annual.check,
     simulate.report,
+    simulate.extract,
     study.init,
 ):
     app.command(cls=simulate.TuneCommand if command is simulate.tune else None)(command)

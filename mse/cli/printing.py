@@ -38,6 +38,7 @@ def print_performance(path: Path, about: Mapping[str, Any]) -> None:
     rows = []
     # Under controls the TAC may be far from the catch.
     names = [*_HEADLINE, "mean_catch"] if "mean_effort" in about else _HEADLINE
+    names = [*names, "failed_fits", "ssb_error"]
     for (name, stock), by_procedure in table[table["statistic"].isin(names)].groupby(
         ["statistic", "stock"], sort=False
     ):

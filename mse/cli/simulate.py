@@ -188,3 +188,35 @@ def report(
     from mse.workflows import running
 
     print(f"Open {running.report(results, out)}")
+
+
+def extract(
+    scenario: Scenario,
+    year: Annotated[int, option("The year of the advice, which set the next year's TAC.", "YEAR")],
+    out: Annotated[Path, option("A new folder for the model.", "DIR")],
+    replicate: Annotated[int, option("By default 0, the first.", "N")] = 0,
+    procedure: Annotated[str | None, option("The procedure, if several have an assessment.", "NAME_OR_FILE")] = None,
+    only: Only = None,
+    trial: Annotated[str, option("By default, the base case.", "NAME")] = "base",
+    seed: Seed = None,
+    parameter_uncertainty: Annotated[bool, option("If the run had it.", None, "--parameter-uncertainty")] = False,
+) -> None:
+    """Write one replicate's assessment as a model, with its data."""
+    from mse.cli.printing import print_frame
+    from mse.workflows import extracting
+
+    table = extracting.extract(
+        scenario,
+        out,
+        year=year,
+        replicate=replicate,
+        procedure=procedure,
+        only=options.levels(only),
+        trial=trial,
+        seed=seed,
+        parameter_uncertainty=parameter_uncertainty or None,
+    )
+    print_frame(table.drop(columns="failed").astype({"year": str}).groupby("stock").tail(3), 2)
+    if table["failed"].any():
+        print("This fit failed, so these are from the last good one.")
+    print(f"Every year is in {out / extracting.IN_LOOP_FILE}. To fit it again, with a report: mse condition {out}")

@@ -17,6 +17,7 @@ from mse.conditioning.optimiser import (
     Bounds,
     Optimum,
     Search,
+    bounded_step,
     made_positive,
     newton_steps,
     rough_hessian_rows,
@@ -29,6 +30,7 @@ from mse.population.history import History
 from mse.specs.parameters import FISHING_RATES, YEARS_AHEAD, Values
 
 _MAX_HESSIANS = 8  # a fit that needs more is counted as failed
+_CLOSE_ENOUGH = 0.01  # in standard errors
 _PASSES_FOR_A_START, _PASSES_FOR_A_FALLBACK = 3, 40  # to find the rates that take the new catches
 _FIRST_RATE, _HIGHEST_RATE = 0.2, 2.0
 
@@ -116,7 +118,8 @@ class Refits:
             positions[:, layout.is_rate] = np.where(is_new[:, layout.is_rate], better, rates)
         self._positions[replicates] = np.clip(positions, layout.lower, layout.upper)
 
-    def _search(self, replicate: int) -> Search[Optimum]:
+    def _search(self, replicate: int) -> Search[Optimum | None]:
+        """None if it does not converge."""
         is_active, known = self._is_active[replicate], self._curvatures[replicate]
         bounds = Bounds(self._layout.lower[is_active], self._layout.upper[is_active])
         start, curvature = self._positions[replicate, is_active], None
@@ -125,7 +128,9 @@ class Refits:
             kept = known.matrix[np.ix_(is_kept, is_kept)]
             curvature = yield from _widened(kept, known.coordinates[is_active], bounds, start)
         search = newton_steps(bounds, start, aim=GRADIENT_TOLERANCE, curvature=curvature, max_hessians=_MAX_HESSIANS)
-        return (yield from search)
+        optimum = yield from search
+        has_converged = optimum.max_gradient < GRADIENT_TOLERANCE
+        return optimum if has_converged or (yield from _is_as_good_as_there(bounds, optimum.position)) else None
 
     def _evaluate(self, wanted: Mapping[int, np.ndarray]) -> dict[int, tuple[np.ndarray, np.ndarray]]:
         counts = [len(rows) for rows in wanted.values()]
@@ -142,12 +147,14 @@ class Refits:
             first += count
         return answers
 
-    def _keep_if_sound(self, replicate: int, optimum: Optimum) -> bool:
+    def _keep_if_sound(self, replicate: int, optimum: Optimum | None) -> bool:
         """A stock whose size is on a bound has not been estimated at all."""
+        self._curvatures[replicate] = None
+        if optimum is None:
+            return False
         is_active, position = self._is_active[replicate], self._positions[replicate].copy()
         position[is_active] = optimum.position
-        self._curvatures[replicate] = None
-        if not optimum.max_gradient < GRADIENT_TOLERANCE or self._layout.at_bound(position)[self._is_size].any():
+        if self._layout.at_bound(position)[self._is_size].any():
             return False
         assert self._is_fitted is not None
         self._positions[replicate], self._is_fitted[replicate] = position, is_active
@@ -163,6 +170,21 @@ def _with_room(start: Mapping[str, Any], layout: Layout) -> dict[str, np.ndarray
         size = len(layout.initial[layout.places[name]])
         found[name] = np.append(start[name], np.zeros(size))[:size]
     return found
+
+
+def _is_as_good_as_there(bounds: Bounds, position: np.ndarray) -> Search[bool]:
+    """With very precise data, rounding keeps the gradient from vanishing. What counts is how far the optimum is."""
+    value, gradient = yield from tried(position)
+    if not np.isfinite(value):
+        return False
+    rows = yield from rough_hessian_rows(bounds, position, gradient)
+    try:
+        step = bounded_step(
+            made_positive((rows + rows.T) / 2), gradient, bounds.lower - position, bounds.upper - position
+        )
+    except np.linalg.LinAlgError:
+        return False
+    return bool(abs(gradient @ step) < _CLOSE_ENOUGH**2)
 
 
 def _widened(

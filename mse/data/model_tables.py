@@ -23,7 +23,7 @@ class ModelTables:
         self.spec, self.source, self._cache = spec, source, cache
         self.fitted_text: dict[str, str] = {}  # by table
         self.unused: list[str] = []  # a sentence for each part of a table that has no effect
-        self._variants_seen: set[str] = set()
+        self.variants_seen: set[str] = set()
 
     def open(self, name: str, read: Callable[[Path], Table]) -> Table | None:
         """The table named under [data], in the model's variant and with the model's stock names."""
@@ -48,7 +48,7 @@ class ModelTables:
         """Count the tables that `other` opened as opened here."""
         self.fitted_text |= other.fitted_text
         self.unused += other.unused
-        self._variants_seen |= other._variants_seen
+        self.variants_seen |= other.variants_seen
 
     def _as_text(self, frame: pd.DataFrame) -> str:
         """What a fit depends on, in one form whatever the order of the rows and columns."""
@@ -62,7 +62,7 @@ class ModelTables:
         if "variant" not in table.frame:
             return table
         present = set(table.frame["variant"].unique()) - {""}
-        self._variants_seen |= present
+        self.variants_seen |= present
         chosen = present & set(map(cells.label, self.spec.data.variants))
         if present and len(chosen) != 1:
             raise InputError(
@@ -82,10 +82,10 @@ class ModelTables:
 
     def check_variants_exist(self) -> None:
         for variant in self.spec.data.variants:
-            if cells.label(variant) not in self._variants_seen:
+            if cells.label(variant) not in self.variants_seen:
                 raise InputError(
                     f"{self.source}: data.variants: no table has the variant '{variant}'. "
-                    f"{suggest(variant, sorted(self._variants_seen))}"
+                    f"{suggest(variant, sorted(self.variants_seen))}"
                 )
 
     def from_first_year(self, table: Table) -> Table:

@@ -10,6 +10,7 @@ from mse.data.model_tables import ModelTables
 from mse.data.population_data import AGE, SEX, with_fleets
 from mse.data.series_tables import FITTED, SERIES, STOCK, VARIANT, YEAR, read_indices
 from mse.errors import InputError
+from mse.files import cells
 from mse.files.tables import Column, Table, Wide, optional, read_table
 from mse.specs.fishery import Index, Sample
 from mse.specs.model import ModelSpec
@@ -201,7 +202,24 @@ def load_compositions(tables: ModelTables, axis: str, indices: Any) -> dict[Seri
             bins=edges,
             pooling=np.eye(len(edges))[_bin_of(classes, edges)],
         )
+        if axis == "age" and entry.ageing_error is not False:
+            result[key] = result[key]._replace(
+                pooling=_reading_of(tables, key, entry.ageing_error) @ result[key].pooling
+            )
     return result
+
+
+def _reading_of(tables: ModelTables, key: SeriesKey, reader: bool | str) -> np.ndarray:
+    place = f"{tables.source}: age_compositions.{key[0]}.ageing_error"
+    by_reader = {name: matrix for (stock, name), matrix in _reading_errors(tables).items() if stock == key[1]}
+    if not by_reader:
+        raise InputError(f"{place}: this needs rows for {key[1]} in an `ageing_error` table under [data].")
+    found = [matrix for name, matrix in by_reader.items() if reader is True or name == cells.label(str(reader))]
+    if len(found) != 1:
+        raise InputError(
+            f"{place}: name one of the table's readers ({', '.join(by_reader)}), or write true if it has one."
+        )
+    return found[0]
 
 
 def _reading_errors(tables: ModelTables) -> dict[SeriesKey, np.ndarray]:

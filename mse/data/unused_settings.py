@@ -78,8 +78,9 @@ def _frame(spec: ModelSpec, data: ModelData) -> Unused:
     has_only_weights = all(set(table) & {"weight", "catch_weight"} == {"weight"} for table in data.at_age.values())
     if has_only_weights and not is_by_length:
         yield from written(spec, "", "catch_weight_timing", why="the at_age table gives one weight for the whole year")
-    if not spec.age_length_keys:
-        yield from written(spec.data, "data", "ageing_error", why="it applies only to age_length_keys")
+    if not spec.age_length_keys and not any(entry.ageing_error for entry in spec.series("age_compositions").values()):
+        why = "it applies only to age_length_keys, and to age_compositions that have `ageing_error = true`"
+        yield from written(spec.data, "data", "ageing_error", why=why)
     if not any((spec.data.indices, spec.age_compositions, spec.length_compositions, spec.age_length_keys)):
         yield from written(spec.data, "data", "until", why="there are no observations to leave out")
 

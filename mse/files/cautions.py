@@ -18,7 +18,7 @@ _FINDINGS_IN_A_LINE = 4
 KINDS = {
     "not_converged": "Its numbers mean little, and it will not be projected. Try other starts, or fix a parameter.",
     "assessment_not_converged": "Its estimates may not be its best, and all that follows rests on them. Refit it.",
-    "failed_fits": "Their `fallback` set those TACs. Look at one with `mse replay`, and simplify the estimation model.",
+    "failed_fits": "Their `fallback` set those TACs. Look at one with `mse extract`, and simplify its model.",
     "import_differs": "The model does not follow its assessment there. Read the import's report before you use it.",
     "catch_not_taken": "The stock is too small for its catches. Check the units, M and selectivity, and let ssb0 rise.",
     "discards_missed": "That is beyond their error. Check their units and `discard_sd`, and estimate the retention.",

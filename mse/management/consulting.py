@@ -83,7 +83,7 @@ def after_failed_fits(
     if fallback == "last_fit" or not has_failed.any():
         return decision
     if fallback == "stop":
-        problem = "the assessment's fit failed. Look at it with `mse replay`, or choose another `fallback`."
+        problem = "the assessment's fit failed. Look at it with `mse extract`, or choose another `fallback`."
         raise advice_error(who, replicates, data.year + 1, problem, int(has_failed.argmax()))
     controls = decision.controls and replace(decision.controls, tac=_held(decision.controls, data, has_failed))
     tac = controls.total_tac if controls else np.where(has_failed, data.tac, np.asarray(decision.tac))

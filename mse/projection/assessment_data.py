@@ -1,6 +1,6 @@
 """An estimation model's data in one year of advice: its own tables, and then what each replicate has observed."""
 
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -137,7 +137,9 @@ class KnownData:
         catches = np.zeros((data.replicates, *model.data.catches.shape))
         catches[:, : len(own)] = own
         for position, (stock, fleet, _) in enumerate(model.units):
-            sources = [name for name in self._feeds.fleets[fleet] if (name, stock) in data.fleet_series]
+            sources = [
+                name for name in self._feeds.fleets[fleet] if (name, stock) in data.fleet_series or name == fleet
+            ]
             for year in range(years[0] + len(own), data.year):
                 total = sum(data.fleet_catch(name, stock).at(year) for name in sources)
                 catches[:, year - years[0], position] = total * self._share_of_its_sex(position)
@@ -162,3 +164,12 @@ class KnownData:
                 last_catch = data.catch(stock).recent_mean(1)
                 growth[:, position] = np.where(last_catch > 0, data.tac_of(stock) / np.maximum(last_catch, 1e-100), 0)
         return growth
+
+
+def of_one_replicate(data: Any, like: Any, replicate: int) -> Any:
+    """Known data in the shapes of the model's own, which are `like`."""
+    if isinstance(data, dict):
+        return {key: of_one_replicate(part, like[key], replicate) for key, part in data.items()}
+    if isinstance(data, tuple):
+        return type(data)(*(of_one_replicate(*parts, replicate) for parts in zip(data, like, strict=True)))
+    return data if np.ndim(data) == np.ndim(like) else data[replicate]

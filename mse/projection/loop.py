@@ -70,7 +70,6 @@ class Projection(NamedTuple):
     log: dict[str, np.ndarray]  # [year, replicate], for the first few replicates
     controls: set[str]  # the kinds that the procedure used, such as "effort" or "tac.cod", with ANY_TAC if it set one
     samples_read: set[SampleKey]
-    last_assessment: YearsAssessment | None
 
 
 def project(
@@ -85,12 +84,22 @@ def project(
     """Run the replicates to the plan's last year, keeping the decision log of those numbered below `logged`."""
     loop = _Loop(plan, manager, Streams(seed, plan.model, replicates), logged, engine)
     for row, year in enumerate(plan.years):
-        loop.advise(row, year)
-        attempt = loop.implement(row, year)
-        outcome = loop.advance(row, year, attempt)
-        loop.ledger.record(row, attempt, outcome)
-        loop.observe(row, year, attempt, outcome)
+        loop.one_year(row, year)
     return loop.result()
+
+
+def assessment_in(
+    plan: Plan, manager: Manager, seed: int, replicate: int, year: int
+) -> tuple[YearsAssessment | None, np.ndarray]:
+    """One replicate's, if it made one for the advice in `year`. Then its true spawning biomass so far [year, stock]."""
+    loop = _Loop(plan, manager, Streams(seed, plan.model, range(replicate, replicate + 1)), 0, KernelPopulation)
+    if loop.fallback == "stop":  # so that the fit that would stop a run can be seen
+        loop.fallback = "last_fit"
+    rows = year + 2 - plan.years[0]
+    for row in range(rows):
+        loop.last_assessment = None
+        loop.one_year(row, plan.years[row])
+    return loop.last_assessment, loop.ledger.by_stock["ssb"][:, :rows, 0].T
 
 
 class _Loop:
@@ -114,6 +123,7 @@ class _Loop:
         self.asks_for = manager.asks_for
         self.ledger = Ledger(plan, replicates)
         self.assessor = Assessor(plan.assessments[manager.assessment.key]) if manager.assessment else None
+        self.fallback = manager.assessment.fallback if manager.assessment else ""
         self.last_assessment: YearsAssessment | None = None
         simulated = manager.simulated_for
         if self.assessor:
@@ -135,6 +145,13 @@ class _Loop:
 
         for stock in range(len(plan.stocks)):
             self._add_starting_error(stock)
+
+    def one_year(self, row: int, year: int) -> None:
+        self.advise(row, year)
+        attempt = self.implement(row, year)
+        outcome = self.advance(row, year, attempt)
+        self.ledger.record(row, attempt, outcome)
+        self.observe(row, year, attempt, outcome)
 
     def _add_starting_error(self, stock: int) -> None:
         """The youngest fish are the recruits, which have their own error."""
@@ -202,12 +219,11 @@ class _Loop:
         data = observations(extras)
         decision = consult(rule, data, self.place, self.streams.replicates)
         self.samples_read.update(data.samples_read)
-        if self.assessor is None or refitted is None or refitted.made is None:
+        if refitted is None or refitted.made is None:
             return decision
         self.last_assessment = refitted.made
         self.ledger.record_assessment(row, refitted.made)
-        fallback = self.assessor.plan.settings.fallback
-        return after_failed_fits(decision, data, fallback, self.place, self.streams.replicates)
+        return after_failed_fits(decision, data, self.fallback, self.place, self.streams.replicates)
 
     def _keep_log(self, row: int, entries: Mapping[str, np.ndarray]) -> None:
         for name, values in entries.items():
@@ -290,4 +306,4 @@ class _Loop:
             earlier_index[key] = {year: rows[year - observer.first_year] for year in earlier_years}
         log = {name: values[len(bridge) :] for name, values in self.log.items()}
         trajectories = whole.between(plan.first_year, plan.years[-1])
-        return Projection(trajectories, earlier_index, log, self.controls_used, self.samples_read, self.last_assessment)
+        return Projection(trajectories, earlier_index, log, self.controls_used, self.samples_read)

@@ -10,6 +10,7 @@ import xarray as xr
 
 from mse.analysis.performance import differences
 from mse.files.cautions import caution_lines, cautions_in
+from mse.reporting import assessment_figures as assessed
 from mse.reporting import assumption_figures as assumed
 from mse.reporting import comparison_figures as compared
 from mse.reporting import projection_figures as projected
@@ -41,6 +42,7 @@ def write_run_report(
     base = table[table["trial"] == data.attrs["trial"]]
     _assumptions(page, data)
     _comparison(page, data, base, table)
+    _assessments(page, data, base)
     _trials(page, data, table)
     _projections(page, data, bands, figure)
     if "ssb" in data and "fishing" in data:
@@ -137,6 +139,24 @@ def _comparison(page: Page, data: xr.Dataset, base: pd.DataFrame, table: pd.Data
             ["procedure", "statistic", "stock", "value", "p5", "p95", "mc_error", "share_higher"]
         ]
         page.table(shown, f"Each procedure less {gaps['versus'].iloc[0]}, paired by replicate", fold=True)
+
+
+def _assessments(page: Page, data: xr.Dataset, base: pd.DataFrame) -> None:
+    procedures = assessed.assessed_procedures(data)
+    if procedures:
+        page.section("Estimates against the truth")
+    for procedure in procedures[:_MAX_ENVELOPES]:
+        rows = base[base["procedure"] == procedure]
+        findings = []
+        for row in rows[rows["statistic"] == "ssb_error"].dropna(subset="value").itertuples():
+            size = f"{abs(row.value):.1%} too {'high' if row.value > 0 else 'low'}"
+            findings.append(f"Its spawning biomass of {row.stock} is typically {size}.")
+        findings += [f"{share:.2%} of its fits failed." for share in rows[rows["statistic"] == "failed_fits"]["value"]]
+        page.figure(
+            assessed.estimates(data, procedure=procedure),
+            f"The assessment of {procedure}: each year as it was estimated in the next, with medians and 90% "
+            f"envelopes. {' '.join(findings)}",
+        )
 
 
 def _trials(page: Page, data: xr.Dataset, table: pd.DataFrame) -> None:

@@ -77,6 +77,9 @@ class Experiment:
         fits = runs * assessed * self.spec.replicates * len(self.years)
         if work >= _WORTH_PROCESSES or plans >= _WORTH_PROCESSES_FOR_PLANS or fits >= _WORTH_PROCESSES_FOR_FITS:
             workers.use_processes(warm_up)
+        self.plan_draws(workers)
+
+    def plan_draws(self, workers: Workers) -> None:
         for om, draws in self.draws.items():
             self._plan_draws(om, draws, workers)
 
@@ -117,6 +120,11 @@ class Experiment:
         if (trial, model, reference) not in self._plans:
             self._plans[trial, model, reference] = make_plan(self.outlooks[trial][model], self.spec.tacs, reference)
         return self._plans[trial, model, reference]
+
+    def plan_for(self, trial: str, model: int, replicates: range) -> Plan:
+        """That of a procedure, with any draws of these replicates."""
+        drawn = self._drawn_plans.get((trial, model, None))
+        return drawn.for_replicates(replicates) if drawn else self.plan(trial, model)
 
     def task(self, block: Block) -> Callable[[], Arrays]:
         spec = self.spec

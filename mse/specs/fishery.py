@@ -280,6 +280,12 @@ class Composition(Sample):
         return self.likelihood != "adjusted_lognormal"
 
 
+class AgeComposition(Composition):
+    """`ageing_error` is true, or a reader's name, if the ages are as read with the errors of that table."""
+
+    ageing_error: bool | str = False
+
+
 class LengthComposition(Composition):
     bin_width: float | None = Field(None, gt=0)
     growth_timing: float | None = Field(None, ge=0, le=1)

@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from mse.specs.fishery import (
+    AgeComposition,
     BySex,
-    Composition,
     Counted,
     Curve,
     Drift,
@@ -110,7 +110,7 @@ class ModelSpec(Settings):
     selectivity: dict[str, Curve]
     fleets: dict[str, Fleet] = Field(min_length=1)
     indices: dict[str, dict[str, Index]] = {}
-    age_compositions: dict[str, dict[str, Composition]] = {}
+    age_compositions: dict[str, dict[str, AgeComposition]] = {}
     length_compositions: dict[str, dict[str, LengthComposition]] = {}
     age_length_keys: dict[str, dict[str, Sample]] = {}
     regional_averages: dict[str, dict[str, RegionalAverage]] = {}

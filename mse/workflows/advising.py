@@ -13,22 +13,26 @@ from mse.data.models import Model, Only, load_models
 from mse.data.real_data import catch_by_stock, fault_in_catches, read_real_data, refuse_far_year
 from mse.errors import InputError, ProcedureError, suggest
 from mse.files import cells
-from mse.files.cautions import announce, caution_records
+from mse.files.cautions import Caution, announce, caution_records
 from mse.files.paths import user_path
 from mse.files.tables import Table
+from mse.management.compositions import AGES, LENGTHS
 from mse.management.constrained import Constrained
-from mse.management.consulting import consult
+from mse.management.consulting import after_failed_fits, consult
 from mse.management.controls import BadControlError, Controls, Names, checked
-from mse.management.estimate import ESTIMATE
-from mse.management.observations import CATCH_LAG, Extras
-from mse.management.procedure import Procedure, asked_for_by
+from mse.management.estimate import ESTIMATE, Estimate
+from mse.management.observations import CATCH_LAG, FLEET_CATCHES, Extras, FleetKey
+from mse.management.procedure import Procedure, asked_for_by, assessment_of
 from mse.management.record import Record
+from mse.projection.fleet_records import real_discards
 from mse.projection.sample_plans import real_samples
+from mse.specs.assessment import OWN
 from mse.specs.future import Future
 from mse.specs.model import ALL_STOCKS
 from mse.specs.scenario import BASE_TRIAL
 from mse.specs.shorthand import whole_series
 from mse.workflows.candidates import Given, from_python
+from mse.workflows.estimation_models import declared_model
 from mse.workflows.real_data_audit import (
     WatchedObservations,
     audit_real_catches,
@@ -36,7 +40,7 @@ from mse.workflows.real_data_audit import (
     audit_real_samples,
     is_about_an_index,
 )
-from mse.workflows.real_estimate import describe_forecast, real_estimates
+from mse.workflows.real_estimate import describe_forecast, real_assessment, real_estimates
 
 _UNITS_APART = 50  # a TAC this many times the recent catches, or this many times less, is in other units
 _RECENT_CATCHES, _STILL_OBSERVED = 5, 3  # years
@@ -51,6 +55,7 @@ class _Adopted(NamedTuple):
     models: list[Model]
     future: Future
     first_year: int | None
+    near: Path | None  # the scenario's folder
 
 
 def advise(
@@ -74,11 +79,12 @@ def advise(
     With `scenario`, `procedure` is one of that scenario's, as it was tuned and tested, and the lags are its model's.
     With `model`, the lags are that model's, and so is any table not given.
     `controls` are those in force this year, for a rule that sets more than one TAC.
-    A rule that asks for an estimate gets the model's own. `only` chooses that model from a set, by its levels.
+    A rule that asks for an estimate gets the model's own, or refits its `assessment`.
+    `only` chooses that model from a set, by its levels.
     """
     if not (math.isfinite(tac) and tac >= 0):
         raise InputError(f"the TAC must be a number, zero or more, not {tac}.")
-    label, rule, models, future, started = _procedure(procedure, scenario, None if model else only)
+    label, rule, models, future, started, near = _procedure(procedure, scenario, None if model else only)
     rule = rule.with_parameters(parameters or {})
     inner = rule.procedure if isinstance(rule, Constrained) else rule
     asked_for, notes = asked_for_by(rule), []
@@ -89,9 +95,14 @@ def advise(
         models = load_models(model, only=only)
     if only and not models:
         raise InputError("--only chooses among the models of --model or --scenario. Give one of those.")
+    assessment = assessment_of(rule)
+    if assessment and assessment.model != OWN and not models:
+        models = [declared_model(assessment, None, near)]
     known_model = models[0] if models else None
-    estimates = real_estimates(models, future, year) if ESTIMATE in asked_for else None
-    if asked_for and not known_model:
+    if assessment and not known_model:
+        raise InputError(f"{label} refits an assessment. Give --model, which declares it and has its tables.")
+    estimates = real_estimates(models, future, year) if ESTIMATE in asked_for and not assessment else None
+    if {AGES, LENGTHS} & set(asked_for) and not known_model:
         raise InputError(f"{label} needs samples of ages or lengths. Give --model, whose tables hold them.")
     if known_model and (model or asked_for):
         tables, folder = known_model.spec.data, known_model.source.parent
@@ -118,12 +129,20 @@ def advise(
     catch_records = _catch_records(caught, catch_table.path)
     names = _names(stocks, catch_table, known_model)
     in_force = controls and _in_force(controls, names, tac)
-    samples = real_samples(known_model, asked_for) if known_model else []
-    known_samples = {record.key: record.known_in(year, 1) for record in samples}
-    extras = Extras(asked_for, estimates.by_stock if estimates else {}, known_samples)
-    data = WatchedObservations(
-        year, np.array([float(tac)]), records, catch_records, current, first_year or year, names, in_force, extras
-    )
+    fleet_records = _fleet_records(catch_table, known_model) if FLEET_CATCHES in asked_for or assessment else {}
+
+    def observed(asked_for: tuple[str, ...], by_stock: Mapping[str, Estimate]) -> WatchedObservations:
+        samples = real_samples(known_model, asked_for) if known_model else []
+        known_samples = {record.key: record.known_in(year, 1) for record in samples}
+        extras = Extras(asked_for, by_stock, known_samples, fleet_records=fleet_records)
+        tacs = np.array([float(tac)])
+        return WatchedObservations(
+            year, tacs, records, catch_records, current, first_year or year, names, in_force, extras
+        )
+
+    if assessment:
+        estimates = real_assessment(assessment, models, future, near, observed((FLEET_CATCHES, AGES, LENGTHS), {}))
+    data = observed(asked_for, estimates.by_stock if estimates else {})
     fault = fault_in_catches(catch_table, stocks, year - CATCH_LAG, known_model)
     data.catch_fault = f"{fault}. Mend the table; write 0 for no catch." if fault else other_measure
     try:
@@ -134,6 +153,9 @@ def advise(
     cautions = audit_real_indices(index_table, data, known_model)
     cautions += audit_real_catches(catch_table, caught, data, has_model=known_model is not None)
     cautions += audit_real_samples(data)
+    if assessment and any(estimate.has_failed[0] for estimate in data.estimates):
+        decision = after_failed_fits(decision, data, assessment.fallback, f"procedure {label}")
+        cautions.append(Caution("failed_fits", f"the assessment of {year} failed"))
     if estimates:
         forecast_notes, forecast_cautions = describe_forecast(data)
         cautions += [*estimates.cautions, *forecast_cautions]
@@ -209,7 +231,7 @@ def _guessed_lags(table: Table, read: Mapping[str, Record], year: int, lags: Map
 
 def _procedure(given: Given, scenario: str | Path | None, only: Only | None) -> _Adopted:
     models: list[Model] = []
-    future, started = Future(), None
+    future, started, near = Future(), None, None
     if scenario is None:
         (label, rule) = from_python(given)[0].manager
     else:
@@ -221,12 +243,13 @@ def _procedure(given: Given, scenario: str | Path | None, only: Only | None) -> 
             raise InputError(f"{loaded.source} has no procedure labelled '{given}'. {suggest(given, rules)}")
         label, rule = str(given), rules[str(given)]
         models, future = loaded.models[BASE_TRIAL], loaded.spec.future
+        near = loaded.source.parent
         model = models[0]
         agreed = {*loaded.spec.tacs, *([] if model.later_catches is None else model.later_catches["year"])}
         started = next((year for year in loaded.years if year not in agreed), loaded.years[0]) - 1
     if not isinstance(rule, Procedure):
         raise InputError(f"{label} is a reference run that needs the truth, so it cannot give real advice.")
-    return _Adopted(label, rule, models, future, started)
+    return _Adopted(label, rule, models, future, started, near)
 
 
 def _check_units(tac: float, totals: pd.Series, path: Path) -> None:
@@ -246,6 +269,22 @@ def _catch_records(caught: pd.DataFrame, path: Path) -> dict[str | None, Record]
         records[stock] = Record(f"the catch of {stock or 'all stocks'}", 1, CATCH_LAG, str(path))
         for year, catch in column.items():
             records[stock].add(int(year), float(catch))
+    return records
+
+
+def _fleet_records(catches: Table, model: Model | None) -> dict[FleetKey, Record]:
+    """Catches from their table, under the model's spelling of each fleet, and discards from the model's."""
+    fleets = list(model.spec.fleets) if model else []
+    spelling = {cells.label(name): name for name in fleets} | ({"": fleets[0]} if len(fleets) == 1 else {})
+    by_key = real_discards(model) if model else {}
+    for (fleet, stock), rows in catches.frame.dropna(subset="catch").groupby(["fleet", "stock"]):
+        by_key[FleetKey("catch", spelling.get(fleet, fleet), stock)] = dict(
+            zip(rows["year"], rows["catch"], strict=True)
+        )
+    records = {key: Record(key.name, 1, CATCH_LAG, str(catches.path)) for key in by_key}
+    for key, amounts in by_key.items():
+        for year in sorted(amounts):
+            records[key].add(int(year), float(amounts[year]))
     return records
 
 

@@ -28,7 +28,9 @@ from mse.runs.folder import claimed
 from mse.runs.progress import progress_bar
 from mse.runs.statistic_labels import name_and_stock, statistic_label
 from mse.runs.workers import Workers
+from mse.specs.assessment import OWN
 from mse.specs.scenario import BASE_TRIAL, read_scenario
+from mse.workflows.assessment_audit import audit_failed_fits
 from mse.workflows.audit import audit_stated_risk
 from mse.workflows.candidates import Candidate, Given
 from mse.workflows.scenarios import Scenario, load_scenario
@@ -92,9 +94,13 @@ def tune(
                     evaluate, candidate.manager.label, targets, maximise or minimise, 1 if maximise else -1, constraints
                 )
                 table = _confirmed(evaluate, tunings)
-        risk_cautions = _audit_risks(evaluate, targets or {}, constraints)
-        announce(risk_cautions)
-        cautions = experiment.cautions + risk_cautions
+        late_cautions = _audit_risks(evaluate, targets or {}, constraints)
+        worst = max(
+            (found["failed_fits"].value for found in evaluate.seen.values() if "failed_fits" in found), default=0
+        )
+        late_cautions += audit_failed_fits([(f"{candidate.manager.label}, at its worst values,", BASE_TRIAL, worst)])
+        announce(late_cautions)
+        cautions = experiment.cautions + late_cautions
         table.attrs["cautions"] = caution_records(cautions)
         write_cautions(stage, cautions)
         write_csv(stage / "evaluations.csv", table if grid else _evaluations(evaluate))
@@ -259,6 +265,9 @@ def _tuned_scenario(scenario: Scenario, tuned: Candidate, changes: dict[str, dic
         if candidate.file:
             file, kind = split_class(entry["name"])
             entry["name"] = _reference(candidate.file, file, folder) + (f":{kind}" if kind else "")
+        if (assessment := candidate.manager.assessment) and assessment.model != OWN:
+            named = _reference(find("model", assessment.model, near), assessment.model, folder)
+            entry["assessment"] = assessment.model_dump(mode="json", exclude_defaults=True) | {"model": named}
         rule = candidate.manager.rule
         inner_parameters = rule.procedure.parameters() if isinstance(rule, Constrained) else {}
         for label, values in changes.items() if candidate is tuned else [(candidate.manager.label, {})]:

@@ -193,7 +193,8 @@ def test_the_surplus_production_rule_recovers_a_schaefer_stock():
 
 def test_every_built_in_procedure_runs_on_its_defaults(study):
     names = mse.catalogue().query("kind == 'procedure'")["name"].tolist()
-    names = [name for name in names if name not in ("ices-rfb", "mean-length")]  # these run on the starter's lengths
+    # These need samples, and run on the starter's.
+    names = [name for name in names if name not in ("ices-rfb", "mean-length", "catch-at-age")]
     scenario = write_scenario(study, models="hake-2010", last_year=2018, replicates=3, tacs={"2010": 119.8})
     results = mse.run(scenario, procedures=names, only={"M": "mid", "centre": "1958", "steepness": "low"})
     assert len(names) == 10 and results["procedure"].values.tolist() == names and np.isfinite(results["ssb"]).all()

@@ -179,3 +179,17 @@ def test_a_rule_on_lengths_that_have_ended_or_do_not_fit_gets_a_caution(study, c
     sampled_model(study, {"selectivity": {"young": {"half": 5}}}, years=years)
     mse.run(write_scenario(study, procedures=["mean-length"], replicates=2))
     assert finding in caplog.text and "from survey" not in caplog.text
+
+
+def test_ages_are_read_with_the_models_ageing_error(tmp_path):
+    exact = spied(sampled_model(tmp_path, sample_size=1e12), **NO_NOISE).ages("trawl").at(2023)[:, 0]
+    folder = tmp_path / "operating_models" / "toy"
+    (folder / "errors.csv").write_text("true_age,age,probability\n3,3,0.7\n3,4,0.3\n")
+    text = (folder / "model.toml").read_text().replace("[data]\n", '[data]\nageing_error = "errors.csv"\n')
+    (folder / "model.toml").write_text(text)
+    changes = {"age_compositions": {"trawl": {"cod": {"ageing_error": True}}}}
+    read = spied(OperatingModel(load_models(folder, changes=changes)[0], {}), **NO_NOISE).ages("trawl").at(2023)[:, 0]
+    moved = 0.3 * exact[2]  # the bins start at age 1
+    assert read == pytest.approx(exact + np.array([0, 0, -moved, moved, 0, 0, 0]), abs=1e-5)
+    with pytest.raises(mse.InputError, match="name one of the table's readers"):
+        load_models(folder, changes={"age_compositions": {"trawl": {"cod": {"ageing_error": "ann"}}}})
