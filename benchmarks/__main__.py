@@ -5,7 +5,7 @@ import platform
 import sys
 import tempfile
 
-from benchmarks import commands, importing, loop, paired, starter
+from benchmarks import assessment, commands, importing, loop, paired, starter
 
 SECTIONS = {
     "loop": loop.closed_loop,
@@ -16,6 +16,7 @@ SECTIONS = {
     "indices": commands.indices,
     "import": importing.importing,
     "starter": starter.starter,
+    "assessment": assessment.assessment,
     "conditioning": commands.conditioning,
 }
 

@@ -97,7 +97,8 @@ def survival_luck(population: Population) -> Array:
             continue
         deviations = values[stock.survival.deviations].reshape(-1, ages - 1)
         bias = lognormal_bias(values[stock.survival.sigma], stock.survival.bias_correction)
-        logs.append(xp.pad(deviations - bias, ((years - len(deviations), 0), (1, 0))))
+        is_reached = np.arange(len(deviations))[::-1, None] >= values.years_ahead
+        logs.append(xp.pad(deviations - bias * is_reached, ((years - len(deviations), 0), (1, 0))))
     return xp.exp(xp.stack(logs, axis=1))[:, :, None, None, :]
 
 

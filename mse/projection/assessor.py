@@ -13,7 +13,7 @@ from mse.management.observations import Observations
 from mse.population.backend import NUMPY
 from mse.population.dynamics import stock_fishing
 from mse.population.harvest import CatchRule
-from mse.population.history import History, state_after
+from mse.population.history import History
 from mse.population.model import Population
 from mse.population.recent_fishery import Past, standing_conditions, steady_fishery
 from mse.population.stock_fishery import StockFishery, side_by_side, stock_fishery
@@ -72,10 +72,9 @@ class Assessor:
         populations = [Population(NUMPY, model.spec, model.units, model.data, own) for own in values]
         histories = [History(*parts) for parts in zip(*history, strict=True)]
         fisheries = _Fisheries(plan, populations, histories, row)
-        if plan.settings.this_year:
-            numbers = history.numbers[:, row]
-        else:
-            numbers = np.array([state_after(*fit, row).numbers for fit in zip(populations, histories, strict=True)])
+        numbers = history.numbers[:, data.year - model.spec.years[0]]
+        if not plan.settings.this_year:  # the youngest are then only what the curve would give
+            numbers = numbers * (np.arange(numbers.shape[-1]) > 0)
         recruits = usual_recruits(history.recruits[:, : row + 1].swapaxes(0, 1))
         estimates: dict[str, Estimate] = {}
         for stock, points in enumerate(plan.points):
