@@ -266,6 +266,7 @@ procedures = ["rule.py"]
 last_year = 2024
 replicates = 4
 reference_points = ["f01"]
+objectives = ["risk3 < 0.05"]
 kobe = { biomass = "ssb_spr40", fishing = "f_spr30" }
 statistics.trawling = { measure = "mean_effort", fleets = "trawl" }
 statistics.green = { measure = "p_green", fishing_relative_to = "Fpa" }

@@ -1,11 +1,8 @@
 """Searches over a procedure's parameters. Every evaluation uses the same random numbers."""
 
 import itertools
-import re
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
@@ -17,6 +14,7 @@ from mse.management.procedure import Procedure
 from mse.runs.experiment import Experiment
 from mse.runs.statistic_labels import labels_meant
 from mse.runs.workers import Workers
+from mse.specs.objectives import Limit, read_limit
 from mse.specs.scenario import BASE_TRIAL
 
 Point = tuple[float, ...]
@@ -26,17 +24,8 @@ _CLOSE_ENOUGH, _TOO_FAR = 1e-4, 2e-3  # as fractions of the target
 _POINTS_PER_PARAMETER, _STEPS_PER_PARAMETER = 8, 25
 
 
-class Constraint(NamedTuple):
-    statistic: str
-    sign: int  # 1 if the statistic must stay above the limit, -1 if below
-    limit: float
-    is_strict: bool
-
-    def slack(self, summaries: Mapping[str, Summary]) -> float:
-        return self.sign * (summaries[self.statistic].value - self.limit) - self.is_strict * 1e-12
-
-    def __str__(self) -> str:
-        return f"{self.statistic} {'>' if self.sign > 0 else '<'}{'=' * (not self.is_strict)} {self.limit:g}"
+def _slack(constraint: Limit, summaries: Mapping[str, Summary]) -> float:
+    return constraint.sign * (summaries[constraint.statistic].value - constraint.limit) - constraint.is_strict * 1e-12
 
 
 class Evaluator:
@@ -99,13 +88,12 @@ class Evaluator:
             raise InputError(f"{matches[0]} cannot be computed for these models, as the cautions say. Choose another.")
         return matches[0]
 
-    def constraint(self, text: str) -> Constraint:
-        match = re.fullmatch(r"(.+?)([<>])=?\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)(%?)\s*", text)
-        with suppress(ValueError):
-            if match:
-                limit = float(match[3]) / (100 if match[4] else 1)
-                return Constraint(self.statistic(match[1]), 1 if match[2] == ">" else -1, limit, "=" not in text)
-        raise InputError(f'the constraint \'{text}\' must read like "risk2<0.05" or "min_tac>100".')
+    def constraint(self, text: str) -> Limit:
+        try:
+            limit = read_limit(text)
+        except ValueError as error:
+            raise InputError(f"the constraint {error}.") from None
+        return limit._replace(statistic=self.statistic(limit.statistic))
 
 
 def hit_targets(evaluate: Evaluator, targets: Sequence[tuple[str, float]]) -> list[Point]:
@@ -143,7 +131,7 @@ def hit_targets(evaluate: Evaluator, targets: Sequence[tuple[str, float]]) -> li
     return points
 
 
-def optimise(evaluate: Evaluator, statistic: str, sign: int, constraints: Sequence[Constraint]) -> Point:
+def optimise(evaluate: Evaluator, statistic: str, sign: int, constraints: Sequence[Limit]) -> Point:
     """The best point tried that meets every constraint: a space-filling scan, then COBYLA from its best."""
     from scipy.stats import qmc
 
@@ -154,7 +142,7 @@ def optimise(evaluate: Evaluator, statistic: str, sign: int, constraints: Sequen
         return evaluate(low + np.clip(unit, 0, 1) * (high - low))
 
     def measured(summaries: Mapping[str, Summary]) -> np.ndarray:
-        return np.clip([sign * summaries[statistic].value, *(c.slack(summaries) for c in constraints)], -1e9, 1e9)
+        return np.clip([sign * summaries[statistic].value, *(_slack(c, summaries) for c in constraints)], -1e9, 1e9)
 
     scan = np.vstack([qmc.Halton(count, scramble=False).random(_POINTS_PER_PARAMETER * count), np.ones(count)])
     scale = np.ptp([measured(summaries_at(unit)) for unit in scan], axis=0) + 1e-12

@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 from mse.files.toml import read_toml
 from mse.specs.assessment import Assessment, Levels
 from mse.specs.future import Future, Names, Trial
+from mse.specs.objectives import Objective
 from mse.specs.settings import Settings, Span, check_format, validate
 
 SCENARIO_FORMAT = 1
@@ -31,6 +32,10 @@ AgreedTacs = dict[
 def _entries(given: Any) -> Any:
     entries = given if isinstance(given, list) else [given]
     return [{"name": entry} if isinstance(entry, str) else entry for entry in entries]
+
+
+def _one_or_more(given: Any) -> Any:
+    return [given] if isinstance(given, str) else given
 
 
 def _year_or_name(given: Any) -> Any:
@@ -109,6 +114,7 @@ class ScenarioSpec(Settings):
     tacs: AgreedTacs = {}  # a year's may be a table, by stock or by fleet
     future: Future = Future()
     statistics: dict[str, StatisticEntry] = {}
+    objectives: Annotated[list[Objective], BeforeValidator(_one_or_more), Field(max_length=50)] = []
     reference_points: list[str] = []
     kobe: Kobe = Kobe()
     trials: dict[str, Trial] = {}
