@@ -3,6 +3,7 @@
 from . import figures as figures
 from . import index as index
 from .analysis.envelopes import envelopes as envelopes
+from .analysis.objectives import objectives as objectives
 from .analysis.performance import differences as differences
 from .analysis.performance import performance as performance
 from .errors import ConvergenceError as ConvergenceError
@@ -34,6 +35,7 @@ from .workflows.advising import advise as advise
 from .workflows.checking import check as check
 from .workflows.conditioning import condition as condition
 from .workflows.conditioning import load_operating_models as load_operating_models
+from .workflows.exporting import export as export
 from .workflows.extracting import extract as extract
 from .workflows.importing import import_assessment as import_assessment
 from .workflows.running import report as report

@@ -267,3 +267,16 @@ MEASURES = {
     # Given by year: the worst year is known only when all the blocks are in.
     "risk3": Measure(_by_stock(_below_limit), "Risk 3: SSB < {limit}", "probability", "lower", "mean", _RISK),
 }
+# For a reader who does not know the titles.
+IN_WORDS = {
+    "aav": "Average yearly change in the TAC",
+    "max_cut": "Largest cut in the TAC",
+    "shortfall": "Years in which the TAC is not caught",
+    "final_ssb": "Spawning biomass in {last}, over {reference}",
+    "min_ssb": "Lowest spawning biomass, over {reference}",
+    "p_green": "Years that are in the green of the Kobe plot",
+    "p_overfishing": "Years with F above {rate}",
+    "risk1": "Average chance that spawning biomass is below {limit}",
+    "risk2": "Chance that spawning biomass ever falls below {limit}",
+    "risk3": "Chance that spawning biomass is below {limit}, in the worst year",
+}

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mse.analysis.measures import MEASURES, OF_FISHING, Measure, risk_limit
+from mse.analysis.measures import IN_WORDS, MEASURES, OF_FISHING, Measure, risk_limit
 from mse.analysis.point_names import check_point
 from mse.errors import InputError, suggest
 from mse.files.paths import user_path
@@ -59,10 +59,11 @@ class Statistic(NamedTuple):
         rates = {"rate": reference if point else "FMSY", "over_rate": f" / {reference}" if point else ""}
         others = [point for point in self.points if point not in ("ssb0", "ssb_msy", "f_msy") and not self.function]
         limit = reference if risk_limit(entry) == 1 else f"{risk_limit(entry):g} {reference}"
+        parts = {"reference": reference, "limit": limit, "series": entry.series, "last": self.years[1], **rates}
+        title = entry.title or measure.title.format(**parts) or name
         return {
-            "title": entry.title
-            or measure.title.format(reference=reference, limit=limit, series=entry.series, **rates)
-            or name,
+            "title": title,
+            "words": entry.title or IN_WORDS.get(entry.measure or "", "").format(**parts) or title,
             "units": mass if measure.units == "mass" else measure.units,
             "summary": entry.summary or measure.summary,
             "better": entry.better or measure.better,

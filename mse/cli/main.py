@@ -19,6 +19,7 @@ for command in (
     annual.advise,
     annual.check,
     simulate.report,
+    simulate.export,
     simulate.extract,
     study.init,
 ):

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from mse.reporting.numbers import number, statistic_value
+from mse.reporting.numbers import number
 
-_HEADLINE = ("mean_tac", "min_tac", "aav", "final_ssb_msy", "risk2", "shortfall", "mean_effort", "mean_discards")
+_MOST_WITH_INTERVALS = 3  # procedures
 
 
 def print_table(
@@ -28,27 +28,40 @@ def print_frame(frame: Any, text_columns: int = 1, digits: int = 4) -> None:
     print_table(list(frame), frame.itertuples(index=False), text_columns, digits)
 
 
-def print_performance(path: Path, about: Mapping[str, Any]) -> None:
-    """The base case's main rows of performance.csv, which a large run would take seconds to work out again."""
+def print_run(data: Any, path: Path) -> None:
+    """The lines of the report's first screen. They come from performance.csv, which can take seconds to redo."""
     import pandas as pd
 
+    from mse.analysis.objectives import judged, standings
+    from mse.reporting import headline
+    from mse.runs.results import recorded, scenario_of
+
     # A label stays text, even if it is "NA" or "2010".
-    table = pd.read_csv(path, dtype=str, keep_default_na=False)
-    table = table[table["trial"] == table["trial"].iloc[0]]
-    rows = []
-    # Under controls the TAC may be far from the catch.
-    names = [*_HEADLINE, "mean_catch"] if "mean_effort" in about else _HEADLINE
-    names = [*names, "failed_fits", "ssb_error"]
-    for (name, stock), by_procedure in table[table["statistic"].isin(names)].groupby(
-        ["statistic", "stock"], sort=False
-    ):
-        units, years = about[name]["units"], about[name]["years"]
-        numbers = by_procedure[["value", "p5", "p95"]].to_numpy()
-        shown = [[statistic_value(float(value or "nan"), units) for value in row] for row in numbers]
-        is_mean = about[name]["summary"] == "mean"
-        cells = [row[0] if is_mean or row[0] == "missing" else "{} ({} to {})".format(*row) for row in shown]
-        rows.append([", ".join(filter(None, (about[name]["title"], stock))), f"{years[0]}-{years[1]}", *cells])
-    print_table([f"Median (90% interval), {about['min_tac']['units']}", "Years", *table["procedure"].unique()], rows, 2)
+    numbers = dict.fromkeys(("value", "p5", "p95", "mc_error"), float)
+    table = pd.read_csv(path, dtype=str, keep_default_na=False, na_values=dict.fromkeys(numbers, [""])).astype(numbers)
+    about, years = recorded(data, "statistics"), data["year"].values
+    verdicts = judged(table, scenario_of(data).objectives, about)
+    has_room = data.sizes["procedure"] <= _MOST_WITH_INTERVALS
+    base, rows = table[table["trial"] == data.attrs["trial"]], []
+    for name, stock in headline.headline_statistics(data, table, verdicts):
+        cells = []
+        for row in base[(base["statistic"] == name) & (base["stock"] == stock)].itertuples():
+            value, spread = headline.value_and_spread(row, about[name])
+            cells.append(f"{value} ({spread})" if spread and about[name]["summary"] == "median" and has_room else value)
+        title = [
+            headline.in_words(about[name], headline.unless_the_only(stock, data)),
+            headline.scale_of(about[name], years),
+        ]
+        rows.append([", ".join(filter(None, title)), *cells])
+    procedures = base["procedure"].unique()
+    if standing := standings(verdicts):
+        rows.append(
+            ["Objectives", *(headline.standing_in_words(standing[one, data.attrs["trial"]]) for one in procedures)]
+        )
+    print(f"{data.attrs['title']}: {headline.what_was_tested(data)}")
+    print_table(["Median" + " (90% interval)" * has_room, *procedures], rows)
+    for line in headline.verdict_lines(verdicts):
+        print(line)
 
 
 def print_advice(advice: Mapping[str, Any]) -> None:

@@ -31,8 +31,7 @@ def run(
     overwrite: Annotated[bool, option("Replace a different run in the folder.", None, "--overwrite")] = False,
 ) -> None:
     """Project a scenario in closed loop."""
-    from mse.cli.printing import print_performance
-    from mse.runs.results import recorded
+    from mse.cli.printing import print_run
     from mse.workflows import running
 
     folder = options.folder_for(out, scenario)
@@ -51,12 +50,7 @@ def run(
         overwrite=overwrite,
         progress=True,
     )
-    trials, years = len(recorded(results, "trials")) - 1, results["year"].values
-    print(
-        f"{results.attrs['title']}: {results.sizes['om']} x {results.sizes['replicate']:,} replicates, {years[0]} to "
-        f"{years[-1]}" + f", and {trials} trial{'s' * (trials > 1)}" * bool(trials)
-    )
-    print_performance(folder / "performance.csv", recorded(results, "statistics"))
+    print_run(results, folder / "performance.csv")
     print(f"Results are in {folder}" + ("." if no_report else f". Open {folder / 'report.html'}"))
 
 
@@ -162,12 +156,15 @@ def tune(
         scheduler=scheduler,
         progress=True,
     )
+    for line in table.attrs["verdict"]:
+        print(line)
     if grid:
         print_frame(table[[*ranges, *table.attrs["frontier"], "on_frontier"]], 0)
         print(f"Every statistic is in {folder / 'evaluations.csv'}. The frontier is in {folder / 'frontier.png'}")
     else:
         print_frame(table, digits=5)
         print(f"To run it: mse run {folder / 'tuned.toml'}")
+    print(f"Open {folder / 'tuning.html'}")
 
 
 class TuneCommand(typer.core.TyperCommand):
@@ -188,6 +185,24 @@ def report(
     from mse.workflows import running
 
     print(f"Open {running.report(results, out)}")
+
+
+def export(
+    results: Annotated[Path, argument("The folder of a run.", "RESULTS_DIR")],
+    slick: Annotated[Path, option("The file to write, for the Slick app.", "FILE")],
+    trial: Annotated[str | None, option("By default, the base case.", "NAME")] = None,
+    stock: Annotated[str | None, option("That of the Kobe plot. By default, the first.", "NAME")] = None,
+    weights: Annotated[
+        str,
+        option("Repeat models in proportion to their weights (the default), or count them equally.", "repeat|equal"),
+    ] = "repeat",
+    replicates: Annotated[int | None, option("Of each model. By default, all that the app can bear.", "N")] = None,
+) -> None:
+    """Write a run's results for another tool."""
+    from mse.workflows import exporting
+
+    path = exporting.export(results, slick, trial=trial, stock=stock, weights=weights, replicates=replicates)
+    print(f"Load {path} in the Slick app.")
 
 
 def extract(

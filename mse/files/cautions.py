@@ -87,18 +87,29 @@ def from_findings(findings: Iterable[tuple[str, str]]) -> list[Caution]:
     return cautions
 
 
-def caution_lines(cautions: Iterable[Caution]) -> list[str]:
-    """One line for each kind, however many models it is found in."""
+class Group(NamedTuple):
+    kind: str
+    findings: list[str]
+    advice: str
+
+
+def grouped(cautions: Iterable[Caution]) -> list[Group]:
+    """By kind, the gravest first. A finding is said once, however many models have it."""
     by_kind: dict[str, dict[tuple[str, str], list[Caution]]] = defaultdict(lambda: defaultdict(list))
     for caution in cautions:
         by_kind[caution.kind][caution.stock, caution.subject].append(caution)
+    kinds = sorted(by_kind, key=list(KINDS).index)
+    return [Group(kind, [_said_once(alike) for alike in by_kind[kind].values()], KINDS[kind]) for kind in kinds]
+
+
+def caution_lines(cautions: Iterable[Caution]) -> list[str]:
+    """One line for each kind."""
     lines = []
-    for kind in sorted(by_kind, key=list(KINDS).index):
-        findings = [_said_once(alike) for alike in by_kind[kind].values()]
+    for _, findings, advice in grouped(cautions):
         shown, others = findings[:_FINDINGS_IN_A_LINE], len(findings) - _FINDINGS_IN_A_LINE
         if others > 0:
             shown.append(f"and {others} more of this kind")
-        lines.append(f"{'; '.join(shown)}. {KINDS[kind]}")
+        lines.append(f"{'; '.join(shown)}. {advice}")
     return lines
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from mse.files.cautions import Caution, caution_lines
+from mse.files.cautions import Caution
 from mse.reporting.check_figures import bounds
 from mse.reporting.check_text import breach_table, verdict
 from mse.reporting.numbers import number
@@ -39,18 +39,20 @@ def write_check_report(path: Path, data: xr.Dataset, checks: pd.DataFrame, cauti
         f"Bound checks: {data.attrs['title']}",
         f"Real data against {source}, with projections under {about['procedure']}. The base year is "
         f"{about['base_year']}.",
-        caution_lines(cautions),
+        cautions,
+        [
+            verdict(checks),
+            "This is evidence. Whether the circumstances are exceptional is for the working group to decide.",
+        ],
     )
-    page.section("What is outside")
-    page.paragraph(verdict(checks), warning=bool(checks["outside"].any()))
     if checks["outside"].any():
         page.table(
             breach_table(checks),
-            "Beyond is the distance past the bound. The percentile is the real value's place among the simulations.",
+            "What is outside. Beyond is the distance past the bound, and the percentile is the real value's place "
+            "among the simulations.",
         )
     for note in about["notes"]:
         page.paragraph(note)
-    page.paragraph("This is evidence. Whether the circumstances are exceptional is for the working group to decide.")
     page.section("Bounds")
     _bounds_table(page, checks[checks["lower"].notna()])
     for kind, (heading, caption) in FIGURES.items():

@@ -153,7 +153,7 @@ def trade_off(
     return figure
 
 
-def _kobe_ratios(data: xr.Dataset, procedure: str, stock: str) -> list[np.ndarray]:
+def kobe_ratios(data: xr.Dataset, procedure: str, stock: str) -> list[np.ndarray]:
     """Of biomass and of fishing [model, replicate, year]."""
     if "kobe_biomass" in data:
         return [pick(data, name, procedure=procedure, stock=stock) for name in ("kobe_biomass", "kobe_fishing")]
@@ -181,14 +181,14 @@ def kobe(results: Results) -> Figure:
     few = data.isel(replicate=slice(1000))
     (figure, grid), entries = panels(len(stocks), height=3.8), {}
     for axes, stock in zip(grid, stocks, strict=True):
-        if np.isnan(_kobe_ratios(few, procedures[0], stock)).all(axis=2).any():
+        if np.isnan(kobe_ratios(few, procedures[0], stock)).all(axis=2).any():
             lacking = "such reference point" if "kobe_biomass" in data else "MSY"
             axes.text(0.5, 0.5, f"There is no {lacking} to measure against.", ha="center", transform=axes.transAxes)
             axes.set(title=stock, xticks=[], yticks=[])
             continue
         limits = np.array([2.0, 2.0])
         for position, procedure in enumerate(procedures):
-            ratios = _kobe_ratios(few, procedure, stock)
+            ratios = kobe_ratios(few, procedure, stock)
             path = np.array(
                 [[quantiles(column, weights, [0.5])[0] for column in np.moveaxis(own, -1, 0)] for own in ratios]
             )

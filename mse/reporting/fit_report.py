@@ -3,12 +3,14 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from mse.conditioning.conditioned import OperatingModel
 from mse.conditioning.fits import Fit
-from mse.files.cautions import Caution, caution_lines
+from mse.files.cautions import Caution
 from mse.reporting import diagnostic_figures, fit_figures, stock_figures, yield_figures
+from mse.reporting.headline import listed
 from mse.reporting.page import Page
 from mse.specs.points import title_of
 
@@ -33,14 +35,16 @@ def write_fit_report(
     page = Page(
         f"Conditioning: {oms[0].model.set_name}",
         f"{spec.description.rstrip('.')}. {size}".lstrip(". "),
-        caution_lines(cautions),
+        cautions,
+        _verdict(oms, fits),
     )
-    _summary(page, oms, fits, tables)
     sound = [om for om, fit in zip(oms, fits, strict=True) if fit.converged] or [
         om for om, fit in zip(oms, fits, strict=True) if fit.nll < 1e20
     ]
     if sound:
         page.figure(stock_figures.trajectories(sound), _about_fishing(sound[0]))
+    _summary(page, oms, fits, tables)
+    if sound:
         _reference_points(page, sound[0], tables)
         _details(page, sound[0], tables, is_one_of_many=len(oms) > 1)
         _on_request(page, sound[0], tables)
@@ -49,16 +53,33 @@ def write_fit_report(
     page.write(path)
 
 
+def _span(values: Sequence[float], form: str) -> str:
+    return " to ".join(dict.fromkeys(format(value, form) for value in (min(values), max(values))))
+
+
+def _verdict(oms: Sequence[OperatingModel], fits: Sequence[Fit]) -> list[str]:
+    """Whether the fits converged, and the state of each stock in those that did."""
+    failed = [fit.model for fit in fits if not fit.converged]
+    lines = [f"These fits did not converge, and will not be projected: {listed(failed)}."] if failed else []
+    states: dict[str, list[tuple[float, float]]] = {}
+    for om in (om for om, fit in zip(oms, fits, strict=True) if fit.converged):
+        found = om.quantities()
+        for stock, *state in zip(om.spec.stocks, found["depletion"], found["ssb_over_ssb_msy"], strict=True):
+            states.setdefault(stock, []).append(tuple(state))
+    for stock, by_model in states.items():
+        depletion, over_msy = np.transpose(by_model)
+        against_msy = "" if np.isnan(over_msy).any() else f", and {_span(over_msy, '.2f')} times BMSY"
+        level = f"{_span(depletion, '.0%')} of its unfished level{against_msy}"
+        lines.append(f"In {oms[0].spec.years[1]}, the spawning biomass of {stock} was {level}.")
+    return lines if failed else ["Every fit converged." if len(fits) > 1 else "The fit converged.", *lines]
+
+
 def _summary(page: Page, oms: Sequence[OperatingModel], fits: Sequence[Fit], tables: Tables) -> None:
     page.section("Estimates")
-    failed, spec = [fit.model for fit in fits if not fit.converged], oms[0].spec
-    if failed:
-        page.paragraph(f"These fits did not converge, and will not be projected: {', '.join(failed)}.", warning=True)
-    else:
-        page.paragraph(
-            f"Every fit converged. The largest projected gradient is {max(fit.max_gradient for fit in fits):.1e}, "
-            "and the limit is 1e-03."
-        )
+    spec = oms[0].spec
+    page.paragraph(
+        f"The largest projected gradient is {max(fit.max_gradient for fit in fits):.1e}, and the limit is 1e-03."
+    )
     rows = [
         {"Model": om.model.label, "Stock": stock}
         | {title: om.quantities()[name][position] for name, title in _NAMES.items()}

@@ -7,7 +7,7 @@ import pandas as pd
 
 from mse.analysis.import_proof import REPLAY_YEARS, Proof, largest_differences
 from mse.conditioning.conditioned import OperatingModel
-from mse.files.cautions import Caution, caution_lines
+from mse.files.cautions import Caution
 from mse.importers.assessment import Assessment, FishingScale
 from mse.reporting import fit_figures, stock_figures
 from mse.reporting.import_figures import overlay, step_errors
@@ -76,7 +76,7 @@ def write_import_report(
     files = dict.fromkeys(file.name for assessment in assessments for file in assessment.files)
     programs = " and ".join(dict.fromkeys(assessment.program.strip() for assessment in assessments))
     size = f"{len(assessments)} models" if len(assessments) > 1 else f"{first.years[0]} to {first.years[-1]}"
-    page = Page(f"Import: {name}", f"{programs}, {size}. {verdict(proof, assessments, name)}", caution_lines(cautions))
+    page = Page(f"Import: {name}", f"{programs}, {size}.", cautions, [verdict(proof, assessments, name)])
     if proof:
         assessed = next(assessment for assessment in assessments if assessment.numbers is not None)
         _beside_the_assessment(page, oms, proof, assessed.reported.fishing_scale)
@@ -91,7 +91,6 @@ def _beside_the_assessment(page: Page, oms: Sequence[OperatingModel], proof: Pro
     units, labels = oms[0].spec.units, [om.model.label for om in oms]
     of_quantity = {"ssb": units.of_spawning, "recruitment": units.numbers, "catch": units.mass, "fishing": ""}
     fishing = _SCALES[scale.kind].format(*scale.ages) if scale else "that of the most heavily fished age"
-    page.section("Beside the assessment")
     shown = proof.comparison[proof.comparison["om"].isin(labels[:_MOST_OVERLAID])]
     some = f" These are the first {_MOST_OVERLAID} models." * (len(labels) > _MOST_OVERLAID)
     page.figure(overlay(shown, of_quantity), f"Our history, from the files that were written. F is {fishing}.{some}")

@@ -1,7 +1,9 @@
 """One self-contained HTML page of paragraphs, tables and figures. The template escapes all text."""
 
 import base64
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,12 +11,16 @@ import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
+from mse.files.cautions import Caution, grouped
 from mse.files.writing import write_text, writing
 from mse.reporting.numbers import number
 from mse.reporting.style import as_png
 from mse.version import __version__
 
 _FOLD_AFTER = 30  # rows
+_UNFOLDED_CAUTIONS = 3
+_LONGEST_LINE = 240  # letters, of a caution's findings
+_SCRIPTS = ("explorer_numbers.js", "explorer_charts.js", "explorer.js")
 
 
 class Cell(NamedTuple):
@@ -22,20 +28,47 @@ class Cell(NamedTuple):
     detail: str = ""
     shade: int = 0  # 0 to 4, darker for better
     is_text: bool = False
+    tone: str = ""  # "met" or "not-met"
+    swatch: str = ""  # a procedure's colour
+
+
+class Picture(NamedTuple):
+    png: str
+    text: str
+    width: int
+
+
+def _picture(png: bytes, figure: Figure, text: str) -> Picture:
+    return Picture(base64.b64encode(png).decode(), text, round(figure.get_figwidth() * 100))
 
 
 @dataclass
 class Page:
+    """It leads with its `verdict` and its cautions. What is added before the first section follows them."""
+
     title: str
     subtitle: str
-    cautions: list[str]  # at the top
+    cautions: Sequence[Caution]
+    verdict: Sequence[str]
+    aims: str = ""  # what the verdict is measured against
+    opening: list[dict[str, Any]] = field(default_factory=list)
     sections: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
+    explored: dict[str, Any] | None = None
 
     def section(self, heading: str) -> None:
         self.sections[heading] = []
 
     def _add(self, kind: str, **content: Any) -> None:
-        next(reversed(self.sections.values())).append({"kind": kind, **content})
+        next(reversed(self.sections.values()), self.opening).append({"kind": kind, **content})
+
+    def explorer(self) -> None:
+        """Its place. Its numbers are `explored`."""
+        self._add("explorer")
+
+    def cards(self, figures: Sequence[Figure], caption: str) -> None:
+        """Small figures in a row, which wraps on a narrow screen. Each has its own label."""
+        pictures = [_picture(as_png(figure), figure, str(figure.get_label())) for figure in figures]
+        self._add("cards", pictures=pictures, caption=caption)
 
     def paragraph(self, text: str, *, warning: bool = False) -> None:
         self._add("paragraph", text=text, warning=warning)
@@ -43,17 +76,17 @@ class Page:
     def code(self, summary: str, text: str) -> None:
         self._add("code", summary=summary, text=text)
 
-    def figure(self, figure: Figure, caption: str, also_at: Path | None = None) -> None:
+    def figure(self, figure: Figure, caption: str, also_at: Path | None = None, *, fold: bool = False) -> None:
         png = as_png(figure)
-        self._add(
-            "figure", png=base64.b64encode(png).decode(), caption=caption, width=round(figure.get_figwidth() * 100)
-        )
+        self._add("figure", picture=_picture(png, figure, caption), fold=fold)
         if also_at:
             with writing(also_at) as scratch:
                 scratch.write_bytes(png)
 
-    def cells(self, header: list[Cell], rows: list[list[Cell]], caption: str, *, fold: bool = False) -> None:
-        self._add("table", header=header, rows=rows, caption=caption, fold=fold)
+    def cells(
+        self, header: list[Cell], rows: list[list[Cell]], caption: str, *, fold: bool = False, is_headline: bool = False
+    ) -> None:
+        self._add("table", header=header, rows=rows, caption=caption, fold=fold, is_headline=is_headline)
 
     def table(self, frame: pd.DataFrame, caption: str, digits: int = 3, *, fold: bool = False) -> None:
         is_text = [kind.kind not in "fiu" for kind in frame.dtypes]
@@ -64,8 +97,30 @@ class Page:
         header = [Cell(str(name), is_text=text) for name, text in zip(frame, is_text, strict=True)]
         self.cells(header, rows, caption, fold=fold or len(rows) > _FOLD_AFTER)
 
-    def write(self, path: Path) -> None:
+    def _text(self, scripts: Sequence[str]) -> str:
         environment = jinja2.Environment(
             loader=jinja2.PackageLoader("mse.reporting", "."), autoescape=True, trim_blocks=True, lstrip_blocks=True
         )
-        write_text(path, environment.get_template("page.html").render(page=self, version=__version__))
+        environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+        groups = [group._replace(findings=_in_lines(group.findings)) for group in grouped(self.cautions)]
+        content = {"cautions": groups, "unfolded": _UNFOLDED_CAUTIONS, "scripts": scripts, "version": __version__}
+        return environment.get_template("page.html").render(page=self, **content)
+
+    def size(self) -> int:
+        """Its bytes so far, with the explorer's scripts."""
+        return sum(len(text.encode()) for text in (self._text([]), *_scripts()))
+
+    def write(self, path: Path) -> None:
+        write_text(path, self._text(_scripts() if self.explored else []))
+
+
+def _in_lines(findings: list[str]) -> list[str]:
+    """A few short findings share a line, and others are listed."""
+    return [together] if len(together := "; ".join(findings)) <= _LONGEST_LINE else findings
+
+
+@cache
+def _scripts() -> list[str]:
+    from plotly.offline import get_plotlyjs
+
+    return [get_plotlyjs(), *(Path(__file__).with_name(name).read_text(encoding="utf-8") for name in _SCRIPTS)]

@@ -7,11 +7,13 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import EngFormatter
 
 from mse.analysis.envelopes import ENVELOPED, as_columns, envelopes, pick, stored_series
 from mse.analysis.quantiles import quantiles
 from mse.errors import InputError, suggest
-from mse.reporting.style import BLACK, BLUE, GREY, colour, joined, legend, over_years, panels, styled
+from mse.reporting.style import BLACK, BLUE, GREY, WIDTH, colour, joined, legend, over_years, panels, styled
 from mse.runs.results import Results, as_dataset
 
 TITLES = {
@@ -26,6 +28,8 @@ TITLES = {
     "fleet_catch": "Catch",
 }
 TRAJECTORIES, PAST_YEARS = 10, 30
+MOST_OVERLAID, MOST_CARDS = 3, 8  # procedures, on the report's first screen
+_PAST_IN_A_CARD, _MOST_STOCKS_IN_CARDS = 10, 3
 
 
 def _chosen(data: xr.Dataset, variables: Sequence[str] | str, stock: str | None) -> list[tuple[str, dict[str, str]]]:
@@ -44,12 +48,12 @@ def _chosen(data: xr.Dataset, variables: Sequence[str] | str, stock: str | None)
     return chosen
 
 
-def _band(bands: pd.DataFrame, procedure: str, variable: str, labels: dict[str, str]) -> pd.DataFrame:
+def band_of(bands: pd.DataFrame, procedure: str, variable: str, labels: dict[str, str]) -> pd.DataFrame:
     wanted = {"procedure": procedure, "variable": variable} | as_columns(labels)
     return bands[(bands[list(wanted)] == pd.Series(wanted)).all(axis=1)]
 
 
-def _past(data: xr.Dataset, variable: str, labels: dict[str, str], years: int) -> tuple[np.ndarray, np.ndarray]:
+def past_of(data: xr.Dataset, variable: str, labels: dict[str, str], years: int) -> tuple[np.ndarray, np.ndarray]:
     """The last years of history [model, year]. The total catch stands for past TACs."""
     values = (
         data["history_catch"].values.sum(axis=2) if variable == "tac" else pick(data, f"history_{variable}", **labels)
@@ -75,7 +79,7 @@ def _draw(
     axes: Axes, data: xr.Dataset, band: pd.DataFrame, variable: str, labels: dict[str, str], past_years: int, hue: str
 ) -> tuple[np.ndarray, np.ndarray]:
     """The history and the envelope. Returns the last year of history, and each model's value then."""
-    years, past = _past(data, variable, labels, past_years)
+    years, past = past_of(data, variable, labels, past_years)
     spread = np.array([quantiles(column[:, None], data["weight"].values, [0.05, 0.5, 0.95]) for column in past.T])
     future = band[["year", "p5", "p50", "p95"]].to_numpy(dtype=float)
     if variable == "index":
@@ -123,7 +127,9 @@ def envelope(
         len(chosen), 4 if len(chosen) in (7, 8) else 2 if len(chosen) == 4 else 3, 3.2 if len(chosen) == 1 else 2.6
     )
     for axes, (variable, names) in zip(grid, chosen, strict=True):
-        last_year, last = _draw(axes, data, _band(bands, procedure, variable, names), variable, names, past_years, BLUE)
+        last_year, last = _draw(
+            axes, data, band_of(bands, procedure, variable, names), variable, names, past_years, BLUE
+        )
         paths, years = pick(few, variable, procedure=procedure, **names)[models, replicates], data["year"].values
         if variable != "index":
             paths, years = np.hstack([last[models], paths]), np.concatenate([last_year, years])
@@ -150,15 +156,72 @@ def compare(
     chosen = _chosen(data, variables, stock)
     bands = envelopes(data, variables=dict(chosen)) if bands is None else bands
     figure, grid = panels(len(chosen), 2 if len(chosen) == 4 else 3, height=3)
-    entries = {}
     for axes, (variable, names) in zip(grid, chosen, strict=True):
-        for position, procedure in enumerate(data["procedure"].values.tolist()):
-            _draw(axes, data, _band(bands, procedure, variable, names), variable, names, past_years, colour(position))
-            axes.lines[-1].set_linestyle(("-", "--", "-.", ":")[position % 4])
-            axes.collections[-1].set_alpha(0.13)
-            if position and variable != "index":
-                axes.collections[-2].remove()
-            entries[procedure] = axes.lines[-1]
-        _label(axes, data, variable, names)
+        entries = _overlay(axes, data, bands, variable, names, past_years)
     legend(figure, entries)
     return figure
+
+
+def _overlay(
+    axes: Axes, data: xr.Dataset, bands: pd.DataFrame, variable: str, names: dict[str, str], past_years: int
+) -> dict[str, Line2D]:
+    """Returns each procedure's median."""
+    entries = {}
+    for position, procedure in enumerate(data["procedure"].values.tolist()):
+        _draw(axes, data, band_of(bands, procedure, variable, names), variable, names, past_years, colour(position))
+        axes.lines[-1].set_linestyle(("-", "--", "-.", ":")[position % 4])
+        axes.collections[-1].set_alpha(0.13)
+        if position and variable != "index":
+            axes.collections[-2].remove()
+        entries[procedure] = axes.lines[-1]
+    _label(axes, data, variable, names)
+    return entries
+
+
+@styled
+def _card_of_variable(
+    data: xr.Dataset, bands: pd.DataFrame, chosen: tuple[str, dict[str, str]], width: float
+) -> Figure:
+    figure, (axes,) = panels(1, height=1.75, width=width)
+    entries = _overlay(axes, data, bands, *chosen, _PAST_IN_A_CARD)
+    if len(entries) > 1:
+        legend(figure, entries)
+    figure.set_label(f"{axes.get_title('left')}: each procedure's median and 90% envelope")
+    return figure
+
+
+@styled
+def _card_of_procedure(
+    data: xr.Dataset, bands: pd.DataFrame, chosen: list[tuple[str, dict[str, str]]], position: int, width: float
+) -> Figure:
+    """On the same scales as the other procedures' cards."""
+    procedure = str(data["procedure"].values[position])
+    figure, grid = panels(len(chosen), 1, height=0.85, width=width, sharex=True)
+    for axes, (variable, names) in zip(grid, chosen, strict=True):
+        _draw(
+            axes, data, band_of(bands, procedure, variable, names), variable, names, _PAST_IN_A_CARD, colour(position)
+        )
+        highest = max(
+            band_of(bands, other, variable, names)["p95"].max() for other in data["procedure"].values[:MOST_CARDS]
+        )
+        title = joined("TAC" if variable == "tac" else "SSB", names.get("stock", "") * (data.sizes["stock"] > 1))
+        axes.set_ylim(0, 1.05 * np.nanmax([highest, *past_of(data, variable, names, _PAST_IN_A_CARD)[1].ravel()]) or 1)
+        axes.set_title(title, fontsize=8, pad=2)
+        axes.yaxis.set_major_formatter(EngFormatter(sep=""))
+        axes.locator_params(axis="y", nbins=3)
+        axes.set_xticks(data["year"].values[[0, -1]][: 1 + (data.sizes["year"] > _PAST_IN_A_CARD)])
+        axes.tick_params(labelsize=7.5, pad=1.5, length=2)
+    figure.suptitle(
+        procedure if len(procedure) < width * 12 else f"{procedure[: int(width * 12) - 1]}…", fontsize=9, weight="bold"
+    )
+    figure.set_label(f"The median and 90% envelope of the TAC and of spawning biomass under {procedure}")
+    return figure
+
+
+def envelope_cards(data: xr.Dataset, bands: pd.DataFrame) -> list[Figure]:
+    """The TAC and spawning biomass, to stand in a row. Many bands on one panel cannot be read, so those stand apart."""
+    variables, count = [name for name in ("tac", "ssb") if name in data], min(data.sizes["procedure"], MOST_CARDS)
+    chosen = _chosen(data, variables, None)[: 1 + _MOST_STOCKS_IN_CARDS] if variables else []
+    if count <= MOST_OVERLAID or not chosen:
+        return [_card_of_variable(data, bands, one, WIDTH / (3 if len(chosen) == 3 else 2)) for one in chosen]
+    return [_card_of_procedure(data, bands, chosen, position, WIDTH / count) for position in range(count)]

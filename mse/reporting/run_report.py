@@ -1,4 +1,4 @@
-"""The report of a run. It leads with the comparison of procedures."""
+"""The report of a run. Its first screen answers the question, and then come the explorer and the detail."""
 
 import json
 from pathlib import Path
@@ -8,56 +8,62 @@ import pandas as pd
 import tomli_w
 import xarray as xr
 
+from mse.analysis.objectives import judged
 from mse.analysis.performance import differences
-from mse.files.cautions import caution_lines, cautions_in
+from mse.files.cautions import cautions_in
 from mse.reporting import assessment_figures as assessed
 from mse.reporting import assumption_figures as assumed
 from mse.reporting import comparison_figures as compared
+from mse.reporting import headline
 from mse.reporting import projection_figures as projected
-from mse.reporting.numbers import number, statistic_value
+from mse.reporting.explorer_data import explorer_data
+from mse.reporting.first_screen import add_first_screen, add_objectives, shades
+from mse.reporting.numbers import number
 from mse.reporting.page import Cell, Page
 from mse.runs.results import recorded, scenario_of
+from mse.specs.scenario import BASE_TRIAL
 
-_SHADES = 4
 _PROJECTED = ("tac", "catch", "ssb", "recruitment")
 _OF_THE_FISHERY = ("discards", "dynamic_ssb0", "effort", "fleet_catch")
 _MAX_ENVELOPES = 8
+_MOST_BYTES = 14_500_000  # so that it can be sent by email
+_FEWEST_FOR_A_TREND = 10  # replicates
 _PRECISE = 0.02  # of a median, or as a probability
 
 
 def write_run_report(
     path: Path, data: xr.Dataset, bands: pd.DataFrame, table: pd.DataFrame, figure: Path | None = None
 ) -> None:
-    """`figure` is a file for a copy of the first procedure's envelopes."""
-    scenario, years = scenario_of(data), data["year"].values
-    size = (
-        f"{data.sizes['om']} operating model{'s' * (data.sizes['om'] > 1)} × {data.sizes['replicate']:,} replicates, "
-        f"{years[0]} to {years[-1]}."
-    )
+    """`bands` are those of every trial. `figure` is a file for a copy of the first procedure's envelopes."""
+    scenario, trial = scenario_of(data), data.attrs["trial"]
+    verdicts = judged(table, scenario.objectives, recorded(data, "statistics"))
+    aims = [headline.objective_in_words(text, verdicts, data) for text in verdicts["objective"].unique()]
     page = Page(
-        f"Management strategy evaluation: {data.attrs['title']}",
-        f"{scenario.description.rstrip('.')}. {size}".lstrip(". "),
-        caution_lines(cautions_in(data.attrs)),
+        title=f"Management strategy evaluation: {data.attrs['title']}" + f", trial {trial}" * (trial != BASE_TRIAL),
+        subtitle=f"{scenario.description.rstrip('.')}. {headline.what_was_tested(data)}".lstrip(". "),
+        cautions=cautions_in(data.attrs),
+        verdict=headline.verdict_lines(verdicts),
+        aims=" ".join([f"Objective{'s' * (len(aims) > 1)}.", *aims]),
     )
-    base = table[table["trial"] == data.attrs["trial"]]
-    _assumptions(page, data)
-    _comparison(page, data, base, table)
-    _assessments(page, data, base)
+    base, base_bands = table[table["trial"] == trial], bands[bands["trial"] == trial]
+    add_first_screen(page, data, base_bands, table, verdicts)
+    add_objectives(page, data, verdicts)
+    page.section("Explore")
+    page.explorer()
     _trials(page, data, table)
-    _projections(page, data, bands, figure)
-    if "ssb" in data and "fishing" in data:
-        page.section("Kobe plots")
-        page.figure(
-            compared.kobe(data), "The median path to the last year, with a sample of the replicates in that year."
-        )
+    _assessments(page, data, base)
+    _projections(page, data, base_bands, figure)
     if compared.model_groups(data):
         page.section("By model")
         page.figure(
             compared.by_axis(data),
             "How much each assumption matters: medians, with 50% (thick) and 90% (thin) intervals.",
         )
+    _assumptions(page, data)
+    _every_statistic(page, data, table)
     _precision(page, data, base)
     _what_was_run(page, data)
+    page.explored = explorer_data(data, bands, table, verdicts, room=_MOST_BYTES - page.size())
     page.write(path)
 
 
@@ -77,18 +83,6 @@ def _assumptions(page: Page, data: xr.Dataset) -> None:
     )
 
 
-def _shades(rows: pd.DataFrame, better: str | None) -> list[int]:
-    """Darker is better. Procedures that the Monte Carlo error cannot tell apart get no shade."""
-    values = rows["value"].to_numpy()
-    finite = values[np.isfinite(values)]
-    if better is None or not len(finite) or np.isnan(values).any():
-        return [0] * len(rows)
-    values = np.clip(values, finite.min() - 1, finite.max() + 1) * (1 if better == "higher" else -1)
-    if np.ptp(values) <= 2 * np.nan_to_num(rows["mc_error"], posinf=0).max():
-        return [0] * len(rows)
-    return ((values - values.min()) / np.ptp(values) * _SHADES).round().astype(int).tolist()
-
-
 def _statistic_rows(data: xr.Dataset, table: pd.DataFrame) -> list[list[Cell]]:
     about, rows = recorded(data, "statistics"), []
     for (name, stock), by_procedure in table.groupby(["statistic", "stock"], sort=False):
@@ -101,14 +95,8 @@ def _statistic_rows(data: xr.Dataset, table: pd.DataFrame) -> list[list[Cell]]:
                 is_text=True,
             )
         ]
-        for row, shade in zip(by_procedure.itertuples(), _shades(by_procedure, info["better"]), strict=True):
-            spread = f"{statistic_value(row.p5, units)} to {statistic_value(row.p95, units)}"
-            detail = (
-                f"± {statistic_value(row.mc_error, units)}" * (row.mc_error == row.mc_error)
-                if info["summary"] == "mean"
-                else spread
-            )
-            cells.append(Cell(statistic_value(row.value, units), "" if np.isnan(row.value) else detail, shade))
+        for row, shade in zip(by_procedure.itertuples(), shades(by_procedure, info["better"]), strict=True):
+            cells.append(Cell(*headline.value_and_spread(row, info), shade))
         rows.append(cells)
     return rows
 
@@ -117,22 +105,16 @@ def _header(data: xr.Dataset) -> list[Cell]:
     return [Cell("Statistic", is_text=True), *map(Cell, data["procedure"].values.tolist())]
 
 
-def _comparison(page: Page, data: xr.Dataset, base: pd.DataFrame, table: pd.DataFrame) -> None:
-    page.section("Comparison")
+def _every_statistic(page: Page, data: xr.Dataset, table: pd.DataFrame) -> None:
+    page.section("Every statistic")
     is_several = data.sizes["procedure"] > 1
-    caption = (
+    page.paragraph(
         "Medians, over the 5th to 95th percentile. Probabilities and shares of years are means, ± their Monte Carlo "
-        "error."
+        "error." + " Darker is better." * is_several
     )
-    page.cells(_header(data), _statistic_rows(data, base), caption + " Darker is better." * is_several)
-    page.figure(
-        compared.intervals(data, table=table),
-        "Medians, with 50% (thick) and 90% (thin) intervals. A probability has twice its Monte Carlo error each way.",
-    )
-    page.section("Trade-offs")
-    page.figure(
-        compared.trade_off(data, table=table), "Catch against conservation and stability: medians, with 90% intervals."
-    )
+    for trial, rows in table.groupby("trial", sort=False):
+        name = "The base case" if trial == BASE_TRIAL else f"The trial {trial}"
+        page.cells(_header(data), _statistic_rows(data, rows), name, fold=True)
     if is_several:
         gaps = differences(data, trials=False)
         shown = gaps[gaps["versus"] == gaps["versus"].iloc[0]][
@@ -178,12 +160,12 @@ def _trials(page: Page, data: xr.Dataset, table: pd.DataFrame) -> None:
                 "What changes": [t.description or text for t, text in zip(trials.values(), changes, strict=True)],
             }
         ),
-        "The trials in the interval plot above.",
+        "The trials.",
     )
-    for name in trials:
-        page.cells(
-            _header(data), _statistic_rows(data, table[table["trial"] == name]), f"All statistics in {name}", fold=True
-        )
+    page.figure(
+        compared.intervals(data, table=table),
+        "Medians, with 50% (thick) and 90% (thin) intervals. A probability has twice its Monte Carlo error each way.",
+    )
 
 
 def _projections(page: Page, data: xr.Dataset, bands: pd.DataFrame, figure: Path | None) -> None:
@@ -192,11 +174,6 @@ def _projections(page: Page, data: xr.Dataset, bands: pd.DataFrame, figure: Path
     if not (variables or has_indices):
         return
     page.section("Projections")
-    if procedures[1:] and (main := [name for name in ("tac", "ssb") if name in data]):
-        page.figure(
-            projected.compare(data, main, bands=bands),
-            "Each procedure's median, and its 90% envelope (5th to 95th percentile).",
-        )
     more = [
         name
         for name in _OF_THE_FISHERY
@@ -208,21 +185,21 @@ def _projections(page: Page, data: xr.Dataset, bands: pd.DataFrame, figure: Path
             projected.compare(data, more, bands=bands),
             "Each procedure's median and 90% envelope. Effort is without its creep.",
         )
-    for position, procedure in enumerate(procedures[:_MAX_ENVELOPES]):
-        if variables:
-            shown = variables if data.sizes["stock"] == 1 else variables[:3]
-            page.figure(
-                projected.envelope(data, shown, procedure=procedure, bands=bands),
-                f"Under {procedure}. The grey band is the 90% range of the models' histories.",
-                figure if position == 0 else None,
-            )
-        if has_indices:
-            page.figure(
-                projected.envelope(data, "index", procedure=procedure, bands=bands),
-                f"The indices under {procedure}, with their observation error. Real surveys are calibrated to the "
-                "projected gear.",
-            )
-    if procedures[_MAX_ENVELOPES:]:
+    if variables:
+        shown = variables if data.sizes["stock"] == 1 else variables[:3]
+        page.figure(
+            projected.envelope(data, shown, bands=bands),
+            f"Under {procedures[0]}. The grey band is the 90% range of the models' histories.",
+            figure,
+        )
+    for position, procedure in enumerate(procedures[:_MAX_ENVELOPES] if has_indices else []):
+        page.figure(
+            projected.envelope(data, "index", procedure=procedure, bands=bands),
+            f"The indices under {procedure}, with their observation error. Real surveys are calibrated to the "
+            "projected gear.",
+            fold=position > 0,
+        )
+    if has_indices and procedures[_MAX_ENVELOPES:]:
         page.paragraph(f"These are the first {_MAX_ENVELOPES} procedures. The envelopes of all are in envelopes.csv.")
 
 
@@ -252,9 +229,10 @@ def _precision(page: Page, data: xr.Dataset, base: pd.DataFrame) -> None:
             else " Four times the replicates would halve it."
         )
         page.paragraph(text + verdict, warning=errors.max() > _PRECISE)
-    page.figure(
-        compared.convergence(data), "As replicates are added. The band is twice the Monte Carlo error each way."
-    )
+    if len(errors) and count >= _FEWEST_FOR_A_TREND:
+        page.figure(
+            compared.convergence(data), "As replicates are added. The band is twice the Monte Carlo error each way."
+        )
 
 
 def _what_was_run(page: Page, data: xr.Dataset) -> None:

@@ -16,9 +16,9 @@ from matplotlib.ticker import MaxNLocator
 
 from mse.reporting.fonts import add_fallback_fonts
 
-# Okabe and Ito's palette, without its yellow. Markers differ too, for print.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-BLUE, RED, GREEN, _, ORANGE, _, BLACK = COLOURS
+# Okabe and Ito's palette, with a wine red for its yellow. Markers differ too, for print.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#882255")
+BLUE, RED, GREEN, _, ORANGE, _, BLACK, _ = COLOURS
 GREY = "#666666"
 MARKERS = "osD^vPX*"
 WIDTH = 10.0
@@ -72,10 +72,13 @@ def mark(position: int) -> dict[str, Any]:
     return {"color": colour(position), "marker": MARKERS[position % len(MARKERS)]}
 
 
-def panels(count: int, columns: int = 3, height: float = 2.5, **options: Any) -> tuple[Figure, list[Axes]]:
+def panels(
+    count: int, columns: int = 3, height: float = 2.5, width: float | None = None, **options: Any
+) -> tuple[Figure, list[Axes]]:
     columns = max(min(columns, count), 1)
     rows = max(math.ceil(count / columns), 1)
-    figure = ShownFigure(figsize=(WIDTH if columns > 1 else 0.7 * WIDTH, rows * height + 0.5), layout="constrained")
+    width = width or (WIDTH if columns > 1 else 0.7 * WIDTH)
+    figure = ShownFigure(figsize=(width, rows * height + 0.5), layout="constrained")
     FigureCanvasAgg(figure)
     grid = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
     for unused in grid[count:]:

@@ -4,7 +4,7 @@ import hashlib
 import itertools
 import json
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -20,6 +20,7 @@ from mse.runs.results import RESULTS_FILE, open_results
 from mse.runs.slots import Slot, compute_and_fill
 from mse.runs.store import lay_out, settle
 from mse.runs.workers import Task, Workers
+from mse.specs.scenario import BASE_TRIAL
 from mse.version import __version__
 
 log = logging.getLogger("mse")
@@ -90,11 +91,15 @@ def _run_blocks(experiment: Experiment, slots: dict[Block, Slot], workers: Worke
 
 @contextmanager
 def simulated(
-    experiment: Experiment, folder: Path, workers: Workers, *, overwrite: bool
+    experiment: Experiment, folder: Path, workers: Workers, check: Callable[[list[Key]], object], *, overwrite: bool
 ) -> Iterator[tuple[Path, Path]]:
-    """Yield the filled results file and a staging folder. The run can resume until the caller has published them."""
+    """Yield the filled results file and a staging folder. The run can resume until the caller has published them.
+
+    `check` is shown what the base case's blocks will hold, before any is run.
+    """
     experiment.prepare(workers)
     fingerprint, keys = rehearse(experiment)
+    check(keys[BASE_TRIAL])
     with claimed(folder, "run") as work:
         if not overwrite:
             _refuse_another_run(folder, work, fingerprint)

@@ -1,13 +1,15 @@
 """`mse run` and `mse report`."""
 
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
-from mse.analysis.envelopes import envelopes
+from mse.analysis.envelopes import COLUMNS, THREADS, envelopes
+from mse.analysis.objectives import checked_limits, judged
 from mse.analysis.performance import differences, performance
 from mse.analysis.statistics import UserStatistic
 from mse.data.models import Only
@@ -17,9 +19,12 @@ from mse.files.paths import temporary_folder, user_path
 from mse.files.publishing import publish
 from mse.files.writing import write_csv
 from mse.projection.trajectories import BY_FLEET, BY_STOCK, EXTRA_BY_STOCK, OF_ASSESSMENTS
+from mse.runs.blocks import Key
+from mse.runs.experiment import Experiment
 from mse.runs.folder import free_space, size_in_words
-from mse.runs.results import RESULTS_FILE, Results, as_dataset, each_trial, open_results
+from mse.runs.results import RESULTS_FILE, Results, as_dataset, each_trial, open_results, recorded, scenario_of
 from mse.runs.simulation import simulated
+from mse.runs.statistic_labels import statistic_label
 from mse.runs.store import rewrite_cautions
 from mse.runs.workers import Workers
 from mse.specs.scenario import BASE_TRIAL
@@ -31,7 +36,7 @@ from mse.workflows.scenarios import Scenario, load_scenario
 
 MAX_REPLICATES = 20_000_000  # over all the models of a run
 _ROOM_TO_SPARE = 1.1  # for the error of the estimated size, and for the working files
-_OPTIONAL_FILES = ("report.html", "envelopes.png", "differences.csv", "trial_envelopes.csv")
+_OPTIONAL_FILES = ("report.html", "envelopes.png", "differences.csv", "trial_envelopes.csv", "objectives.csv")
 
 
 def run(
@@ -69,7 +74,9 @@ def run(
         )
         refuse_if_too_large(loaded, folder)
         experiment = loaded.experiment(pool, statistics)
-        with simulated(experiment, folder, pool, overwrite=overwrite) as (file, stage):
+        with simulated(
+            experiment, folder, pool, partial(_check_objectives, loaded, experiment), overwrite=overwrite
+        ) as (file, stage):
             with open_results(file) as results:
                 table = performance(results, workers=pool.count)
             late_cautions = audit_statistics(table, experiment.statistics, experiment.cautions)
@@ -83,6 +90,14 @@ def run(
                 _write_summaries(results, table, stage, out is not None if report is None else report, pool.count)
             publish(stage, folder, RESULTS_FILE, _OPTIONAL_FILES, file)
     return open_results(folder)
+
+
+def _check_objectives(scenario: Scenario, experiment: Experiment, keys: list[Key]) -> None:
+    labels = [statistic_label(*key[1:]) for key in keys if key[0] == "statistic"]
+    try:
+        checked_limits(scenario.spec.objectives, labels, experiment.statistics)
+    except InputError as error:
+        raise InputError(f"{scenario.source}: {error}") from None
 
 
 def estimated_size(scenario: Scenario) -> int:
@@ -122,22 +137,25 @@ def refuse_if_too_large(scenario: Scenario, folder: Path) -> None:
 
 def _write_summaries(results: xr.Dataset, table: pd.DataFrame, folder: Path, with_report: bool, workers: int) -> None:
     write_cautions(folder, cautions_in(results.attrs))
-    bands = envelopes(results, workers=workers)
-    write_csv(folder / "envelopes.csv", bands)
+    bands = _envelopes_of_trials(results, workers)
+    is_base = bands["trial"] == BASE_TRIAL
+    write_csv(folder / "envelopes.csv", bands[is_base].drop(columns="trial"))
     write_csv(folder / "performance.csv", table.drop(columns=["p25", "p75"]))
     if results.sizes["procedure"] > 1:
         write_csv(folder / "differences.csv", differences(results))
-    trials = [
-        envelopes(trial, workers=workers).assign(trial=trial.attrs["trial"])
-        for trial in each_trial(results)
-        if trial is not results
-    ]
-    if trials:
-        write_csv(folder / "trial_envelopes.csv", pd.concat(trials)[["trial", *bands.columns]])
+    if len(recorded(results, "trials")) > 1:
+        write_csv(folder / "trial_envelopes.csv", bands[~is_base])
+    if objectives := scenario_of(results).objectives:
+        write_csv(folder / "objectives.csv", judged(table, objectives, recorded(results, "statistics")))
     if with_report:
         from mse.reporting.run_report import write_run_report
 
         write_run_report(folder / "report.html", results, bands, table, figure=folder / "envelopes.png")
+
+
+def _envelopes_of_trials(results: xr.Dataset, workers: int = THREADS) -> pd.DataFrame:
+    parts = [envelopes(trial, workers=workers).assign(trial=trial.attrs["trial"]) for trial in each_trial(results)]
+    return pd.concat(parts, ignore_index=True)[["trial", *COLUMNS]]
 
 
 def report(results: Results, out: str | Path | None = None) -> Path:
@@ -151,5 +169,5 @@ def report(results: Results, out: str | Path | None = None) -> Path:
         else user_path(out)
     )
     path = path if path.suffix else path / "report.html"
-    write_run_report(path, data, envelopes(data), performance(data))
+    write_run_report(path, data, _envelopes_of_trials(data), performance(data))
     return path

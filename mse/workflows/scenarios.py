@@ -96,6 +96,7 @@ class Scenario:
         if samples:
             cautions += [caution for outlook in outlooks[BASE_TRIAL] for caution in audit_samples(outlook, samples)]
         cautions += audit_assessments(outlooks[BASE_TRIAL], cautions)
+        about = {name: one.describe(name, first.units.mass) for name, one in statistics.chosen.items()}
         announce(cautions)
         resolved = {"first_year": first_year, "window": spec.window or (first_year, last_year), "store": outputs.store}
         return Experiment(
@@ -107,7 +108,7 @@ class Scenario:
             cautions=cautions,
             weights=self.weights,
             measure=statistics,
-            statistics={name: one.describe(name, first.units.mass) for name, one in statistics.chosen.items()},
+            statistics=about,
             code_digest=digest + "".join(candidate.digest for candidate in self.candidates),
             draws=draws,
         )

@@ -24,6 +24,8 @@ from mse.files.writing import write_csv, write_text, writing
 from mse.management.constrained import Constrained
 from mse.management.loading import split_class
 from mse.management.procedure import Procedure, flattened
+from mse.reporting.headline import counted
+from mse.reporting.tuning_text import Tuning, verdict
 from mse.runs.folder import claimed
 from mse.runs.progress import progress_bar
 from mse.runs.statistic_labels import name_and_stock, statistic_label
@@ -38,7 +40,7 @@ from mse.workflows.scenarios import Scenario, load_scenario
 log = logging.getLogger("mse")
 _USUAL_EVALUATIONS = 15
 MAX_GRID, MAX_TUNING_REPLICATES = 10_000, 1_000_000
-_FILES = ("tuned.toml", "tuning.csv", "evaluations.csv", "frontier.png")
+_FILES = ("tuned.toml", "tuning.csv", "evaluations.csv", "frontier.png", "tuning.html")
 
 
 def tune(
@@ -103,7 +105,17 @@ def tune(
         cautions = experiment.cautions + late_cautions
         table.attrs["cautions"] = caution_records(cautions)
         write_cautions(stage, cautions)
-        write_csv(stage / "evaluations.csv", table if grid else _evaluations(evaluate))
+        evaluations = table if grid else _evaluations(evaluate)
+        write_csv(stage / "evaluations.csv", evaluations)
+        size = f"{counted(len(loaded.weights), 'operating model')} × {counted(loaded.spec.replicates, 'replicate')}"
+        tuning = Tuning(
+            experiment.name, candidate.manager.label, size, parameters, table, evaluations, experiment.statistics
+        )
+        table.attrs["verdict"] = verdict(tuning)
+        if out is not None:
+            from mse.reporting.tuning_report import write_tuning_report
+
+            write_tuning_report(stage / "tuning.html", tuning, cautions)
         tuned = {} if grid else {label: evaluate.changes(point) for label, (point, _) in tunings.items()}
 
         def write_scenario(into: Path, for_use_in: Path) -> None:
@@ -118,7 +130,7 @@ def tune(
             if not candidate.file and out is not None:
                 log.warning("There is no tuned.toml, because the procedure is not in a file that a scenario can name.")
         try:
-            publish(stage, folder, "evaluations.csv", ("frontier.png",) if grid else _FILES)
+            publish(stage, folder, "evaluations.csv", ("frontier.png", "tuning.html") if grid else _FILES)
         except NotPublishedError as error:
             write_scenario(error.kept_in, error.kept_in)  # since it names other files by the way from its own folder
             raise

@@ -37,17 +37,13 @@ def test_names_stay_text_in_one_self_contained_page(study, cli):
     )
     assert cli("run", scenario, "--out", "out", "--no-report")[0] == 0 and cli("report", "out")[0] == 0
     page = Parsed((study / "out/report.html").read_text(encoding="utf-8"))
-    assert not {"b", "i", "script", "link"} & page.tags and set(NAMES) <= set(page.text)
+    text = (study / "out/report.html").read_text(encoding="utf-8")
+    assert "<script>alert" not in text and text.count("</script>") == 5  # its numbers, and four scripts
+    assert not {"b", "i", "link"} & page.tags and set(NAMES) <= set(page.text)
     assert all(link.startswith(("#", "data:image/png")) for link in page.links)
-    assert {
-        "Comparison",
-        "Trade-offs",
-        "Robustness trials",
-        "Kobe plots",
-        "By model",
-        "Enough replicates?",
-        "What was run",
-    } <= set(page.text)
+    assert {"Explore", "Robustness trials", "Every statistic", "By model", "Enough replicates?", "What was run"} <= set(
+        page.text
+    )
     for name in ("performance", "envelopes", "differences", "trial_envelopes"):
         cells = {cell for row in csv.reader((study / f"out/{name}.csv").read_text().splitlines()) for cell in row}
         assert "'=1+1" in cells and "=1+1" not in cells
@@ -92,4 +88,4 @@ def test_the_terminal_shows_the_base_case_of_each_procedure(study, cli):
     scenario = write_scenario(study, procedures=procedures, trials={"noisy": {"index_noise": 2}})
     lines = [line.split() for line in cli("run", scenario, "--no-report")[1].splitlines()]
     assert lines[1][-2:] == ["NA", "2"]
-    assert lines[2][:2] == ["Mean", "TAC"] and lines[2][3::4] == ["30.00", "40.00"]
+    assert lines[2][:2] == ["Mean", "TAC,"] and lines[2][3::4] == ["30.00", "40.00"]
