@@ -158,7 +158,11 @@ def _mean_where_assessed(values: np.ndarray) -> np.ndarray:
 def _failed_fits(run: Trajectories, _: StatisticEntry) -> np.ndarray:
     """Over the whole projection, since a failure before the window still bears on it."""
     by_stock = list((run.whole or run).failed_fit.values())
-    return np.nan_to_num(_mean_where_assessed(np.max(by_stock, axis=0))) if by_stock else np.zeros(run.tac.shape[1])
+    return (
+        np.nan_to_num(_mean_where_assessed(np.sign(np.max(by_stock, axis=0))))
+        if by_stock
+        else np.zeros(run.tac.shape[1])
+    )
 
 
 def _ssb_error(run: Trajectories, stock: str, _: StatisticEntry) -> np.ndarray:

@@ -218,6 +218,7 @@ def extract(
 ) -> None:
     """Write one replicate's assessment as a model, with its data."""
     from mse.cli.printing import print_frame
+    from mse.conditioning.failures import NOT_CONVERGED, SIZE_ON_BOUND
     from mse.workflows import extracting
 
     table = extracting.extract(
@@ -231,7 +232,8 @@ def extract(
         seed=seed,
         parameter_uncertainty=parameter_uncertainty or None,
     )
-    print_frame(table.drop(columns="failed").astype({"year": str}).groupby("stock").tail(3), 2)
-    if table["failed"].any():
-        print("This fit failed, so these are from the last good one.")
+    print_frame(table.drop(columns="failed_fit").astype({"year": str}).groupby("stock").tail(3), 2)
+    if table.attrs["failure"]:
+        is_carried = table["failed_fit"].isin([NOT_CONVERGED, SIZE_ON_BOUND]).any()
+        print(f"This fit {table.attrs['failure']}." + " So these are from the last good one." * is_carried)
     print(f"Every year is in {out / extracting.IN_LOOP_FILE}. To fit it again, with a report: mse condition {out}")

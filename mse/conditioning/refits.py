@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mse.conditioning.batches import Batches, together
+from mse.conditioning.failures import NOT_CONVERGED, SIZE_ON_BOUND, SOUND
 from mse.conditioning.layout import Layout
 from mse.conditioning.objective import with_priors
 from mse.conditioning.optimiser import (
@@ -40,7 +41,7 @@ class Refit(NamedTuple):
 
     values: list[Values]
     history: History
-    has_failed: np.ndarray
+    failures: np.ndarray  # as numbered in failures.py
 
 
 class _Curvature(NamedTuple):
@@ -71,10 +72,10 @@ class Refits:
         everyone = np.arange(len(self._positions))
         self._carry_forward(everyone, data.catches, _PASSES_FOR_A_START)
         optima = together({replicate: self._search(replicate) for replicate in range(len(everyone))}, self._evaluate)
-        has_failed = ~np.array([self._keep_if_sound(replicate, optima[replicate]) for replicate in sorted(optima)])
-        self._carry_forward(everyone[has_failed], data.catches, _PASSES_FOR_A_FALLBACK)
+        failures = np.array([self._keep_if_sound(replicate, optima[replicate]) for replicate in sorted(optima)])
+        self._carry_forward(everyone[failures != SOUND], data.catches, _PASSES_FOR_A_FALLBACK)
         vectors = self._vectors(self._positions, everyone)
-        return Refit(list(map(self._layout.values, vectors)), self._batches.histories(vectors, everyone), has_failed)
+        return Refit(list(map(self._layout.values, vectors)), self._batches.histories(vectors, everyone), failures)
 
     def _take(self, data: ModelData, last_year: int) -> None:
         layout = self._layout
@@ -147,20 +148,20 @@ class Refits:
             first += count
         return answers
 
-    def _keep_if_sound(self, replicate: int, optimum: Optimum | None) -> bool:
-        """A stock whose size is on a bound has not been estimated at all."""
+    def _keep_if_sound(self, replicate: int, optimum: Optimum | None) -> int:
+        """Returns the way in which it failed, if it did. A size that is on a bound has not been estimated at all."""
         self._curvatures[replicate] = None
         if optimum is None:
-            return False
+            return NOT_CONVERGED
         is_active, position = self._is_active[replicate], self._positions[replicate].copy()
         position[is_active] = optimum.position
         if self._layout.at_bound(position)[self._is_size].any():
-            return False
+            return SIZE_ON_BOUND
         assert self._is_fitted is not None
         self._positions[replicate], self._is_fitted[replicate] = position, is_active
         if optimum.curvature is not None:
             self._curvatures[replicate] = _Curvature(optimum.curvature, is_active.copy())
-        return True
+        return SOUND
 
 
 def _with_room(start: Mapping[str, Any], layout: Layout) -> dict[str, np.ndarray]:

@@ -18,7 +18,7 @@ _FINDINGS_IN_A_LINE = 4
 KINDS = {
     "not_converged": "Its numbers mean little, and it will not be projected. Try other starts, or fix a parameter.",
     "assessment_not_converged": "Its estimates may not be its best, and all that follows rests on them. Refit it.",
-    "failed_fits": "Their `fallback` set those TACs. Look at one with `mse extract`, and simplify its model.",
+    "failed_fits": "Those TACs followed the assessment's `fallback`. To look at such a fit, use `mse extract`.",
     "import_differs": "The model does not follow its assessment there. Read the import's report before you use it.",
     "catch_not_taken": "The stock is too small for its catches. Check the units, M and selectivity, and let ssb0 rise.",
     "discards_missed": "That is beyond their error. Check their units and `discard_sd`, and estimate the retention.",
@@ -55,7 +55,7 @@ KINDS = {
     "doubtful_data": "Check the table.",
     "no_future_samples": "A rule that needs them holds its TAC. Give it a series that is still sampled.",
     "sample_misfit": "Simulated samples follow the model, so a rule will see a change that is not real. Mend the fit.",
-    "assessment_data": "Series are matched by name. If that is not meant, give both models the same series and tables.",
+    "assessment_data": "Unless that is meant, give the two models the same series, tables and settings there.",
     "one_of_a_set": "The others may advise otherwise. Choose the accepted assessment with --only.",
     "tac_out_of_reach": "The forecast then fishes as hard as is allowed. Check --tac and the assessment.",
     "unused_input": "Remove it, or add what it needs.",

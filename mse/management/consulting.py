@@ -1,5 +1,6 @@
 """Asks a procedure for advice, and refuses advice that cannot be used."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -73,9 +74,14 @@ def consult(procedure: Procedure, data: Observations, who: str, replicates: rang
 
 
 def after_failed_fits(
-    decision: Decision, data: Observations, fallback: str, who: str, replicates: range | None = None
+    decision: Decision,
+    data: Observations,
+    fallback: str,
+    why: Callable[[int], str],
+    who: str,
+    replicates: range | None = None,
 ) -> Decision:
-    """The `decision` already rests on the last good fit, wherever this year's failed."""
+    """The `decision` already rests on the last good fit, wherever this year's failed. `why` says how one did."""
     has_failed = np.any([estimate.has_failed for estimate in data.estimates], axis=0)
     if fallback == "same_tac" and decision.tac is None:
         problem = 'the fallback "same_tac" needs a TAC, and the rule sets none. Use `estimate.has_failed` in the rule.'
@@ -83,8 +89,9 @@ def after_failed_fits(
     if fallback == "last_fit" or not has_failed.any():
         return decision
     if fallback == "stop":
-        problem = "the assessment's fit failed. Look at it with `mse extract`, or choose another `fallback`."
-        raise advice_error(who, replicates, data.year + 1, problem, int(has_failed.argmax()))
+        position = int(has_failed.argmax())
+        problem = f"the assessment's fit {why(position)}. Look at it with `mse extract --year {data.year}`."
+        raise advice_error(who, replicates, data.year + 1, problem, position)
     controls = decision.controls and replace(decision.controls, tac=_held(decision.controls, data, has_failed))
     tac = controls.total_tac if controls else np.where(has_failed, data.tac, np.asarray(decision.tac))
     return decision._replace(tac=tac, controls=controls)

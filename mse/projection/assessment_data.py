@@ -99,7 +99,7 @@ class KnownData:
     def _new_rows(self, rows: np.ndarray, feed: Feed, seen: Series | Compositions | None) -> list[tuple[int, int]]:
         """The years that the observations add, each after its place among the `rows`."""
         first = max(feed.own_until + 1, self._model.spec.years[0])
-        years = [] if seen is None else seen.between(first, self._last_year).years
+        years = [] if seen is None else seen.between(first, min(self._last_year, self._data.year - feed.lag)).years
         return list(zip(np.searchsorted(self._years(rows), years).tolist(), years, strict=True))
 
     def _series(self, own: IndexData, feed: Feed, seen: Series | None) -> IndexData:

@@ -18,7 +18,7 @@ from mse.projection.sample_plans import RECENT_YEARS
 class Feed(NamedTuple):
     own_until: int  # the model's own rows are used up to this year, and observations after it
     lag: int
-    is_observed: bool  # false for a series that the operating model does not have
+    is_observed: bool  # false for a series that the operating model does not have, or that this model ends
 
 
 class SampleFeed(NamedTuple):
@@ -26,6 +26,7 @@ class SampleFeed(NamedTuple):
     pooling: np.ndarray | None = None  # [the bin as observed, the estimation model's]
     usual_size: float = 0.0  # of the model's own last samples
     size_factor: float = 1.0  # that over the real number of fish, so that samples keep the weight that it gives them
+    is_dropped: bool = False  # with its survey, to which the model gives no future
 
 
 class Feeds(NamedTuple):
@@ -75,8 +76,11 @@ def _sample_feed(model: Model, observed: Model, key: SampleKey, start: int) -> S
     section, series = SECTIONS[key.kind], key[1:]
     own = getattr(model.data, section)[series]
     until = _own_until(model, own.rows, start - 1)
-    if series not in observed.spec.series(section):
-        return SampleFeed(Feed(until, 0, is_observed=False))
+    own_survey = model.spec.source_of(key.series, model.spec.series(section)[series])[1]
+    own_index = None if own_survey is None else model.spec.indices[own_survey][key.stock]
+    is_dropped = own_index is not None and not own_index.future
+    if is_dropped or series not in observed.spec.series(section):
+        return SampleFeed(Feed(until, 0, is_observed=False), is_dropped=is_dropped)
     entry, real = observed.spec.series(section)[series], getattr(observed.data, section)[series]
     place = f"{section}.{key.series}"
     if not np.isclose(own.bins[1:, None], real.bins[1:]).any(axis=1).all():
@@ -91,7 +95,7 @@ def _sample_feed(model: Model, observed: Model, key: SampleKey, start: int) -> S
     own_bins = np.clip(np.searchsorted(own.bins, real.bins + 1e-9) - 1, 0, None)
     size = _recent_size(model, own, start)
     return SampleFeed(
-        feed=Feed(until, lag, is_observed=True),
+        feed=Feed(until, max(lag, own_index and own_index.lag or 0), is_observed=True),
         pooling=np.eye(len(own.bins))[own_bins],
         usual_size=size,
         size_factor=size / _recent_size(observed, real, start) if entry.counts_fish else 1.0,
@@ -113,7 +117,7 @@ def _feeds(model: Model, observed: Model, start: int) -> Feeds:
         lag = (source or index).years_late
         # In a model that is wound back, the values that were not yet known are simulated in place of the real ones.
         until = _own_until(model, model.data.indices[key].rows, start - 1 - lag * is_wound_back)
-        indices[key] = Feed(until, lag, is_observed=source is not None)
+        indices[key] = Feed(until, max(lag, index.lag or 0), is_observed=source is not None and index.future)
     discards = {
         key: Feed(_own_until(model, data.rows, start - 1), CATCH_LAG, is_observed=key in observed.data.discards)
         for key, data in model.data.discards.items()

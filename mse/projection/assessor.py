@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mse.conditioning.failures import REASONS, SOUND
 from mse.conditioning.without_jax import with_jax
 from mse.data.arrays import ModelData
 from mse.management.estimate import Estimate
@@ -32,6 +33,11 @@ class YearsAssessment(NamedTuple):
     ssb: np.ndarray  # [replicate, year, stock], up to `last_year`
     fishing: np.ndarray
     estimates: dict[str, Estimate]
+    failures: np.ndarray  # [stock, replicate]. A point that is lacking shows only once the rule has asked for it.
+
+    def why_it_failed(self, replicate: int) -> str:
+        """Blank if it did not."""
+        return next((REASONS[failure] for failure in self.failures[:, replicate].tolist() if failure != SOUND), "")
 
 
 class _Fisheries:
@@ -66,7 +72,8 @@ class Assessor:
         last_year = data.year if plan.settings.this_year else data.year - 1
         known = KnownData(model, plan.feeds, data, last_year).whole()
         self._refits = self._refits or with_jax("refits.Refits", model, plan.real_fit.estimates, known)
-        values, history, has_failed = self._refits.fit(known, last_year)
+        values, history, of_fits = self._refits.fit(known, last_year)
+        failures = np.tile(of_fits, (len(plan.points), 1))
 
         row = last_year - model.spec.years[0]
         populations = [Population(NUMPY, model.spec, model.units, model.data, own) for own in values]
@@ -85,11 +92,11 @@ class Assessor:
                 _has_recruits=plan.settings.this_year,
                 _recruits=recruits[:, stock],
                 _fishery_in=partial(fisheries.of, stock),
-                _points=RefittedPoints(points, fisheries.of(stock, data.year + 1), has_failed.copy()),
+                _points=RefittedPoints(points, fisheries.of(stock, data.year + 1), failures[stock]),
             )
         fitted = np.s_[:, : row + 1]
         fishing = stock_fishing(history.numbers[fitted], history.fishing[fitted], populations[0].mean_f_ages)
-        return YearsAssessment(last_year, known, history.ssb[fitted], fishing, estimates)
+        return YearsAssessment(last_year, known, history.ssb[fitted], fishing, estimates, failures)
 
 
 class WhenAsked(Mapping[str, Estimate]):

@@ -6,6 +6,7 @@ from numbers import Real
 
 import numpy as np
 
+from mse.conditioning.failures import LACKS_A_POINT, SOUND
 from mse.errors import InputError, suggest
 from mse.management.estimate import Point
 from mse.population.stock_fishery import StockFishery
@@ -80,8 +81,12 @@ class RefittedPoints:
 
     of_real_fit: KnownPoints
     fishery: StockFishery
-    has_failed: np.ndarray
+    failures: np.ndarray
     _found: dict[str, np.ndarray] = field(default_factory=dict)
+
+    @property
+    def has_failed(self) -> np.ndarray:
+        return self.failures != SOUND
 
     def named(self, name: str) -> Point:
         usual, curve = self.of_real_fit.named(name), self.fishery.year.curve
@@ -92,7 +97,7 @@ class RefittedPoints:
         if name not in self._found:
             own = self.fishery.point(name)
             is_lacking = np.isnan(own) | (self.fishery.msy.is_on_cap if name in _OF_MSY else False)
-            self.has_failed[is_lacking] = True
+            self.failures[is_lacking & ~self.has_failed] = LACKS_A_POINT
             self._found[name] = np.where(is_lacking, usual, own)
         return self._found[name].copy()
 

@@ -36,7 +36,7 @@ class Ledger:
     def record_assessment(self, row: int, made: YearsAssessment) -> None:
         """It set the TAC of `row`. The last year of which it knew the catch is the one before that of the advice."""
         for position, (stock, estimate) in enumerate(made.estimates.items()):
-            self.assessed["failed_fit"][stock][row] = estimate.has_failed
+            self.assessed["failed_fit"][stock][row] = made.failures[position]
             if row >= 2:
                 last = -2 if made.last_year == estimate.year else -1
                 self.assessed["estimated_ssb"][stock][row - 2] = made.ssb[:, last, position]

@@ -223,7 +223,9 @@ class _Loop:
             return decision
         self.last_assessment = refitted.made
         self.ledger.record_assessment(row, refitted.made)
-        return after_failed_fits(decision, data, self.fallback, self.place, self.streams.replicates)
+        return after_failed_fits(
+            decision, data, self.fallback, refitted.made.why_it_failed, self.place, self.streams.replicates
+        )
 
     def _keep_log(self, row: int, entries: Mapping[str, np.ndarray]) -> None:
         for name, values in entries.items():

@@ -65,7 +65,7 @@ class Trajectories:
     fleet_catch: dict[str, np.ndarray] = field(default_factory=dict)
     estimated_ssb: ByStock = field(default_factory=dict)  # each year's, by the assessment of the year after it
     estimated_fishing: ByStock = field(default_factory=dict)
-    failed_fit: ByStock = field(default_factory=dict)  # 1 where the fit behind the year's TAC failed
+    failed_fit: ByStock = field(default_factory=dict)  # the way in which the fit behind the year's TAC failed, or 0
 
     @property
     def total_catch(self) -> np.ndarray:

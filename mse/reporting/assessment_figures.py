@@ -61,5 +61,6 @@ def estimates(results: Results, *, procedure: str | None = None) -> Figure:
             title = f"Error in {'spawning biomass' if name == 'ssb' else 'F'}"
             over_years(axes, joined(title, of_stock), "estimated / true - 1", from_zero=False)
             axes.yaxis.set_major_formatter(PercentFormatter(1))
+    figure.suptitle(f"{procedure or labels[0]}: medians and 90% envelopes", fontsize=10, x=0.01, ha="left")
     legend(figure)
     return figure

@@ -17,7 +17,7 @@ from mse.errors import InputError
 from mse.projection.noise import Noise
 from mse.projection.streams import Streams
 from mse.projection.surveys import lag_one_autocorrelation
-from mse.reporting.style import BLACK, BLUE, GREY, joined, legend, panels, styled, whole_numbers
+from mse.reporting.style import BLACK, BLUE, GREY, fitted_title, joined, legend, panels, styled, whole_numbers
 from mse.runs.results import Results, as_dataset, recorded
 
 _Z_90 = 1.645
@@ -138,7 +138,7 @@ def assumptions(results: Results) -> Figure:
         else:
             _draw_index(axes, errors, errors.real, int(data.attrs["seed"]))
         title = f"{errors.title}\nSD {errors.sd:.2f}, autocorrelation {errors.autocorrelation:.2f}"
-        axes.set(title=title, ylabel=errors.units)
+        axes.set(title=fitted_title(axes, title), ylabel=errors.units)
         whole_numbers(axes.xaxis)
     legend(figure)
     return figure

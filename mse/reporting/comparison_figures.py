@@ -259,9 +259,14 @@ def frontier(grid: pd.DataFrame) -> Figure:
     axes.plot(
         best[x], best[y], "o-", color=BLUE, label=f"Frontier, labelled with {'; '.join(grid.attrs['parameters'])}"
     )
-    for _, row in best.iloc[:: -(-len(best) // 10)].iterrows():
+    # Points crowd where the frontier turns, and there only some are labelled.
+    places = ((best[[x, y]] - grid[[x, y]].min()) / np.ptp(grid[[x, y]].to_numpy(), axis=0).clip(1e-300)).to_numpy()
+    labelled: list[np.ndarray] = []
+    for place, (_, row) in zip(places, best.iterrows(), strict=True):
         values = "; ".join(number(float(row[name])) for name in grid.attrs["parameters"])
-        axes.annotate(values, (row[x], row[y]), xytext=(5, 4), textcoords="offset points", fontsize=8)
+        if all((abs(place - other) > (0.018 * len(values), 0.06)).any() for other in labelled):
+            axes.annotate(values, (row[x], row[y]), xytext=(5, 4), textcoords="offset points", fontsize=8)
+            labelled.append(place)
     labels = [
         f"{statistic_title(about, name_and_stock(label)[1])} ({about['summary']}, {about['units']})"
         for label, about in pair

@@ -14,7 +14,11 @@ function element(tag, properties = {}, ...children) {
 
 function swatch(procedure) {
   const made = element("span", { className: "swatch" });
-  made.style.borderTop = `4px ${["solid", "dashed", "double", "dotted"][procedure % 4]} ${RUN.colours[procedure]}`;
+  // The lengths of the dashes and gaps, in pixels, as on the procedure's line.
+  const [dash, gap, dot, lastGap] = [[9, 0, 0, 0], [7, 4, 0, 0], [7, 3, 2, 3], [2, 3, 0, 0]][procedure % 4];
+  const ink = RUN.colours[procedure];
+  const stops = `${ink} 0 ${dash}px, #0000 0 ${dash + gap}px, ${ink} 0 ${dash + gap + dot}px, #0000 0 ${dash + gap + dot + lastGap}px`;
+  Object.assign(made.style, { height: "4px", background: `repeating-linear-gradient(90deg, ${stops})` });
   return made;
 }
 

@@ -96,9 +96,21 @@ def _width(text: str) -> int:
 
 
 def fitted_title(axes: Axes, title: str) -> str:
-    """In a narrow panel, the stock goes on a second line."""
+    """In a narrow panel, the stock goes on a second line, and a name that is still too long is broken."""
     grid = axes.get_gridspec()
-    return title.replace(", ", ",\n", 1) if grid and _width(title) * grid.ncols > 100 else title
+    if not grid:
+        return title
+    room = int(10 * axes.get_figure(root=True).get_figwidth() / grid.ncols)  # type: ignore[union-attr]
+    lines = title.replace(", ", ",\n", 1) if _width(title) > room and "\n" not in title else title
+    return "\n".join(_broken(line, room) for line in lines.splitlines())
+
+
+def _broken(line: str, room: int) -> str:
+    if _width(line) <= room:
+        return line
+    fitting = max(room * len(line) // _width(line), 1)
+    at = max(line.rfind(mark, fitting // 2, fitting) for mark in " _-") + 1 or fitting
+    return f"{line[:at].rstrip()}\n{_broken(line[at:], room)}"
 
 
 def over_years(axes: Axes, title: str, units: str, from_zero: bool = True) -> None:

@@ -37,7 +37,8 @@ def verdict(tuning: Tuning) -> list[str]:
     if tuning.is_grid:
         best = tuning.table[tuning.table["on_frontier"]]
         pair = " and ".join(f'"{tuning.words(label)}"' for label in tuning.table.attrs["frontier"])
-        values = f": {headline.listed(map(tuning.values_of, best.to_dict('records')))}" * (len(tuning.ranges) == 1)
+        spans = [f"{name} from {best[name].min():.4g} to {best[name].max():.4g}" for name in tuning.ranges]
+        values = f". They have {headline.listed(spans)}"
         return [f"{len(best)} of the {len(tuning.table)} points are beaten by no other in both {pair}{values}."]
     lines = []
     for _, rows in tuning.table.groupby("procedure", sort=False):

@@ -153,9 +153,9 @@ def advise(
     cautions = audit_real_indices(index_table, data, known_model)
     cautions += audit_real_catches(catch_table, caught, data, has_model=known_model is not None)
     cautions += audit_real_samples(data)
-    if assessment and any(estimate.has_failed[0] for estimate in data.estimates):
-        decision = after_failed_fits(decision, data, assessment.fallback, f"procedure {label}")
-        cautions.append(Caution("failed_fits", f"the assessment of {year} failed"))
+    if assessment and estimates and (why := estimates.why_it_failed(0)):
+        decision = after_failed_fits(decision, data, assessment.fallback, estimates.why_it_failed, f"procedure {label}")
+        cautions.append(Caution("failed_fits", f"the assessment of {year} {why}"))
     if estimates:
         forecast_notes, forecast_cautions = describe_forecast(data)
         cautions += [*estimates.cautions, *forecast_cautions]

@@ -3,14 +3,19 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 
 from mse.conditioning.audit import audit_model
+from mse.conditioning.failures import REASONS
 from mse.data.arrays import IndexData
 from mse.data.models import Model
 from mse.files.cautions import Caution
 from mse.projection.assessment_feeds import feeds_of
 from mse.projection.outlook import EstimationModel, Outlook
 from mse.projection.sample_plans import RECENT_YEARS, plan_samples
+from mse.runs.results import each_trial
+from mse.specs.model import ModelSpec
 from mse.specs.scenario import BASE_TRIAL
 
 _OTHER_VALUE = 0.05  # in the log, between two models' tables
@@ -25,6 +30,7 @@ def audit_assessments(outlooks: Sequence[Outlook], known: Sequence[Caution]) -> 
                 if (caution.kind, caution.stock, caution.subject.removeprefix("estimation ")) not in said:
                     cautions.append(caution)
             findings = [*_unfed_series(outlook, estimation.model), *_other_values(outlook.om.model, estimation.model)]
+            findings += _other_settings(outlook.om.spec, estimation.model.spec)
             for subject, finding in findings:
                 finding = f"in the estimation model {estimation.model.label}, {finding}"
                 cautions.append(Caution("assessment_data", finding, outlook.om.model.label, subject=subject))
@@ -33,7 +39,8 @@ def audit_assessments(outlooks: Sequence[Outlook], known: Sequence[Caution]) -> 
 
 def audit_estimation_model(estimation: EstimationModel) -> Iterator[Caution]:
     model = estimation.model
-    found = audit_model(estimation.real_fit)
+    is_cut_short = estimation.real_fit.spec.data.until is not None  # by us, so its data are not stale
+    found = [one for one in audit_model(estimation.real_fit) if not (one.kind == "stale_data" and is_cut_short)]
     found += [Caution("unused_input", finding, subject=finding) for finding in model.unused]
     if "estimation" in model.spec.model_fields_set and model.spec.estimation == "integrated":
         finding = 'estimation = "integrated" applies only to the fit to the real data, and later fits are penalised'
@@ -53,7 +60,9 @@ def _unfed_series(outlook: Outlook, model: Model) -> Iterator[tuple[str, str]]:
         for key, feed in feeds.indices.items()
         if key not in projected and model.spec.indices[key[0]][key[1]].future
     }
-    last_years |= {key.name: one.feed.own_until for key, one in feeds.samples.items() if key not in sampled}
+    last_years |= {
+        key.name: one.feed.own_until for key, one in feeds.samples.items() if key not in sampled and not one.is_dropped
+    }
     for (fleet, stock), feed in feeds.discards.items():
         if not feed.is_observed:
             last_years[f"the discards of {stock} by {fleet}"] = feed.own_until
@@ -66,6 +75,22 @@ def _unfed_series(outlook: Outlook, model: Model) -> Iterator[tuple[str, str]]:
     for name, declared in observed.spec.fleets.items():
         if name not in fed and set(declared.selectivity) & set(model.spec.stocks):
             yield f"fleet {name}", f"there is no fleet {name}, so its catch is left out"
+
+
+def _other_settings(observed: ModelSpec, spec: ModelSpec) -> Iterator[tuple[str, str]]:
+    # A model with no discards of its own advises on whatever its catches record.
+    recorded = [fleet.recorded for fleet in observed.fleets.values() if fleet.retention]
+    advised = {spec.tac_counts} if spec.has_discards else set(recorded)
+    if observed.has_discards and advised != {observed.tac_counts}:
+        other = next(iter(advised - {observed.tac_counts}))
+        yield (
+            "tac_counts",
+            f"the advice is for {other}, but `tac_counts` in the operating model is {observed.tac_counts}",
+        )
+    for key, index in spec.series("indices").items():
+        source = observed.series("indices").get(key)
+        if source and index.lag is not None and index.lag < source.years_late:
+            yield f"lag {key}", f"the `lag` of {key[0]} cannot be under the operating model's, {source.years_late}"
 
 
 def _by_year(model: Model, data: IndexData) -> dict[int, float]:
@@ -91,12 +116,23 @@ def _other_values(observed: Model, model: Model) -> Iterator[tuple[str, str]]:
             yield name, f"{name} is {own[year]:.4g} in {year}, where the operating model has {theirs[year]:.4g}"
 
 
-def audit_failed_fits(shares: Iterable[tuple[str, str, float]]) -> list[Caution]:
-    """From each procedure, trial and share of its fits that failed."""
-    cautions = []
-    for procedure, trial, share in sorted(shares, key=lambda row: -row[2]):
-        if share > 0:
-            where = procedure if trial == BASE_TRIAL else f"{procedure} in the trial {trial}"
-            finding = f"{100 * share:.3g}% of the assessments of {where} failed"
-            cautions.append(Caution("failed_fits", finding, subject=where))
-    return cautions
+def failed_fits(where: str, share: float, reasons: Iterable[str] = ()) -> list[Caution]:
+    finding = ": ".join(
+        filter(None, [f"{100 * share:.3g}% of the assessments of {where} failed", ", and ".join(reasons)])
+    )
+    return [Caution("failed_fits", finding, subject=where)] if share > 0 else []
+
+
+def audit_failed_fits(results: xr.Dataset, table: pd.DataFrame) -> list[Caution]:
+    """The worst first, with the ways in which they failed if those are stored."""
+    failed = table[(table["statistic"] == "failed_fits") & (table["value"] > 0)]
+    found = []
+    for data in each_trial(results) if len(failed) else ():
+        trial = data.attrs["trial"]
+        for row in failed[failed["trial"] == trial].itertuples():
+            ways = data["failed_fit"].sel(procedure=row.procedure).values if "failed_fit" in data else np.zeros(0)
+            counts = {reason: int((ways == way).sum()) for way, reason in REASONS.items()}
+            reasons = [f"{count:,} {reason}" for reason, count in counts.items() if count]
+            where = row.procedure if trial == BASE_TRIAL else f"{row.procedure} in the trial {trial}"
+            found += [(row.value, caution) for caution in failed_fits(where, row.value, reasons)]
+    return [caution for _, caution in sorted(found, reverse=True)]

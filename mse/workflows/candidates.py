@@ -67,6 +67,8 @@ def from_entry(entry: ProcedureEntry, near: Path | None) -> Candidate:
         label = name if "multiple" not in entry.parameters else f"{reference.multiple:g} {name}"
         return Candidate(entry, Manager(entry.label or label, reference))
     file = open_procedure(entry.name, near)
+    if "assessment" in entry.parameters and "assessment" not in getattr(file.kind, "__dataclass_fields__", {}):
+        raise InputError(f"procedure {entry.name}: put `assessment` beside `parameters`, and not among them.")
     rule = file.make(entry.parameters)
     manager = Manager(entry.label or file.label, Constrained(rule, **constraints) if constraints else rule)
     return Candidate(entry, manager, file.path, file.digest)

@@ -14,14 +14,25 @@ from mse.specs.assessment import OWN, Assessment
 from mse.specs.settings import merged
 
 
+def _loaded(settings: Assessment, observed: Model | None, near: Path | None) -> list[Model]:
+    if settings.model != OWN:
+        return load_models(settings.model, only=settings.only, changes=settings.changes, near=near)
+    assert observed is not None
+    only, changes = {**observed.levels, **settings.only}, merged(observed.changes, settings.changes)
+    return load_models(observed.source, only=only, changes=changes)
+
+
 def declared_model(settings: Assessment, observed: Model | None, near: Path | None) -> Model:
     """`observed` is the operating model. Its declaration may be used, but never its fit."""
-    if settings.model == OWN:
-        assert observed is not None
-        only, changes = {**observed.levels, **settings.only}, merged(observed.changes, settings.changes)
-        models = load_models(observed.source, only=only, changes=changes)
-    else:
-        models = load_models(settings.model, only=settings.only, changes=settings.changes, near=near)
+    try:
+        models = _loaded(settings, observed, near)
+    except InputError as error:
+        if not settings.changes:
+            raise
+        raise InputError(
+            f"the estimation model, with the assessment's `changes`: {error} A change must name the model's own stocks "
+            'and series. To change a column of a table, name another file, as in data.at_age = "other.csv".'
+        ) from None
     if len(models) > 1:
         axis = next(axis for axis in axes_of(models[0].source) if len({model.levels[axis] for model in models}) > 1)
         raise InputError(

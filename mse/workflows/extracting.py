@@ -67,10 +67,10 @@ def extract(
     table = pd.concat(
         pd.DataFrame(
             {"stock": stock, "year": years, "ssb": made.ssb[0, :, at], "fishing": made.fishing[0, :, at]}
-        ).assign(true_ssb=truth[stock].to_numpy(), failed=bool(estimate.has_failed[0]))
-        for at, (stock, estimate) in enumerate(made.estimates.items())
+        ).assign(true_ssb=truth[stock].to_numpy(), failed_fit=made.failures[at, 0])
+        for at, stock in enumerate(made.estimates)
     ).reset_index(drop=True)
-    table.attrs["cautions"] = caution_records(experiment.cautions)
+    table.attrs = {"cautions": caution_records(experiment.cautions), "failure": made.why_it_failed(0)}
 
     settings = yearly_settings(estimation.model, estimation.real_fit, made.last_year)
     settings["description"] = f"{manager.label} in {year}: replicate {replicate} of {plan.model}, trial {trial}"
@@ -89,7 +89,9 @@ def _with_one_assessment(scenario: Scenario, procedure: Given | None) -> Scenari
         labelled = {str(procedure): labelled[str(procedure)]}
     assessed = [candidate for candidate in labelled.values() if candidate.manager.assessment]
     if not assessed:
-        raise InputError("there is no fit to extract, since no procedure has an `assessment`.")
+        others = [candidate.manager.label for candidate in scenario.candidates if candidate.manager.assessment]
+        mend = f"These have one: {', '.join(others)}." if others else "Give one that in the scenario."
+        raise InputError(f"there is no `assessment` to extract from {', '.join(labelled)}. {mend}")
     if len(assessed) > 1:
         names = ", ".join(candidate.manager.label for candidate in assessed)
         raise InputError(f"several procedures have an assessment. Choose one with --procedure: {names}.")

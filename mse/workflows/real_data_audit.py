@@ -27,7 +27,7 @@ _ALIKE = 0.75  # difflib's ratio for two spellings of one word
 _ABOUT_AN_INDEX = {"cv", "sd", "se", "lower", "upper", "lcl", "ucl", "hauls", "tows", "stations", "effort"}
 _STRAY_ROWS = 2
 _LATELY = 10  # years
-_TOO_STALE = 3  # values missed
+TOO_STALE = 3  # values missed
 _FLEET_JUMP = 200  # one fleet's catch may well swing more than the whole
 _JUMP, _RECENT = 6, 5  # a value this many times beyond the range of so many before it
 
@@ -154,7 +154,7 @@ def audit_real_indices(table: Table, data: WatchedObservations, model: Model | N
         if declared is not None and (rows["fitted"] != 0).any():
             finding = f"in {table.path}, '{name}' is not used, since the model has no such series"
             cautions.append(Caution("doubtful_data", finding, subject=name))
-        elif declared is None and data.takes_any_series and year - _LATELY < last < year - _TOO_STALE + 1:
+        elif declared is None and data.takes_any_series and year - _LATELY < last < year - TOO_STALE + 1:
             cautions.append(Caution("stale_data", f"{name} ends in {last}, and so is not used", subject=name))
     if data.takes_any_series and declared is None:
         for name in table.blank_series:
@@ -183,12 +183,12 @@ def _stale_indices(table: Table, read: Mapping[str, Record], year: int) -> list[
     cautions, missed_counts = [], []
     for name, record in read.items():
         years, due = list(record.gears), year - record.lag
-        missed = (due - years[-1]) // usual_interval(years) if years else _TOO_STALE
+        missed = (due - years[-1]) // usual_interval(years) if years else TOO_STALE
         missed_counts.append(missed)
         if missed:
             ending = f"ends in {years[-1]}" if years else "has no value yet"
             cautions.append(Caution("stale_data", f"{name} {ending}, and the rule could use {due}", subject=name))
-    if missed_counts and min(missed_counts) >= _TOO_STALE:
+    if missed_counts and min(missed_counts) >= TOO_STALE:
         raise InputError(
             f"{table.path}: every index that the rule reads is stale: {cautions[0].finding}. Add the newer rows, or "
             "check --year."

@@ -1,20 +1,22 @@
 """The estimate that a procedure gets in real advice: that of its own assessment, or else the model's fit."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from mse.data.arrays import CompositionData, IndexData
 from mse.data.models import Model
+from mse.data.series_tables import usual_interval
 from mse.errors import InputError
 from mse.files.cautions import Caution
+from mse.management.compositions import SECTIONS
 from mse.management.estimate import Estimate
-from mse.management.observations import Observations
 from mse.population.history import state_after
-from mse.projection.assessment_feeds import feeds_of
-from mse.projection.assessment_plan import plan_assessment
-from mse.projection.assessor import Assessor
+from mse.projection.assessment_feeds import Feed, feeds_of
+from mse.projection.assessment_plan import AssessmentPlan, plan_assessment
+from mse.projection.assessor import Assessor, YearsAssessment
 from mse.projection.outlook import EstimationModel, Outlook, last_year_of_change
 from mse.projection.sample_plans import RECENT_YEARS
 from mse.projection.short_cut import Assessed, plan_short_cut
@@ -25,7 +27,7 @@ from mse.specs.future import Future
 from mse.workflows.assessment_audit import audit_estimation_model
 from mse.workflows.audit import audit_fits
 from mse.workflows.estimation_models import as_first_known, declared_model
-from mse.workflows.real_data_audit import WatchedObservations
+from mse.workflows.real_data_audit import TOO_STALE, WatchedObservations
 
 _MOST_LATER_YEARS = 10
 
@@ -34,6 +36,7 @@ class RealEstimates(NamedTuple):
     by_stock: dict[str, Estimate]
     note: str
     cautions: list[Caution]
+    why_it_failed: Callable[[int], str] = str
 
 
 def real_estimates(models: Sequence[Model], future: Future, year: int) -> RealEstimates:
@@ -66,7 +69,7 @@ def real_estimates(models: Sequence[Model], future: Future, year: int) -> RealEs
 
 
 def real_assessment(
-    settings: Assessment, models: Sequence[Model], future: Future, near: Path | None, data: Observations
+    settings: Assessment, models: Sequence[Model], future: Future, near: Path | None, data: WatchedObservations
 ) -> RealEstimates:
     """As in the loop, with one replicate. The first of the `models` stands for the operating model."""
     source, year = models[0], data.year
@@ -76,6 +79,11 @@ def real_assessment(
             f"{source.source} ends in {source.spec.years[1]}, long before {year}. Add the newer data to it."
         )
     feeds = feeds_of(model, source, min(year, source.spec.years[1]) + 1)
+    for key, feed in feeds.indices.items():  # a lag may have been given with the advice
+        record = data.records.get(key)
+        stated = model.spec.indices[key[0]][key[1]].lag if settings.model != OWN or settings.changes else 0
+        lag = max(record.lag, stated or 0) if record else feed.lag
+        feeds.indices[key] = feed._replace(lag=lag, is_observed=feed.is_observed and record is not None)
     with Workers(progress=False) as workers:
         real_fit = operating_models([as_first_known(model, year - 1)], workers, "estimation model")[0]
     estimation = EstimationModel(settings, model, real_fit)
@@ -86,16 +94,35 @@ def real_assessment(
     if len(models) > 1 and settings.model == OWN and set(models[0].levels) - set(settings.only):
         finding = f"the estimate is that of {model.label} alone, the first of {len(models)} models"
         cautions.append(Caution("one_of_a_set", finding))
-    for key, sample in feeds.samples.items():
-        last = sample.feed.own_until
-        if source.spec.years[1] - RECENT_YEARS < last <= source.spec.years[1] < year - 1:
-            finding = f"{key.name} end in {last}, since samples cannot be later than the model's last year"
-            cautions.append(Caution("stale_data", finding, subject=key.name))
+    cautions += _audit_newest_data(plan, made, year)
     note = (
         f"The estimate is that of {model.label}, refitted up to {made.last_year}. It has its own tables as far as they "
         "go, and only later years from --indices and --catches."
     )
-    return RealEstimates(made.estimates, note, cautions)
+    return RealEstimates(made.estimates, note, cautions, made.why_it_failed)
+
+
+def _audit_newest_data(plan: AssessmentPlan, made: YearsAssessment, year: int) -> Iterator[Caution]:
+    """The rule was tested with each series kept up. One that is far behind is refused, as for any other rule."""
+    spec = plan.model.spec
+
+    def missed(data: IndexData | CompositionData, feed: Feed) -> tuple[int, int, int]:
+        """How many values it lacks, its last year, and the last that it could have."""
+        years, latest = spec.year_list[data.rows[data.used[0] > 0]].tolist(), min(made.last_year, year - feed.lag)
+        return ((latest - years[-1]) // usual_interval(years), years[-1], latest) if years else (0, 0, latest)
+
+    for (name, stock), feed in plan.feeds.indices.items():
+        count, last, latest = missed(made.data.indices[name, stock], feed)
+        finding = f"the assessment has {name} of {stock} up to {last}, and could have it for {latest}"
+        if spec.indices[name][stock].future and count >= TOO_STALE:
+            raise InputError(f"{finding}. Add the newer rows. If the series has ended, give it `future = false`.")
+        if spec.indices[name][stock].future and count:
+            yield Caution("stale_data", finding, stock=stock, subject=name)
+    for key, sample in plan.feeds.samples.items():
+        count, last, latest = missed(getattr(made.data, SECTIONS[key.kind])[key[1:]], sample.feed)
+        if count and last > plan.real_fit.spec.years[1] - RECENT_YEARS and not sample.is_dropped:
+            finding = f"the assessment has {key.name} up to {last}, and could have them for {latest}"
+            yield Caution("stale_data", finding, subject=key.name)
 
 
 def describe_forecast(data: WatchedObservations) -> tuple[list[str], list[Caution]]:

@@ -79,10 +79,9 @@ def run(
         ) as (file, stage):
             with open_results(file) as results:
                 table = performance(results, workers=pool.count)
-            late_cautions = audit_statistics(table, experiment.statistics, experiment.cautions)
+                late_cautions = audit_failed_fits(results, table)
+            late_cautions += audit_statistics(table, experiment.statistics, experiment.cautions)
             late_cautions += audit_trials(table, experiment.cautions)
-            failed = table[table["statistic"] == "failed_fits"]
-            late_cautions += audit_failed_fits(failed[["procedure", "trial", "value"]].itertuples(index=False))
             if late_cautions:
                 announce(late_cautions)
                 rewrite_cautions(file, experiment.cautions + late_cautions)

@@ -32,7 +32,7 @@ from mse.runs.statistic_labels import name_and_stock, statistic_label
 from mse.runs.workers import Workers
 from mse.specs.assessment import OWN
 from mse.specs.scenario import BASE_TRIAL, read_scenario
-from mse.workflows.assessment_audit import audit_failed_fits
+from mse.workflows.assessment_audit import failed_fits
 from mse.workflows.audit import audit_stated_risk
 from mse.workflows.candidates import Candidate, Given
 from mse.workflows.scenarios import Scenario, load_scenario
@@ -100,7 +100,7 @@ def tune(
         worst = max(
             (found["failed_fits"].value for found in evaluate.seen.values() if "failed_fits" in found), default=0
         )
-        late_cautions += audit_failed_fits([(f"{candidate.manager.label}, at its worst values,", BASE_TRIAL, worst)])
+        late_cautions += failed_fits(f"{candidate.manager.label}, at its worst values,", worst)
         announce(late_cautions)
         cautions = experiment.cautions + late_cautions
         table.attrs["cautions"] = caution_records(cautions)

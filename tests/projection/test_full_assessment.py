@@ -11,7 +11,10 @@ from toy import REGIONS, SEXES, STOCK, YEARS, write_scenario
 
 import mse
 from mse.conditioning import refits
+from mse.projection.assessment_feeds import feeds_of
 from mse.runs import experiment
+from mse.workflows.estimation_models import declared_model
+from mse.workflows.scenarios import load_scenario
 
 QUICK = {"last_year": 2027, "replicates": 6}
 OWN_FIT = {"name": "catch-at-age", "parameters": {"f_target": 0.2}, "assessment": "estimator"}
@@ -34,6 +37,12 @@ def run(folder, *procedures, out=None, workers=1, **settings):
 
 def with_assessment(label="fit", **keys):
     return OWN_FIT | {"label": label, "assessment": {"model": "estimator", **keys}}
+
+
+def plan_of(path):
+    loaded = load_scenario(path)
+    (observed,), assessment = loaded.models["base"], loaded.candidates[0].manager.assessment
+    return feeds_of(declared_model(assessment, observed, path.parent), observed, 2021)
 
 
 def statistic(results, name):
@@ -64,7 +73,7 @@ def require_same_as_condition(folder, path, year=2025, replicate=3, **options):
     in_loop = mse.extract(path, folder / "again", year=year, replicate=replicate, **options)
     estimates = mse.condition(folder / "again", folder / "refit", report=False, workers=1)
     history = pd.read_csv(folder / "refit" / "history.csv")
-    assert not in_loop["failed"].any()
+    assert not in_loop["failed_fit"].any()
     refitted = history.set_index(["stock", "year"])["ssb"]
     assert in_loop.set_index(["stock", "year"])["ssb"].to_dict() == pytest.approx(refitted.to_dict(), rel=1e-4)
     return in_loop.set_index("year"), estimates.set_index("quantity")["value"]
@@ -170,7 +179,7 @@ def test_a_failed_fit_follows_its_fallback_and_is_counted(assessed, monkeypatch)
     monkeypatch.setattr(refits.Refits, "_keep_if_sound", failing_in_2023)
     results = run(assessed, with_assessment("last"), with_assessment("same", fallback="same_tac"))
     assert statistic(results, "failed_fits") == pytest.approx([2 / 42] * 2)  # one in each of two blocks
-    assert "4.76% of the assessments of last failed" in " ".join(cautions(results)["message"])
+    assert "4.76% of the assessments of last failed: 2 did not converge" in " ".join(cautions(results)["message"])
     last, same = (results.isel(procedure=at, om=0, stock=0, replicate=1) for at in (0, 1))
     assert last["year"][last["failed_fit"] == 1].values.tolist() == [2024]
     assert same["tac"].sel(year=2024) == same["tac"].sel(year=2023) != last["tac"].sel(year=2024)
@@ -178,7 +187,7 @@ def test_a_failed_fit_follows_its_fallback_and_is_counted(assessed, monkeypatch)
     np.testing.assert_array_equal(results["tac"][0, 0, 0], usual["tac"][0])
 
     stopping = scenario(assessed, with_assessment(fallback="stop"))
-    with pytest.raises(mse.ProcedureError, match="replicate 1, setting the TAC for 2024: the assessment's fit failed"):
+    with pytest.raises(mse.ProcedureError, match="replicate 1, setting the TAC for 2024: the assessment's fit did not"):
         mse.run(stopping, workers=1)
 
 
@@ -189,7 +198,7 @@ def test_the_fallback_is_the_last_fit_carried_through_the_new_catch(assessed, mo
     keep_if_sound, fit, found = refits.Refits._keep_if_sound, refits.Refits.fit, {}
 
     def failing_after_2022(self, replicate, optimum):
-        return self._years_ahead > 2027 - 2022 and keep_if_sound(self, replicate, optimum)
+        return keep_if_sound(self, replicate, optimum if self._years_ahead > 2027 - 2022 else None)
 
     def watched(self, data, last_year):
         found["catches"], found["refit"] = data.catches, fit(self, data, last_year)
@@ -198,7 +207,9 @@ def test_the_fallback_is_the_last_fit_carried_through_the_new_catch(assessed, mo
     monkeypatch.setattr(refits.Refits, "_keep_if_sound", failing_after_2022)
     monkeypatch.setattr(refits.Refits, "fit", watched)
     after = mse.extract(path, assessed / "after", year=2025).set_index("year")
-    assert after["failed"].all() and after["ssb"][:21].to_numpy() == pytest.approx(before["ssb"].to_numpy(), rel=1e-12)
+    assert (after["failed_fit"] == 1).all() and after["ssb"][:21].to_numpy() == pytest.approx(
+        before["ssb"].to_numpy(), rel=1e-12
+    )
     assert found["refit"].history.caught[0, 21:24] == pytest.approx(found["catches"][0, 21:24], rel=1e-6)
 
 
@@ -210,6 +221,44 @@ def test_real_advice_is_the_first_advice_of_the_projection(assessed):
     assert any("estimator, refitted up to 2019" in note for note in advice["notes"])
     with pytest.raises(mse.InputError, match="Give --model"):
         mse.advise("catch-at-age", year=2020, tac=70)
+
+
+def test_real_advice_heeds_a_lag_and_speaks_of_stale_data(assessed):
+    path, folder = scenario(assessed, with_assessment(), with_assessment("now", this_year=True)), assessed / "more"
+    usual = mse.advise("fit", scenario=path, year=2021, tac=70)
+    late = mse.advise("fit", scenario=path, year=2021, tac=70, lags={"survey": 3})
+    assert late["tac"] != usual["tac"] and "up to 2019, and could have it for 2020" in str(usual["cautions"])
+    assert "survey of cod up to 2020" not in str(usual["cautions"])
+    assert "survey of cod up to 2020, and could have it for 2021" in str(
+        mse.advise("now", scenario=path, year=2021, tac=70)["cautions"]
+    )
+    catches = pd.read_csv(assessed / "operating_models/toy/catches.csv")
+    later = [catches[catches["year"] == 2020].assign(year=year) for year in range(2021, 2025)]
+    pd.concat([catches, *later]).to_csv(folder.with_suffix(".csv"), index=False)
+    with pytest.raises(mse.InputError, match="has cpue of cod up to 2019, and could have it for 2024"):
+        mse.advise("fit", scenario=path, year=2025, tac=70, catches=folder.with_suffix(".csv"))
+
+
+def test_the_estimation_models_own_future_and_lag_act(assessed):
+    plan = plan_of(
+        scenario(assessed, with_assessment(changes={"indices": {"survey": {"future": False}, "cpue": {"lag": 3}}}))
+    )
+    feeds = {key[0]: feed for key, feed in plan.indices.items()}
+    assert not feeds["survey"].is_observed and feeds["cpue"].lag == 3
+    assert {key.series: sample.feed.is_observed for key, sample in plan.samples.items()} == {
+        "trawl": True,
+        "survey": False,
+    }
+
+
+def test_a_fit_that_lacks_a_point_is_told_apart(assessed):
+    """With the cap just above the benchmark's FMSY, some fits have theirs beyond it."""
+    at_msy = OWN_FIT | {"parameters": {}}
+    f_msy = run(assessed, at_msy)["log"].sel(entry="f").isel(procedure=0, om=0).values
+    cap = 1 - np.exp(-1.003 * f_msy[0, 0])
+    results = run(assessed, at_msy, future={"max_exploitation": float(cap)})
+    assert set(np.unique(results["failed_fit"])) == {0, 3}
+    assert "converged, but lacked a reference point" in " ".join(cautions(results)["message"])
 
 
 def test_a_tuned_scenario_keeps_its_assessment(assessed):
@@ -364,3 +413,6 @@ def test_every_structure_equals_mse_condition(study, structure):
     results = mse.run(path, workers=1)
     assert statistic(results, "failed_fits") == [0] and max(map(abs, statistic(results, "ssb_error"))) < 0.35
     require_same_as_condition(study, path)
+    if "discards" in structure:
+        counted = with_assessment(changes={"tac_counts": "removals"})
+        assert "the advice is for removals" in " ".join(cautions(run(study, counted, replicates=1))["message"])
