@@ -12,17 +12,20 @@ Levels = dict[str, Annotated[Names, BeforeValidator(lambda given: str(given) if 
 
 
 class Assessment(Settings):
-    """An estimation model, which is fitted in each year of advice to all that has been observed by then.
-
-    `model` is an ordinary model's name or folder. `only` chooses its levels, and `changes` are laid over its file.
-    With `this_year` it runs to the year of advice, and not to the year before. `fallback` is for a fit that fails.
-    """
+    """An estimation model, which is fitted in each year of advice to all that has been observed by then."""
 
     model: str = Field(OWN, min_length=1)
+    """An ordinary model's name or folder. `"own"` is each operating model's declaration, with any trial's `past`, but
+    never its estimates."""
     only: Levels = {}
+    """The levels of its axes, as in `{ M = "high" }`. They must leave one model."""
     changes: dict[str, Any] = {}
+    """Keys that are laid over its file."""
     this_year: bool = False
+    """Advice in year y rests on a fit up to y - 1. With true the fit runs to y, and so has that year's surveys. The
+    catch of y is then that of y - 1, times the TAC in force over the last catch."""
     fallback: Literal["last_fit", "same_tac", "stop"] = "last_fit"
+    """What follows a failed fit: advice from the last good fit, the TAC in force, or the end of the run."""
 
     @model_validator(mode="before")
     @classmethod

@@ -31,11 +31,18 @@ MAX_YEARS, MAX_AGES, MAX_LENGTHS = 1000, 300, 2000
 
 
 class Units(Settings):
+    """Labels for the results. Only `weight_scale` changes a number."""
+
     mass: str = "tonnes"
+    """The unit of catches and biomass."""
     numbers: str = "fish"
+    """The unit of numbers of fish."""
     length: str = "cm"
+    """The unit of length."""
     spawning: str | None = None
+    """The unit of spawning biomass, if it is not a mass. With a stock's `fecundity` it is by default that name."""
     weight_scale: float = Field(1, gt=0)
+    """Numbers × weight × this is mass."""
 
     @property
     def of_spawning(self) -> str:
@@ -46,8 +53,11 @@ class Lengths(Settings):
     """Length classes by their lower edges. The first and last are open-ended."""
 
     first: float = Field(ge=0)
+    """The lower edge of the first class, which also holds all shorter fish."""
     last: float
+    """The lower edge of the last class, which also holds all longer fish."""
     width: float = Field(1, gt=0)
+    """The width of each class."""
 
     @model_validator(mode="after")
     def _is_a_grid(self) -> "Lengths":
@@ -61,59 +71,116 @@ class Lengths(Settings):
 
 
 class Data(Settings):
+    """The model's tables, as paths of CSV or xlsx files from its folder. Optional columns are in brackets."""
+
     catches: str | None = None
+    """Columns: year, catch, (stock, fleet). Or a column for each fleet, stock or `fleet_stock`."""
     discards: str | None = None
+    """All that was thrown back, live or dead, in any years. Columns: year, discards, (stock, fleet, se). Or wide as the
+    catches are, with `NAME_se`."""
     indices: str | None = None
+    """Columns: series, year, value, (stock, se, gear, age). Or a column for each series or `series_stock`, with
+    `NAME_se` and `NAME_gear`. Or, with a column `series`, one for each age."""
     age_compositions: str | None = None
+    """Columns: series, year, age, count or proportion, (stock, sex, sample_size). Or a column for each age."""
     length_compositions: str | None = None
+    """Columns: series, year, length (a class's lower edge), count or proportion, (stock, sex, sample_size). Or a column
+    for each length."""
     age_length_keys: str | None = None
+    """Columns: series, year, length, age, count, (stock, sex, reader). Or a column for each age."""
     ageing_error: str | None = None
+    """Columns: true_age, age, probability, (stock, reader). Or a column for each age."""
     regional_averages: str | None = None
+    """Columns: series, region, length, numbers, (stock). Or a column for each length."""
     at_age: str | None = None
+    """Biology and curves. Columns: age, (stock, sex, year, natural_mortality, weight, catch_weight, maturity, any
+    column that a key names)."""
     numbers: str | None = None
+    """An assessment's numbers at the start of each year, which become the history. Columns: year, age, numbers, (stock,
+    sex, region). Or a column for each age."""
     male_shares: str | None = None
+    """The share of males in a catch. Columns: year, male_proportion, (stock, fleet)."""
     movement: str | None = None
+    """Columns: age_group, from_region, to_region, proportion, (stock)."""
     settlement: str | None = None
+    """Where recruits appear. Columns: region, proportion, (stock)."""
     survivors_covariance: str | None = None
+    """That of the log numbers at which a projection starts. Columns: age, other_age, covariance, (stock)."""
     cautions: str | None = None
+    """Cautions that go with every result. Columns: kind, finding."""
     variants: list[str] = []
+    """Rows with a label in a column `variant` apply only if it is listed here."""
     until: int | None = None
+    """Leave observations after this year out of the fit, and of the errors that are simulated. Procedures still see
+    them."""
 
 
 class Msy(Settings):
-    """MSY uses the projection's selectivity, or else its mean over the last `years`, of all or some `fleets`."""
+    """The selectivity that defines MSY. By default, the projection's."""
 
     fleets: list[str] | None = None
+    """The fleets whose selectivity counts. By default, all."""
     years: int | None = Field(None, ge=1)
+    """Take its mean over so many of the last years."""
 
 
 class ModelSpec(Settings):
+    """One operating model."""
+
     format_version: int = MODEL_FORMAT
+    """The version of this format. Every later release reads it."""
     description: str = ""
+    """A line for `mse list`."""
     years: Span
+    """The first and last years of the history."""
     ages: Span
+    """The first and last ages. Fish recruit at the first, and the last is a plus group."""
     sexes: Literal[1, 2] = 1
+    """With 2, spawning biomass is by default of females."""
     regions: list[str] = Field(["all"], min_length=1, max_length=100)
+    """The names of the regions."""
     regions_from: int | None = None
+    """The first year in which the regions are told apart. By default, the model's first."""
     lengths: Lengths | None = None
+    """The length classes. Anything by length needs them."""
     units: Units = Units()
+    """Labels for the results."""
     catch_equation: Literal["baranov", "pope"] = "baranov"
+    """Fishing goes on all year under Baranov's equation, and is a pulse at mid-year under Pope's."""
     catch_weight_timing: float = Field(0.5, ge=0, le=1)
+    """The fraction of the year at which the catch is weighed."""
     index_weights: Literal["by_timing", "catch"] = "by_timing"
+    """With a tabulated `catch_weight`, `"by_timing"` runs an index's weights in a line from `weight` on 1 January to
+    that, where they stay. `"catch"` uses it for any index after 1 January."""
     estimation: Literal["integrated", "penalised"] = "integrated"
-    fishing_rates: Literal["fitted", "solved"] | None = None  # by default, as suits the `estimation`
+    """Variances come from their marginal likelihood if it is `"integrated"`, and are maximised with the deviations if
+    it is `"penalised"`."""
+    fishing_rates: Literal["fitted", "solved"] | None = None
+    """Whether the rates are parameters, or are solved from each year's catch. By default, as suits the `estimation`."""
     tac_counts: Counted = "landings"
+    """What the TAC and MSY count, and the catch that a procedure sees. Removals include the dead discards."""
     data: Data = Data()
+    """The model's tables."""
     msy: Msy = Msy()
+    """The selectivity that defines MSY."""
     parameters: dict[str, Parameter] = {}
+    """Values that several parts share, through links such as `"parameters.NAME"`."""
     stocks: dict[str, Stock] = Field(min_length=1)
+    """The biology of each stock."""
     selectivity: dict[str, Curve]
+    """Curves of selectivity or retention, which fleets and surveys name."""
     fleets: dict[str, Fleet] = Field(min_length=1)
+    """The fleets that take the catches."""
     indices: dict[str, dict[str, Index]] = {}
+    """CPUE and surveys. `[indices.NAME]` applies to every stock, and `[indices.NAME.STOCK]` to one."""
     age_compositions: dict[str, dict[str, AgeComposition]] = {}
+    """Samples of ages, as `NAME` for every stock or `NAME.STOCK` for one."""
     length_compositions: dict[str, dict[str, LengthComposition]] = {}
+    """Samples of lengths, as `NAME` for every stock or `NAME.STOCK` for one."""
     age_length_keys: dict[str, dict[str, Sample]] = {}
+    """Samples of ages at length, as `NAME` for every stock or `NAME.STOCK` for one."""
     regional_averages: dict[str, dict[str, RegionalAverage]] = {}
+    """A survey's mean numbers by region and length, as `NAME` for every stock or `NAME.STOCK` for one."""
 
     @model_validator(mode="after")
     def _is_within_limits(self) -> "ModelSpec":

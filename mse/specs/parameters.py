@@ -30,21 +30,34 @@ YEARS_AHEAD = "years_ahead"
 
 
 class Prior(Settings):
-    """Normal. For a parameter with `log = true` it is lognormal: `mean` is the median, `sd` that of the log."""
+    """A normal prior, or a lognormal one for a parameter with `log = true`."""
 
     mean: float
+    """The prior's mean. With `log = true` it is the median."""
     sd: float = Field(gt=0)
+    """The prior's SD. With `log = true` it is that of the log."""
 
 
 class Parameter(Settings):
+    """A number is fixed, text is a link, and a table with `start` and `bounds` is estimated."""
+
     value: float | list[float] | None = None
+    """A fixed value, or a list of them. The number alone means the same."""
     link: str | None = None
+    """Arithmetic on other parameters, named by their keys, as in `"selectivity.trawl.half + 1"`. The text alone means
+    the same."""
     start: float | list[float] | None = None
+    """Where the search starts. Giving it makes the parameter estimated, and needs `bounds`."""
     bounds: tuple[float, float] | None = None
+    """The lowest and highest values of an estimate. With no `prior`, posterior draws are uniform between them."""
     log: bool = False
+    """Estimate it on the log scale. The bounds must then be above zero."""
     phase: int = Field(1, ge=1, le=9)
+    """Later phases are freed later in the search."""
     prior: Prior | None = None
+    """A prior on the estimate."""
     other_starts: list[float] = []
+    """More values from which to start the search."""
     _name: str = PrivateAttr("")
 
     @model_validator(mode="before")

@@ -10,7 +10,7 @@ from mse.files.toml import read_toml
 from mse.specs.assessment import Assessment, Levels
 from mse.specs.future import Future, Names, Trial
 from mse.specs.objectives import Objective
-from mse.specs.settings import Settings, Span, check_format, validate
+from mse.specs.settings import OneOrMore, Settings, Span, check_format, validate
 
 SCENARIO_FORMAT = 1
 BASE_TRIAL = "base"
@@ -43,37 +43,65 @@ def _year_or_name(given: Any) -> Any:
 
 
 class ModelEntry(Settings):
+    """A set of operating models."""
+
     name: str
+    """A model's name or folder."""
     only: Levels = {}
+    """The levels to keep of its axes, as in `{ M = "low" }`."""
     weight: float = Field(1, gt=0)
+    """The weight of this set against the others."""
 
 
 class ProcedureEntry(Settings):
+    """A procedure, with its parameters and any limits around it."""
+
     name: str
+    """A procedure's name, its file, or `file.py:ClassName`."""
     label: str | None = Field(None, min_length=1)
+    """What the results call it."""
     parameters: dict[str, Any] = {}
+    """Values in place of its defaults. One inside a dict has a dotted name."""
     max_tac: float | None = Field(None, ge=0)
+    """A cap on the TAC that it sets."""
     min_tac: float | None = Field(None, ge=0)
+    """A floor under the TAC that it sets."""
     fixed_tacs: Tacs = {}
+    """TACs by year that stand in place of its advice, as in `{ 2027 = 125 }`."""
     interval: int = Field(1, ge=1)
+    """It sets the TAC every so many years, and the TAC holds in between."""
     assessment: Assessment | None = None
+    """A full assessment in place of the short cut: `"own"`, a model's name, or a table."""
 
 
 class StatisticEntry(Settings):
     """A built-in `measure`, or a user's `function`, over some `years`."""
 
     measure: str | None = None
+    """A built-in measure. One that has the name of a standard statistic needs none."""
     function: str | None = None
+    """Your own function, as `file.py:name`."""
     years: Span | None = None
+    """Its first and last years. By default, the scenario's `window`."""
     stocks: Names | None = None
+    """The stocks that it measures. By default, all."""
     fleets: Names | None = None
+    """The fleets that it measures. By default, all."""
     relative_to: Annotated[str | int, BeforeValidator(_year_or_name)] | None = None
+    """The reference point, or the year, that it is measured against."""
     fishing_relative_to: str | None = None
+    """For `p_green`, the reference point of F."""
     limit: float | None = Field(None, gt=0)
+    """The share of the reference that a risk or a recovery is judged by. For a risk it is by default 0.2 of an unfished
+    biomass, or 1 of another reference."""
     series: str | None = None
+    """For `relative_index`, the index."""
     summary: Literal["median", "mean"] | None = None
+    """How the replicates are summarised. By default, as suits the measure."""
     better: Literal["higher", "lower"] | None = None
+    """Which way is better. By default, as suits the measure."""
     title: str | None = None
+    """Its name in the report."""
 
     @model_validator(mode="after")
     def _has_one_source(self) -> "StatisticEntry":
@@ -86,39 +114,74 @@ class Check(Settings):
     """How `mse check` compares real data with this scenario's results."""
 
     base_year: int | None = None
-    gears: dict[str, dict[str, Annotated[float, Field(gt=0)]]] = {}  # gear, then stock
-    discrepancies: dict[str, str] | None = None  # a name for each survey's discrepancy from CPUE
-    limit_years: dict[str, int] = {}  # the year whose spawning biomass is a stock's limit
+    """The year that CPUE and recruitment are relative to. By default, the last with real values of every CPUE
+    series."""
+    gears: dict[str, dict[str, Annotated[float, Field(gt=0)]]] = {}
+    """Each survey gear's factor by stock, as in `gears.GEAR = { STOCK = factor }`. By default, the models' own
+    estimates."""
+    discrepancies: dict[str, str] | None = None
+    """A name for each survey's discrepancy from CPUE, as in `{ NAME = "SURVEY" }`. By default each survey has one,
+    `discrepancy_SURVEY`."""
+    limit_years: dict[str, int] = {}
+    """The year whose spawning biomass is a stock's limit, as in `{ STOCK = year }`."""
 
 
 class Kobe(Settings):
     """The reference points that divide the Kobe plot, and the statistic `p_green`."""
 
     biomass: str = "ssb_msy"
+    """The reference point of spawning biomass."""
     fishing: str = "f_msy"
+    """The reference point of F."""
 
 
 class ScenarioSpec(Settings):
+    """An experiment: which models and procedures, over which years, and what to measure."""
+
     format_version: int = SCENARIO_FORMAT
+    """The version of this format. Every later release reads it."""
     description: str = ""
-    models: Annotated[list[ModelEntry], BeforeValidator(_entries), Field(min_length=1)]
-    procedures: Annotated[list[ProcedureEntry], BeforeValidator(_entries)] = []
+    """A line for the report and `mse list`."""
+    models: Annotated[list[ModelEntry], OneOrMore(_entries), Field(min_length=1)]
+    """The operating models. Each set has equal weight by default."""
+    procedures: Annotated[list[ProcedureEntry], OneOrMore(_entries)] = []
+    """The procedures to compare. `mse list` shows those in reach."""
     first_year: int | None = None
+    """The projection's first year. By default, the one after the models' last. A model that ends later is wound back:
+    the procedure sees none of the later data, but the parameters are still those of the whole fit. One that ends
+    earlier needs catches or TACs to bridge the gap."""
     last_year: int
+    """The projection's last year."""
     window: Span | None = None
+    """The first and last years of the statistics. By default, all."""
     replicates: int = Field(100, ge=1)
+    """The number for each model."""
     seed: int = Field(1, ge=0, lt=2**63 - 1)
+    """Fixes every random draw."""
     parameter_uncertainty: bool = False
+    """With true, each replicate draws its parameters."""
     store: list[Variable] = list(get_args(UsualVariable))
+    """The variables that results.nc keeps. Statistics do not depend on it. By default, the first eight, with any others
+    that the run gives rise to."""
     logged_replicates: int = Field(10, ge=0, le=10_000)
-    tacs: AgreedTacs = {}  # a year's may be a table, by stock or by fleet
+    """How many replicates of each model keep their decision log."""
+    tacs: AgreedTacs = {}
+    """Agreed TACs by year, each a number or a table by stock or fleet. Where none is given, a known catch stands for
+    the TAC."""
     future: Future = Future()
+    """The base case's assumptions."""
     statistics: dict[str, StatisticEntry] = {}
-    objectives: Annotated[list[Objective], BeforeValidator(_one_or_more), Field(max_length=50)] = []
+    """Changes to the standard statistics, and others to add."""
+    objectives: Annotated[list[Objective], OneOrMore(_one_or_more), Field(max_length=50)] = []
+    """Limits such as `"risk3 < 0.05"`, by which the report and the terminal judge each procedure."""
     reference_points: list[str] = []
+    """More reference points for results.nc, beyond those that are named elsewhere."""
     kobe: Kobe = Kobe()
+    """The reference points of the Kobe plot and of `p_green`."""
     trials: dict[str, Trial] = {}
+    """Robustness trials. A name has the letters a to z, digits and hyphens, and is not `base`."""
     check: Check = Check()
+    """The conventions of `mse check`."""
 
     @model_validator(mode="after")
     def _trials_are_well_named(self) -> "ScenarioSpec":
