@@ -33,5 +33,6 @@ def test_an_installed_copy_runs(tmp_path, route):
     assert "Mean TAC" in python("-m", "mse", "run", "omp-2010", *arguments, **options)
     python("-m", "mse", "init", "study", **options)
     assert (tmp_path / "study/operating_models/example/catches.csv").exists()
+    assert "Natural mortality" in (tmp_path / "study/schemas/mse-model.json").read_text()  # read from the source
     assert (target / "mse/starter/assessment/Report.sso").exists()
     assert "mse = mse.cli.process:program" in next(target.glob("*.dist-info/entry_points.txt")).read_text()

@@ -9,15 +9,21 @@ from mse.cli.options import argument, option
 
 
 def init(
-    folder: Annotated[Path, argument("A new folder.", "DIR")],
+    folder: Annotated[Path, argument("A new folder, or with --schemas a study.", "DIR")],
     copy: Annotated[
         list[str] | None, option("Copy this from the library instead, to edit. Can be repeated.", "NAME")
     ] = None,
+    schemas: Annotated[
+        bool, option("Only add or renew the schemas, from which an editor completes the keys.", None, "--schemas")
+    ] = False,
 ) -> None:
     """Write a small study that runs as it stands."""
     from mse.workflows import study
 
-    study.init(folder, copy or ())
+    study.init(folder, copy or (), schemas=schemas)
+    if schemas:
+        print(f"Wrote the schemas in {folder / 'schemas'}. A `#:schema` line leads each model and scenario to its own.")
+        return
     print(f"Wrote a study in {folder}. Go into it, and try: {'mse list' if copy else 'mse run example --out results'}")
 
 

@@ -26,6 +26,7 @@ from mse.importers.reading import USUAL_ITERATIONS, read_assessments
 from mse.importers.writer import write_model
 from mse.reporting.import_report import verdict, write_import_report
 from mse.workflows.audit import audit_fits
+from mse.workflows.editor_schemas import add_schemas
 
 USUAL_NAME = "imported"
 _PROOF_FILES = ("report.html", CAUTIONS_FILE, "comparison.csv", "reference_points.csv")
@@ -65,6 +66,7 @@ def import_assessment(
     with publishing(folder / scenario_file, root=folder) as stage:
         write_model(stage / model_file.parent, declarations)
         write_scenario(stage / scenario_file, name, stock, declarations)
+        add_schemas(folder, [stage / model_file, stage / scenario_file], stage)
         write_cautions(stage / proof_folder, cautions)
         if proof:
             write_csv(stage / proof_folder / "comparison.csv", proof.comparison)

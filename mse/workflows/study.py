@@ -29,11 +29,19 @@ def _library_files(name: str) -> list[Path]:
     return [file for path in found for file in (path.parent.rglob("*") if path.stem in ("model", "recipe") else [path])]
 
 
-def init(folder: str | Path, copy: Sequence[str] = ()) -> Path:
+def init(folder: str | Path, copy: Sequence[str] = (), *, schemas: bool = False) -> Path:
     """Write a small one-stock study that runs as it stands, or else `copy` these things from the library.
 
-    No existing file is overwritten.
+    No existing file is overwritten. With `schemas`, it only gives an existing study this release's JSON Schemas, and
+    puts a line that tells editors of them at the top of each model and scenario that has none.
     """
+    from mse.workflows.editor_schemas import add_schemas, renew_schemas
+
+    if schemas and copy:
+        raise InputError("give --copy or --schemas, not both. A copy comes with the schemas.")
+    if schemas:
+        renew_schemas(user_path(folder))
+        return user_path(folder)
     folder, root = user_path(folder), library() if copy else _STARTER
     sources = [file for name in copy for file in _library_files(name)] or sorted(_STARTER.rglob("*"))
     files = {folder / path.relative_to(root): path for path in sources if path.is_file() and path.suffix != ".pyc"}
@@ -43,6 +51,7 @@ def init(folder: str | Path, copy: Sequence[str] = ()) -> Path:
         raise InputError(f"{target} exists, and would be overwritten. Choose a new folder.")
     for target, source in files.items():
         write_text(target, source.read_text(encoding="utf-8"))
+    add_schemas(folder, list(files))
     return folder
 
 

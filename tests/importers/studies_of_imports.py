@@ -1,9 +1,11 @@
 """Imports a file, and gives what the tests ask about the study."""
 
+import tomllib
 from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
+from schemas import problems
 from toy import write_scenario
 
 import mse
@@ -41,5 +43,7 @@ class Study:
 def imported(folder, *files, **options):
     """The model alone, without the proof and its report, which take most of the time."""
     declarations = [Declaration(one, "stock") for one in read_assessments(files, **options)]
-    write_model(folder / "study" / "operating_models" / "imported", declarations)
+    model = folder / "study" / "operating_models" / "imported"
+    write_model(model, declarations)
+    assert problems("model", tomllib.loads((model / "model.toml").read_text(encoding="utf-8"))) == []
     return Study(folder / "study")
