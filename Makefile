@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint benchmark validate verify lowest
+.PHONY: run test lint docs benchmark validate verify lowest
 
 run: .venv/ready
 	$(BIN)/mse run omp-2010 --out results/omp-2010 --overwrite
@@ -14,13 +14,19 @@ lint: .venv/dev-ready
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# Any warning fails it, such as a broken link or a page that the README does not list.
+docs: .venv/docs-ready
+	$(BIN)/python -m manual.key_pages
+	rm -rf site
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir manual . site
+
 benchmark: .venv/dev-ready
 	$(BIN)/python -m benchmarks
 
 validate: .venv/dev-ready
 	$(BIN)/python -m validation
 
-verify: .venv/dev-ready
+verify: .venv/dev-ready .venv/docs-ready
 	$(BIN)/pytest -n auto --maxprocesses 4 -m slow
 	MSE_STUDIES=1000 MSE_DAMAGES=1000 $(BIN)/pytest -n auto --maxprocesses 4 tests/test_any_study.py tests/importers/test_readers.py
 
@@ -42,4 +48,8 @@ lowest:
 
 .venv/dev-ready: .venv/ready
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	touch $@
+
+.venv/docs-ready: .venv/ready
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[docs]'
 	touch $@

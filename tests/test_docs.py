@@ -7,6 +7,8 @@ that TOML file, and `not run: REASON` leaves it out.
 import os
 import re
 import shlex
+import subprocess
+import sys
 import tomllib
 from pathlib import Path
 
@@ -14,11 +16,14 @@ import nbclient
 import nbformat
 import pytest
 import tomli_w
+from schemas import problems
 from toy import ROOT
 
+import mse
+from mse.data.models import load_models
 from mse.specs.settings import merged
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 BLOCK = re.compile(r"(?:<!-- (file|add to|not run): (.*?) -->\n)?```(\w*)\n((?s:.*?))```")
 
 
@@ -45,6 +50,10 @@ def run_page(page, cli):
                 else:
                     status, _, error = cli(*arguments)
                     assert (program, status) == ("mse", 0), f"{arguments}: {error}"
+        if action in ("file", "add to") and target.endswith(".toml"):
+            kind = "model" if target.endswith("model.toml") else "scenario"
+            assert problems(kind, tomllib.loads(Path(target).read_text())) == []
+            assert kind == "scenario" or load_models(target)  # so a page need not fit a model to prove it sound
     return count
 
 
@@ -62,7 +71,7 @@ def test_the_starters_own_instructions_work(study, cli):
     assert "would be overwritten" in cli("init", ".")[2] and (study / "tuned-results" / "report.html").exists()
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "operating_models" / "README.md"], ids=lambda page: page.name)
 def test_every_link_leads_somewhere(page):
     for target, _, heading in (
         link.partition("#") for link in re.findall(r"\]\((?!https?:)(.*?)\)", page.read_text(encoding="utf-8"))
@@ -72,6 +81,29 @@ def test_every_link_leads_somewhere(page):
         if heading:
             titles = re.findall(r"(?m)^#+ (.*)", path.read_text(encoding="utf-8"))
             assert heading in [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles], heading
+
+
+def test_the_readme_lists_every_page():
+    """Its tables are the site's menu."""
+    manual = PAGES[0].read_text(encoding="utf-8").partition("\n## The manual\n")[2]
+    assert {ROOT / name for name in re.findall(r"(?m)^\| \[.*?\]\((docs/.*?)\)", manual)} == set(PAGES[1:])
+
+
+def test_every_notebook_is_listed():
+    listed = re.findall(r"\(\.\./(notebooks/.*?)\)", (ROOT / "docs" / "notebooks.md").read_text(encoding="utf-8"))
+    assert {ROOT / name for name in listed} == set(ROOT.glob("notebooks/*.ipynb"))
+
+
+@pytest.mark.slow
+def test_the_site_builds_with_every_public_name_and_needs_no_network(tmp_path):
+    pytest.importorskip("sphinx", reason="`make docs` installs it")
+    command = [sys.executable, "-m", "sphinx", "--quiet", "--fail-on-warning", "--conf-dir", "manual", ".", tmp_path]
+    subprocess.run(command, cwd=ROOT, check=True)
+    page = (tmp_path / "docs" / "docstrings.html").read_text(encoding="utf-8")
+    public = {f"{module.__name__}.{name}" for module in (mse, mse.figures, mse.index) for name in module.__all__}
+    assert public - set(re.findall(r'id="(mse\.[\w.]+)"', page)) == {"mse.__version__", "mse.figures", "mse.index"}
+    for path in tmp_path.rglob("*.html"):
+        assert not re.search(r'<(script|link|img)[^>]*(src|href)="(https?:)?//', path.read_text(encoding="utf-8")), path
 
 
 NOTEBOOKS = [

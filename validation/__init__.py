@@ -1,1 +1,1 @@
-"""Our results beside published ones. `python -m validation` rewrites the tables of docs/validation.md."""
+"""Our results beside published ones. `python -m validation` rewrites the tables of the two validation pages."""

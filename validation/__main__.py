@@ -1,4 +1,4 @@
-"""python -m validation [SECTION ...] rewrites the tables of docs/validation.md, and the figures and files beside it."""
+"""python -m validation [SECTION ...] rewrites the tables of the validation pages, and their figures and files."""
 
 import os
 import re
@@ -14,6 +14,7 @@ from mse.reporting.numbers import number
 from validation import assessments, figures, hake, openmse, outside, saithe, simulation_study
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
+PAGES = ("validation.md", "hake-validation.md")
 
 
 def markdown(table: pd.DataFrame) -> str:
@@ -172,6 +173,19 @@ def simulated_tables() -> Iterator[tuple[str, pd.DataFrame]]:
 SECTIONS = {"hake": hake_tables, "outside": outside_tables, "imports": import_tables, "simulated": simulated_tables}
 
 
+def rewrite(tables: dict[str, pd.DataFrame]) -> None:
+    """Put each table between its markers, on whichever page has them."""
+    pages = {name: (DOCS / name).read_text(encoding="utf-8") for name in PAGES}
+    for marker, table in tables.items():
+        place = re.compile(rf"(?s)<!-- {marker} -->.*?<!-- end -->")
+        if sum(len(place.findall(page)) for page in pages.values()) != 1:
+            raise SystemExit(f"{' and '.join(PAGES)} need one pair of markers between them for the table {marker}.")
+        marked = f"<!-- {marker} -->\n{markdown(table)}\n<!-- end -->"
+        pages = {name: place.sub(marked, page) for name, page in pages.items()}
+    for name, page in pages.items():
+        (DOCS / name).write_text(page, encoding="utf-8")
+
+
 def main(names: list[str]) -> None:
     if set(names) - set(SECTIONS):
         raise SystemExit(f"The sections are {', '.join(SECTIONS)}.")
@@ -179,16 +193,8 @@ def main(names: list[str]) -> None:
         (DOCS / folder).mkdir(exist_ok=True)
     os.environ["MSE_CACHE"] = str(temporary_folder())  # so that no fit by earlier code is used
     tables = {marker: table for name in names or SECTIONS for marker, table in SECTIONS[name]()}
-    path = DOCS / "validation.md"
-    page = path.read_text(encoding="utf-8")
-    for name, table in tables.items():
-        page, count = re.subn(
-            rf"(?s)<!-- {name} -->.*?<!-- end -->", f"<!-- {name} -->\n{markdown(table)}\n<!-- end -->", page
-        )
-        if count != 1:
-            raise SystemExit(f"{path} needs one pair of markers for the table {name}.")
-    path.write_text(page, encoding="utf-8")
-    print(f"Rewrote {len(tables)} tables in {path}")
+    rewrite(tables)
+    print(f"Rewrote {len(tables)} tables in {DOCS}")
 
 
 if __name__ == "__main__":

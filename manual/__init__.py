@@ -1,0 +1,1 @@
+"""What `make docs` needs beside the pages in docs/: the site's settings, and the writer of the pages of keys."""
