@@ -17,7 +17,7 @@ myst_heading_anchors = 4
 default_role = "literal"  # docstrings mark code with single backticks, as Markdown does
 autodoc_member_order = "bysource"
 autodoc_preserve_defaults = True
-autodoc_typehints_format = "short"
+autodoc_typehints = "none"  # NumPy's ArrayLike alone is spelled out over three lines
 python_maximum_signature_line_length = 90
 toc_object_entries_show_parents = "hide"
 
