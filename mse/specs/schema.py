@@ -49,7 +49,9 @@ def _for_toml(given: Schema) -> Schema:
     if "properties" in schema:
         schema["properties"] = {key: _for_toml(part) for key, part in schema["properties"].items()}
     forms = [part for word in ("anyOf", "oneOf") for part in given.get(word, ()) if part != {"type": "null"}]
-    if forms:
+    if len(forms) == 1:  # an editor offers a key once for each of its forms
+        schema |= _for_toml(forms[0])
+    elif forms:
         schema["anyOf"] = [_for_toml(form) for form in forms]
     elif "allOf" in schema:  # as earlier versions of pydantic wrap a reference
         schema["anyOf"] = schema.pop("allOf")
