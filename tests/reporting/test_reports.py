@@ -1,12 +1,16 @@
 import csv
 import html.parser
+import json
+import re
 
 import numpy as np
 import pytest
+from legible import faults_in
 from matplotlib.figure import Figure
 from toy import REGIONS, SEXES, toy_om, write_model, write_scenario
 
 import mse
+from mse.reporting import page, run_report
 from mse.reporting.style import as_png
 
 NAMES = ["<b>x</b>", "=1+1", "$\\oops{$", "_hidden"]
@@ -36,13 +40,13 @@ def test_names_stay_text_in_one_self_contained_page(study, cli):
         study, procedures=procedures, description="<script>alert(1)</script>", trials={"low": {"recruitment": 0.5}}
     )
     assert cli("run", scenario, "--out", "out", "--no-report")[0] == 0 and cli("report", "out")[0] == 0
-    page = Parsed((study / "out/report.html").read_text(encoding="utf-8"))
+    parsed = Parsed((study / "out/report.html").read_text(encoding="utf-8"))
     text = (study / "out/report.html").read_text(encoding="utf-8")
     assert "<script>alert" not in text and text.count("</script>") == 5  # its numbers, and four scripts
-    assert not {"b", "i", "link"} & page.tags and set(NAMES) <= set(page.text)
-    assert all(link.startswith(("#", "data:image/png")) for link in page.links)
+    assert not {"b", "i", "link"} & parsed.tags and set(NAMES) <= set(parsed.text)
+    assert all(link.startswith(("#", "data:image/png")) for link in parsed.links)
     assert {"Explore", "Robustness trials", "Every statistic", "By model", "Enough replicates?", "What was run"} <= set(
-        page.text
+        parsed.text
     )
     for name in ("performance", "envelopes", "differences", "trial_envelopes"):
         cells = {cell for row in csv.reader((study / f"out/{name}.csv").read_text().splitlines()) for cell in row}
@@ -59,6 +63,41 @@ def test_the_envelope_figure_draws_the_stored_numbers(main_run):
     np.testing.assert_array_equal(paths[0].get_ydata()[1:], ssb[0, 0])
     band = axes.collections[-1].get_paths()[0].vertices
     np.testing.assert_allclose(np.unique(band[band[:, 0] == 2030, 1]), np.percentile(ssb[..., -1], [5, 95]))
+
+
+def test_no_figure_of_a_report_has_an_offset_or_overprints(study, monkeypatch):
+    """With eight procedures, long names, and a stock of thousands of millions."""
+    names = {
+        f"a survey with a very long name that nobody thought to shorten {n}": {"ages": [1, 2], "sd": 0.2}
+        for n in (1, 2)
+    }
+    write_model(study, {"stocks": {"cod": {"ssb0": 1e9}}, "indices": names}, catch=4.5e7)
+    procedures = [
+        {
+            "name": "constant-catch",
+            "label": f"a constant catch of {share} times the last",
+            "parameters": {"tac": 4.5e7 * share},
+        }
+        for share in np.arange(1, 9) / 4
+    ]
+    scenario, faults = write_scenario(study, procedures=procedures, trials={"low": {"recruitment": 0.5}}), []
+    monkeypatch.setattr(page, "as_png", lambda figure: faults.extend(faults_in(figure)) or b"")
+    monkeypatch.setattr(run_report, "_MAX_ENVELOPES", 1)
+    results = mse.run(scenario, "out", workers=1)
+    for draw in (mse.figures.compare, mse.figures.trade_off, mse.figures.kobe):
+        faults += faults_in(draw(results))
+    grid = mse.tune(scenario, {"tac": (1e7, 2e8)}, "grid", grid=30, procedure=procedures[0]["label"], workers=1)
+    assert faults == [] and grid.attrs["verdict"][0] in html.unescape((study / "grid/tuning.html").read_text("utf-8"))
+
+
+def test_figures_that_say_nothing_are_left_out_and_a_large_run_keeps_to_the_size_limit(study, monkeypatch):
+    write_model(study, {"axes": {"copy": {"a": {}, "b": {}}}})
+    mse.run(write_scenario(study, replicates=5000), "out", workers=1, report=False)
+    monkeypatch.setattr(run_report, "_MOST_BYTES", 6_500_000)
+    text = mse.report("out").read_text(encoding="utf-8")
+    sampled = json.loads(re.search(r'id="run-data">(.*?)</script>', text)[1])["sampled_paths"]
+    assert 6_300_000 < len(text.encode()) <= 6_500_000 and 0 < sampled < 5000
+    assert not {"Objectives", "Robustness trials", "Estimates against the truth"} & set(Parsed(text).text)
 
 
 def test_a_report_of_one_replicate_of_a_collapse(study):
