@@ -18,8 +18,8 @@ lengths = { first = 0, last = 60, width = 10 }
 units = { mass = "t", numbers = "thousands", length = "inches", weight_scale = 2 }
 catch_equation = "pope"
 catch_weight_timing = 0.4
-estimation = "integrated"
-fishing_rates = "solved"
+estimation = "penalised"
+fishing_rates = "fitted"
 msy = { fleets = ["trawl"], years = 7 }
 parameters = { shared = 0.35 }
 

@@ -57,9 +57,14 @@ def run_page(page, cli):
     return count
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if "```" in page.read_text(encoding="utf-8")], ids=lambda page: page.name
-)
+SLOW = ("full-assessment", "2-tuning", "9-short-cut-or-full-assessment")
+
+
+def case_of(path):
+    return pytest.param(path, id=path.name, marks=[pytest.mark.slow] * (path.stem in SLOW))
+
+
+@pytest.mark.parametrize("page", [case_of(page) for page in PAGES if "```" in page.read_text(encoding="utf-8")])
 @pytest.mark.xdist_group("starter")
 def test_the_commands_and_snippets_work(page, study, cli):
     assert run_page(page, cli) or page.name in ("architecture.md", "validation.md")
@@ -106,13 +111,7 @@ def test_the_site_builds_with_every_public_name_and_needs_no_network(tmp_path):
         assert not re.search(r'<(script|link|img)[^>]*(src|href)="(https?:)?//', path.read_text(encoding="utf-8")), path
 
 
-NOTEBOOKS = [
-    pytest.param(path, id=path.stem, marks=[pytest.mark.slow] * ("assessment" in path.stem))
-    for path in sorted(ROOT.glob("notebooks/*.ipynb"))
-]
-
-
-@pytest.mark.parametrize("path", NOTEBOOKS)
+@pytest.mark.parametrize("path", list(map(case_of, sorted(ROOT.glob("notebooks/*.ipynb")))))
 def test_a_notebook_runs_and_shows_its_figures(path, tmp_path):
     def figures(notebook):
         return sum(

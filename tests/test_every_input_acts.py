@@ -9,6 +9,7 @@ import json
 import logging
 import tomllib
 import typing
+from pathlib import Path
 
 import every_key
 import numpy as np
@@ -22,6 +23,7 @@ import mse
 from mse.conditioning.conditioned import OperatingModel
 from mse.conditioning.draws import Draws
 from mse.conditioning.estimation import fits_rates
+from mse.conditioning.uncertainty import integrates
 from mse.data import assessment_tables, observation_data, population_data, series_tables
 from mse.data.models import load_models
 from mse.specs.model import ModelSpec
@@ -98,7 +100,7 @@ def given_to_a_search():
         starts = [owner.other_starts for owner in layout.owners]
         found += [model.weight, om.likelihood(), om.history.ssb.tolist(), starts, layout.phases.tolist()]
         found += [layout.lower.tolist(), layout.upper.tolist(), om.population.pattern.by_weight.sum()]
-        found += [fits_rates(model), om.population.catch_errors.tolist()]
+        found += [fits_rates(model), integrates(model, layout), om.population.catch_errors.tolist()]
     return found
 
 
@@ -109,7 +111,7 @@ def results_of_a_run():
     for data in (base, *trials):
         found += [(name, values.values.tolist(), values.attrs) for name, values in data.variables.items()]
         found += [value for name, value in data.attrs.items() if name not in ECHOES]
-    return found
+    return found + [path.read_text() for path in Path("out").glob("objectives.csv")]
 
 
 def write(study, model, tables):
@@ -138,7 +140,6 @@ def test_every_key_of_a_model(study, caplog, make):
         write(study, changed(model, path, value), {})
         if not watcher.sees_a_change():
             silent.append((path, value))
-    silent = [change for change in silent if change != (("estimation",), REMOVED)]  # it is given its default
     # A level that is outside the set is not loaded.
     assert [path for path, _ in silent if path[:4] != ("axes", "size", "huge", "stocks")] == []
 
@@ -278,7 +279,7 @@ def test_the_words_for_the_reports_are_shown(study):
     (study / "scenario.toml").write_text(tomli_w.dumps(scenario))
     mse.run("scenario.toml", "out")
     page = (study / "out/report.html").read_text(encoding="utf-8")
-    assert "A short run. 1 operating model" in page and "Few recruits</td>" in page
+    assert "A short run. 1 procedure on 1 operating model" in page and "Few recruits</td>" in page
 
 
 def declared_keys(kind, seen):

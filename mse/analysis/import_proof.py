@@ -140,6 +140,8 @@ def doubts(proof: Proof, assessment: Assessment, known: Sequence[Caution]) -> li
     found = [("import_differs", finding) for finding in findings]
     shift = recent_shift(assessment)
     if shift and not any(caution.kind == "recruitment_shift" for caution in known):
-        finding = f"recent recruitment was {shift:.2f} times the curve's median, as in the trial recent-recruitment"
+        finding = (
+            f"recent recruitment was {shift:.2f} times the curve's median, as in the import's trial recent-recruitment"
+        )
         found.append(("recruitment_shift", finding))
     return from_findings(found)

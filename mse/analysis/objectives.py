@@ -15,6 +15,7 @@ from mse.specs.objectives import Limit, read_limit
 MET, NOT_MET, UNKNOWN = "met", "not met", "unknown"
 _ERRORS = 2  # a value within so many Monte Carlo errors of its limit could be on its other side
 _SHARES = ("probability", "share of years")
+_LARGEST_RATIO = 10
 _COLUMNS = ["procedure", "trial", "objective", "statistic", "stock", "value", "mc_error", "verdict", "within_error"]
 
 
@@ -23,6 +24,16 @@ class Standing(NamedTuple):
 
     verdict: str
     within_error: bool
+
+
+def _check_scale(text: str, limit: Limit, units: str) -> None:
+    """A percentage without its sign would be met by every procedure, or by none."""
+    is_per_cent, place = "%" in text, f"objectives: in '{text}', {limit.statistic}"
+    is_too_large = abs(limit.limit) > {"fraction": 1, "ratio": _LARGEST_RATIO}.get(units, math.inf) and not is_per_cent
+    if is_too_large or (units in _SHARES and not 0 <= limit.limit <= 1):
+        raise InputError(f"{place} is a {'ratio' if units == 'ratio' else 'share'}. Write it as 0.05 or as 5%.")
+    if is_per_cent and units not in (*_SHARES, "fraction", "ratio", ""):
+        raise InputError(f"{place} is not a share. Give its limit as a plain number ({units}).")
 
 
 def checked_limits(texts: Sequence[str], labels: Collection[str], about: Mapping[str, Any]) -> list[tuple[str, Limit]]:
@@ -39,8 +50,7 @@ def checked_limits(texts: Sequence[str], labels: Collection[str], about: Mapping
             raise InputError(
                 f"objectives: there is no statistic '{limit.statistic}'. {suggest(limit.statistic, choices)}"
             )
-        if about[name_and_stock(covered[0])[0]]["units"] in _SHARES and not 0 <= limit.limit <= 1:
-            raise InputError(f"objectives: in '{text}', {limit.statistic} is a share. Write it as 0.05 or as 5%.")
+        _check_scale(text, limit, about[name_and_stock(covered[0])[0]]["units"])
         found += [(text, limit._replace(statistic=label)) for label in covered]
     return found
 
@@ -67,9 +77,10 @@ def standings(verdicts: pd.DataFrame) -> dict[tuple[str, str], Standing]:
     found = {}
     for key, rows in verdicts.groupby(["procedure", "trial"], sort=False):
         failed = rows[rows["verdict"] == NOT_MET]
+        has_unknown = (rows["verdict"] == UNKNOWN).any()
         if len(failed):
-            found[key] = Standing(NOT_MET, bool(failed["within_error"].all()))
-        elif (rows["verdict"] == UNKNOWN).any():
+            found[key] = Standing(NOT_MET, bool(failed["within_error"].all() and not has_unknown))
+        elif has_unknown:
             found[key] = Standing(UNKNOWN, False)
         else:
             found[key] = Standing(MET, bool(rows["within_error"].any()))

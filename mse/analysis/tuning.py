@@ -21,6 +21,7 @@ Point = tuple[float, ...]
 Ranges = Mapping[str, tuple[float, float]]
 _SCAN = 9
 _CLOSE_ENOUGH, _TOO_FAR = 1e-4, 2e-3  # as fractions of the target
+_HALVINGS, _NARROWEST_GAP = 8, 1e-3  # the gap is a share of a parameter's range
 _POINTS_PER_PARAMETER, _STEPS_PER_PARAMETER = 8, 25
 
 
@@ -164,6 +165,15 @@ def optimise(evaluate: Evaluator, statistic: str, sign: int, constraints: Sequen
         options={"rhobeg": 0.15, "tol": 1e-3, "maxiter": _STEPS_PER_PARAMETER * count},
     )
     best = max(evaluate.seen, key=rank)
+    # A risk moves in steps, on which COBYLA stalls. So the gap to the nearest point that is better, but past a limit,
+    # is halved a few times.
+    for _ in range(_HALVINGS):
+        beyond = [point for point in evaluate.seen if rank(point)[0] < 0 and rank(point)[1] > rank(best)[1]]
+        gaps = [np.abs(np.subtract(point, best) / (high - low)).max() for point in beyond]
+        if rank(best)[0] < 0 or not beyond or min(gaps) < _NARROWEST_GAP:
+            break
+        evaluate(np.mean([best, beyond[int(np.argmin(gaps))]], axis=0).tolist())
+        best = max(evaluate.seen, key=rank)
     if rank(best)[0] < 0:
         ranges = {c: [found[c.statistic].value for found in evaluate.seen.values()] for c in constraints}
         reach = "; ".join(

@@ -36,9 +36,12 @@ def print_run(data: Any, path: Path) -> None:
     from mse.reporting import headline
     from mse.runs.results import recorded, scenario_of
 
-    # A label stays text, even if it is "NA" or "2010".
+    # A label stays text, even if it is "NA" or "2010", and loses any apostrophe that was put before it.
     numbers = dict.fromkeys(("value", "p5", "p95", "mc_error"), float)
     table = pd.read_csv(path, dtype=str, keep_default_na=False, na_values=dict.fromkeys(numbers, [""])).astype(numbers)
+    table["procedure"] = table["procedure"].map(
+        dict(zip(table["procedure"].unique(), data["procedure"].values.tolist(), strict=True))
+    )
     about, years = recorded(data, "statistics"), data["year"].values
     verdicts = judged(table, scenario_of(data).objectives, about)
     has_room = data.sizes["procedure"] <= _MOST_WITH_INTERVALS

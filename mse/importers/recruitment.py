@@ -71,7 +71,9 @@ def settle_curve(assessment: Assessment) -> None:
         finding = f"the areas' shares of the recruits varied, and stay at their mean of the last {RECENT_YEARS} years"
         assessment.caution("folded", finding)
     if has_unseen_k(assessment):
-        finding = f"K is {_k_over_highest(assessment):.0f} times the highest spawning biomass, so the scenario "
+        finding = (
+            f"K is {_k_over_highest(assessment):.0f} times the highest spawning biomass, so the import's own scenario "
+        )
         assessment.caution("unseen_k", finding + "measures its risks against the lowest")
 
 

@@ -148,7 +148,7 @@ def trade_off(
         labels = [
             f"{statistic_title(about, stock)} ({about['units']})".removesuffix(" ()") for _, _, stock, about in pair
         ]
-        axes.set(xlabel=labels[0], ylabel=textwrap.fill(labels[1], 36))
+        axes.set(xlabel=labels[0], ylabel=textwrap.fill(labels[1], 26))
     legend(figure, entries)
     return figure
 
@@ -165,6 +165,12 @@ def kobe_ratios(data: xr.Dataset, procedure: str, stock: str) -> list[np.ndarray
             level = pick(data, point, stock=stock)[:, None]
         ratios.append(pick(data, variable, procedure=procedure, stock=stock) / level[..., None])
     return ratios
+
+
+def kobe_caution(data: xr.Dataset, stock: str) -> str:
+    """Blank unless the plot's FMSY is no peak."""
+    is_capped = any((one.kind, one.stock) == ("fmsy_on_cap", stock) for one in cautions_in(data.attrs))
+    return "In some or all models, FMSY is only a cap" * (is_capped and scenario_of(data).kobe.fishing == "f_msy")
 
 
 @styled
@@ -218,9 +224,7 @@ def kobe(results: Results) -> Figure:
             ((0.02, 0.98), ("left", "top"), "red"),
         ):
             axes.text(*corner, text, transform=axes.transAxes, ha=side[0], va=side[1], color=GREY)
-        is_capped = any((one.kind, one.stock) == ("fmsy_on_cap", stock) for one in cautions_in(data.attrs))
-        points = scenario_of(data).kobe
-        title = stock + "\nIn some or all models, FMSY is only a cap" * (is_capped and points.fishing == "f_msy")
+        points, title = scenario_of(data).kobe, f"{stock}\n{kobe_caution(data, stock)}".rstrip()
         axes.set(xlabel=f"SSB / {title_of(points.biomass)}", ylabel=f"F / {title_of(points.fishing)}")
         axes.set(title=title, xlim=(0, limits[0]), ylim=(0, limits[1]))
     legend(figure, entries)

@@ -4,6 +4,7 @@
 const part = (name) => document.getElementById(name);
 const positions = (list) => list.map((_, position) => position);
 const MARKS = { met: "✓", "not met": "✗" };
+const WORST_YEAR = " Risk 3 is only a lower bound here: it is that of the whole set's worst year, and these models' own may be far worse.";
 const sorting = { measure: null, sign: 1 };
 
 function element(tag, properties = {}, ...children) {
@@ -46,7 +47,7 @@ const canChooseModels = RUN.sampled_statistics > 0 && RUN.sampled_paths > 0;
 const chosenProcedures = addCheckboxes("Procedures", "procedure", RUN.procedures.map((label, at) => [swatch(at), label]));
 const axes = (canChooseModels ? RUN.axes : []).map(([name, ofModels]) => {
   const levels = [...new Set(ofModels)];
-  const chosen = addCheckboxes(name, `axis ${name}`, levels.map((level) => [level || "(none)"]));
+  const chosen = addCheckboxes(name, `axis ${name}`, levels.map((level) => [level || "none"]));
   return { name, ofModels, levels, chosen: () => chosen().map((position) => levels[position]) };
 });
 setOptions("trial", numbered(RUN.trials.map(trialName)));
@@ -88,7 +89,7 @@ function currentChoice() {
 
 function describe(choice) {
   const narrowed = axes.filter((axis) => axis.chosen().length < axis.levels.length);
-  const levels = narrowed.map((axis) => `${axis.name} = ${axis.chosen().join(", ")}`).join("; ");
+  const levels = narrowed.map((axis) => `${axis.name} = ${axis.chosen().map((level) => level || "none").join(", ")}`).join("; ");
   const total = RUN.weights.length;
   const models = levels ? `${choice.models.length} of ${total} models (${levels})` : total > 1 ? `all ${total} models` : "";
   const trial = trialName(choice.trial) + (choice.trial.description ? ` (${choice.trial.description})` : "");
@@ -157,7 +158,7 @@ function statisticCell(found, measure, shade) {
   const { units, summary: kind, label } = RUN.measures[measure];
   const error = found.error > 0 ? `± ${formatted(found.error, units)}` : "";
   const spread = kind === "mean" ? error : `${formatted(found.low, units)} to ${formatted(found.high, units)}`;
-  const made = cell("td", formatted(found.value, units), Number.isNaN(found.value) ? "" : spread, `shade${shade}`);
+  const made = cell("td", (found.isLowerBound ? "≥ " : "") + formatted(found.value, units), Number.isNaN(found.value) ? "" : spread, `shade${shade}`);
   Object.assign(made.dataset, { statistic: label, value: found.value, low: found.low, high: found.high });
   return made;
 }
@@ -170,7 +171,7 @@ function showTable(choice) {
   const runs = choice.procedures.map((procedure) => choice.trial.runs[procedure]);
   const measures = measuresOf(choice.stock).filter((at) => part("all-statistics").checked || RUN.measures[at].main);
   const columns = measures.map((measure) => runs.map((run) => summary(run, measure, choice.models)));
-  const shaded = columns.map((column, at) => shades(column, RUN.measures[measures[at]].better));
+  const shaded = columns.map((column, at) => shades(column, !column[0].isLowerBound && RUN.measures[measures[at]].better));
   const isWhole = isEveryModel(choice.models);
   const hasVerdicts = isWhole && runs[0].standing;
 
@@ -187,7 +188,7 @@ function showTable(choice) {
 
   const hasWorstYear = measures.some((measure) => RUN.measures[measure].of_worst_year);
   const source = isWhole ? " These are the numbers of performance.csv." : thinned(RUN.sampled_statistics);
-  const worstYear = hasWorstYear && !isWhole ? " Risk 3 is that of the year that is worst for all the models together." : "";
+  const worstYear = hasWorstYear && !isWhole ? WORST_YEAR : "";
   const shading = runs.length > 1 ? " Darker is better. Choose a heading to sort by it." : "";
   part("statistics-caption").textContent = `Medians with their 90% intervals, and means.${shading}${source}${worstYear}`;
 }
@@ -205,12 +206,15 @@ function show() {
   showEnvelopes(choice);
   if (!part("trade-off-figure").hidden) {
     const note = isEveryModel(choice.models) ? "" : thinned(RUN.sampled_statistics);
-    part("trade-off-caption").textContent = `The trade-off, with the 90% interval of each median.${note}`;
+    const isBound = !isEveryModel(choice.models) && [choice.across, choice.up].some((at) => RUN.measures[at].of_worst_year);
+    part("trade-off-caption").textContent = `The trade-off, with the 90% interval of each median.${note}${isBound ? WORST_YEAR : ""}`;
     drawTradeOff(part("trade-off"), choice);
   }
   if (!part("kobe-figure").hidden) {
     const what = `Kobe plot: the median path to ${RUN.years.at(-1)} (the large mark), and some replicates in that year. The farthest 5% may be out of view.`;
-    part("kobe-caption").textContent = what + thinned(RUN.sampled_paths);
+    const caution = RUN.kobe_cautions[choice.stock];
+    part("kobe-caption").textContent = (caution && `Caution: ${caution}. `) + what + thinned(RUN.sampled_paths);
+    part("kobe-caption").className = caution && "warning";
     drawKobe(part("kobe"), choice);
   }
   showTable(choice);

@@ -13,7 +13,7 @@ from mse.analysis.envelopes import pick, unread
 from mse.analysis.objectives import standings
 from mse.analysis.performance import measures_of
 from mse.reporting import headline
-from mse.reporting.comparison_figures import kobe_ratios
+from mse.reporting.comparison_figures import kobe_caution, kobe_ratios
 from mse.reporting.projection_figures import TITLES, band_of, past_of
 from mse.reporting.style import colour
 from mse.runs.results import each_trial, recorded, scenario_of
@@ -21,7 +21,7 @@ from mse.specs.points import title_of
 
 _SHARE_FOR_STATISTICS = 0.3  # of the bytes for the sample. The rest are for its paths.
 _MOST_SAMPLED = 4_500_000  # bytes
-_BYTES_OF_A_SUMMARY, _BYTES_OF_A_PERCENTILE = 80, 10  # at most, as text
+_BYTES_OF_A_SUMMARY, _BYTES_OF_A_PERCENTILE, _BYTES_OF_A_LABEL = 80, 10, 300  # at most, as text
 _MOST_REPLICATES = 12_000  # over all the models: more would only slow the page
 _PAST_YEARS = 15
 _VARIABLES = ("tac", "ssb", "catch", "fishing", "recruitment")
@@ -128,7 +128,8 @@ def explorer_data(
     path_bytes = 2 * data.sizes["year"] * (len(series) + len(_KOBE) * len(stocks) * has_kobe)
     of_a_run = _BYTES_OF_A_SUMMARY * len(measures) + _BYTES_OF_A_PERCENTILE * 3 * len(series) * data.sizes["year"]
     of_the_past = 3 * _PAST_YEARS * len(series) * data.sizes["om"]
-    left = room - trials * (len(procedures) * of_a_run + of_the_past)
+    of_the_rest = _BYTES_OF_A_LABEL * (len(measures) + len(series) + trials + data.sizes["om"] + data.sizes["year"])
+    left = room - trials * (len(procedures) * of_a_run + of_the_past) - of_the_rest
     budget = min(max(left, 0) * 3 / 4, _MOST_SAMPLED)  # as text, three bytes take four
     about: dict[str, Any] = {
         "procedures": procedures,
@@ -144,6 +145,7 @@ def explorer_data(
         "measures": measures,
         "series": series,
         "kobe": has_kobe and [f"SSB / {title_of(scenario.kobe.biomass)}", f"F / {title_of(scenario.kobe.fishing)}"],
+        "kobe_cautions": [kobe_caution(data, stock) for stock in stocks],
         "trials": [],
     }
     for of_trial in each_trial(data):

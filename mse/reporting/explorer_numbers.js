@@ -58,7 +58,8 @@ function summary(run, measure, models) {
   const [median, low, high] = quantiles(points, [0.5, 0.05, 0.95]);
   const total = (of) => points.reduce((sum, point) => sum + of(point), 0);
   const mean = total(([value, weight]) => value * weight) / total(([, weight]) => weight);
-  return { value: RUN.measures[measure].summary === "mean" ? mean : median, low, high, error: NaN };
+  const { summary: kind, of_worst_year: isLowerBound } = RUN.measures[measure];
+  return { value: kind === "mean" ? mean : median, low, high, error: NaN, isLowerBound };
 }
 
 // For each share, its quantile in each year.
@@ -77,7 +78,9 @@ function envelope(run, series, models) {
 }
 
 function pastMedian(trial, series, models) {
-  return byYear(trial.past[series], models, [0.5], 1, RUN.past_years.length)[0];
+  // Each model counts once for each replicate, as it does in the projection, or the two would not meet.
+  const copies = models.flatMap((model) => Array(Math.min(RUN.replicates, 50)).fill(model));
+  return byYear(trial.past[series], copies, [0.5], 1, RUN.past_years.length)[0];
 }
 
 // The first replicates of models spread through the chosen ones. They are the same futures under every procedure.

@@ -1,5 +1,6 @@
 """The top of a run's report: the verdict, the envelopes and a few statistics. It needs no scripts."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -17,6 +18,7 @@ from mse.runs.results import recorded
 from mse.specs.scenario import BASE_TRIAL
 
 SHADES = 4
+_MOST_COLUMNS = 7
 _MARKS = {MET: "✓", NOT_MET: "✗"}
 _TERMS = {
     "K": "K is the unfished spawning biomass.",
@@ -44,9 +46,12 @@ def standing_cell(standing: Standing) -> Cell:
 def add_first_screen(
     page: Page, data: xr.Dataset, bands: pd.DataFrame, table: pd.DataFrame, verdicts: pd.DataFrame
 ) -> None:
-    cards = envelope_cards(data, bands)
+    standing, procedures = standings(verdicts), data["procedure"].values.tolist()
+    meets = [bool(standing) and standing[procedure, data.attrs["trial"]].verdict == MET for procedure in procedures]
+    shown = sorted(np.argsort(np.logical_not(meets), kind="stable")[:MOST_CARDS].tolist())
+    cards = envelope_cards(data, bands, shown)
     if cards:
-        some = f" These are the first {MOST_CARDS} procedures." * (data.sizes["procedure"] > MOST_CARDS)
+        some = f" These are {MOST_CARDS} of the procedures, and Explore has all." * (len(procedures) > MOST_CARDS)
         names = {"tac": "The TAC", "ssb": "Spawning biomass (SSB)"} if data.sizes["procedure"] > MOST_OVERLAID else {}
         units = "".join(f" {title} is in {data[name].attrs['units']}." for name, title in names.items() if name in data)
         page.cards(cards, f"The line is the median, and nine futures in ten lie within the band.{units}{some}")
@@ -82,7 +87,15 @@ def _statistics(page: Page, data: xr.Dataset, table: pd.DataFrame, verdicts: pd.
         "Darker is better." * (len(procedures) > 1),
         *(meaning for term, meaning in _TERMS.items() if term in words),
     ]
-    page.cells(header, rows, " ".join(filter(None, caption)), is_headline=True)
+    # More columns than fit go into another table, so that none is out of view.
+    named = 1 + bool(standing)
+    parts = np.array_split(np.arange(named, len(header)), math.ceil((len(header) - named) / _MOST_COLUMNS))
+    for number, part in enumerate(parts):
+        columns = [*range(named if number == 0 else 1), *part.tolist()]
+        text = " ".join(filter(None, caption)) * (number == len(parts) - 1)
+        page.cells(
+            [header[at] for at in columns], [[row[at] for at in columns] for row in rows], text, is_headline=True
+        )
 
 
 def add_objectives(page: Page, data: xr.Dataset, verdicts: pd.DataFrame) -> None:

@@ -64,7 +64,8 @@ def _verdict(oms: Sequence[OperatingModel], fits: Sequence[Fit]) -> list[str]:
     states: dict[str, list[tuple[float, float]]] = {}
     for om in (om for om, fit in zip(oms, fits, strict=True) if fit.converged):
         found = om.quantities()
-        for stock, *state in zip(om.spec.stocks, found["depletion"], found["ssb_over_ssb_msy"], strict=True):
+        over_msy = np.where(om.reference_points.is_on_cap, np.nan, found["ssb_over_ssb_msy"])
+        for stock, *state in zip(om.spec.stocks, found["depletion"], over_msy, strict=True):
             states.setdefault(stock, []).append(tuple(state))
     for stock, by_model in states.items():
         depletion, over_msy = np.transpose(by_model)

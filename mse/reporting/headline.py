@@ -10,6 +10,7 @@ import xarray as xr
 from mse.analysis.objectives import NOT_MET, UNKNOWN, Standing, standings
 from mse.reporting.numbers import number, statistic_value
 from mse.runs.results import recorded, scenario_of
+from mse.runs.statistic_labels import statistic_label
 from mse.specs.objectives import read_limit
 from mse.specs.scenario import BASE_TRIAL
 
@@ -50,7 +51,7 @@ def what_was_tested(data: xr.Dataset) -> str:
 
 
 def headline_statistics(data: xr.Dataset, table: pd.DataFrame, verdicts: pd.DataFrame) -> list[tuple[str, str]]:
-    """Names and stocks: about six, with any that an objective names, or that shows the others to mislead."""
+    """Names and stocks: those of the objectives, then about six, and any that shows those to mislead."""
     base = table[table["trial"] == data.attrs["trial"]]
     values = {name: rows["value"].to_numpy() for name, rows in base.groupby("statistic", sort=False)}
     about = recorded(data, "statistics")
@@ -61,11 +62,12 @@ def headline_statistics(data: xr.Dataset, table: pd.DataFrame, verdicts: pd.Data
     names += ["min_tac", "aav"]
     if data.sizes["stock"] <= _MOST_STOCKS_IN_FULL:
         names += ["final_depletion" if np.isnan(values["final_ssb_msy"]).any() else "final_ssb_msy"]
-    names += [next((name for name in risks if about[name]["measure"].startswith("risk")), "risk3"), *of_objectives]
+    names += [next((name for name in risks if about[name]["measure"].startswith("risk")), "risk3")]
     names += [name for name in ("shortfall", "failed_fits", "mean_discards") if np.any(values.get(name, 0) > 0)]
     names += ["mean_effort"] * ("mean_effort" in values and _limits_effort(data))
-    chosen = base[base["statistic"].isin(names)][["statistic", "stock"]].drop_duplicates().itertuples(index=False)
-    return sorted(map(tuple, chosen), key=lambda pair: names.index(pair[0]))
+    usual = base[base["statistic"].isin(names)][["statistic", "stock"]].itertuples(index=False, name=None)
+    judged = verdicts[["statistic", "stock"]].itertuples(index=False, name=None)
+    return list(dict.fromkeys([*judged, *sorted(usual, key=lambda pair: names.index(pair[0]))]))
 
 
 def _limits_effort(data: xr.Dataset) -> bool:
@@ -98,7 +100,7 @@ def _outcome(by_trial: Mapping[str, Standing], them: str) -> tuple[int, str]:
     if own.verdict == NOT_MET:
         return 3, f"do{{es}} not meet {them} in {_where([first])}"
     if own.verdict == UNKNOWN:
-        return 2, "cannot be judged, since a statistic is missing"
+        return 2, "cannot be judged"
     if not failed and not unknown:
         trials = f" and in {'every' if len(others) > 1 else 'the'} trial" * bool(others)
         return 0, f"meet{{s}} {them} in {_where([first])}{trials}"
@@ -122,6 +124,9 @@ def verdict_lines(verdicts: pd.DataFrame) -> list[str]:
     for (_, outcome), procedures in sorted(alike.items(), key=lambda entry: entry[0][0]):
         is_one = len(procedures) == 1
         lines.append(f"{listed(procedures)} {outcome.format(s='s' * is_one, es='es' * is_one)}.")
+    if missing := verdicts[verdicts["verdict"] == UNKNOWN].drop_duplicates(["statistic", "stock"]).to_dict("records"):
+        labels = listed(statistic_label(row["statistic"], row["stock"]) for row in missing)
+        lines.append(f"An objective cannot be met where its statistic is missing: {labels}.")
     close = {
         procedure: [trial for trial, standing in by_trial.items() if standing.within_error]
         for procedure, by_trial in by_procedure.items()

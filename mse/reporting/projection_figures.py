@@ -29,6 +29,7 @@ TITLES = {
 }
 TRAJECTORIES, PAST_YEARS = 10, 30
 MOST_OVERLAID, MOST_CARDS = 3, 8  # procedures, on the report's first screen
+_MOST_COPIES = 50
 _PAST_IN_A_CARD, _MOST_STOCKS_IN_CARDS = 10, 3
 
 
@@ -54,10 +55,13 @@ def band_of(bands: pd.DataFrame, procedure: str, variable: str, labels: dict[str
 
 
 def past_of(data: xr.Dataset, variable: str, labels: dict[str, str], years: int) -> tuple[np.ndarray, np.ndarray]:
-    """The last years of history [model, year]. The total catch stands for past TACs."""
-    values = (
-        data["history_catch"].values.sum(axis=2) if variable == "tac" else pick(data, f"history_{variable}", **labels)
-    )
+    """The last years of history [model, year]. The catch that a TAC would have counted stands for past TACs."""
+    if variable != "tac":
+        values = pick(data, f"history_{variable}", **labels)
+    elif "history_counted_catch" in data:
+        values = data["history_counted_catch"].values
+    else:  # results stored by release 0.1
+        values = data["history_catch"].values.sum(axis=2)
     return data["history_year"].values[-years:], values[:, -years:]
 
 
@@ -80,7 +84,9 @@ def _draw(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The history and the envelope. Returns the last year of history, and each model's value then."""
     years, past = past_of(data, variable, labels, past_years)
-    spread = np.array([quantiles(column[:, None], data["weight"].values, [0.05, 0.5, 0.95]) for column in past.T])
+    # Each model counts once for each replicate, as it does in the projection, or the two would not meet.
+    copies = np.repeat(past[..., None], min(data.sizes["replicate"], _MOST_COPIES), axis=2).swapaxes(0, 1)
+    spread = np.array([quantiles(of_year, data["weight"].values, [0.05, 0.5, 0.95]) for of_year in copies])
     future = band[["year", "p5", "p50", "p95"]].to_numpy(dtype=float)
     if variable == "index":
         axes.plot(years, spread[:, 1], "o", color=BLACK, markersize=2.5, label="Real index")
@@ -201,9 +207,7 @@ def _card_of_procedure(
         _draw(
             axes, data, band_of(bands, procedure, variable, names), variable, names, _PAST_IN_A_CARD, colour(position)
         )
-        highest = max(
-            band_of(bands, other, variable, names)["p95"].max() for other in data["procedure"].values[:MOST_CARDS]
-        )
+        highest = max(band_of(bands, other, variable, names)["p95"].max() for other in bands["procedure"].unique())
         title = joined("TAC" if variable == "tac" else "SSB", names.get("stock", "") * (data.sizes["stock"] > 1))
         axes.set_ylim(0, 1.05 * np.nanmax([highest, *past_of(data, variable, names, _PAST_IN_A_CARD)[1].ravel()]) or 1)
         axes.set_title(title, fontsize=8, pad=2)
@@ -218,10 +222,11 @@ def _card_of_procedure(
     return figure
 
 
-def envelope_cards(data: xr.Dataset, bands: pd.DataFrame) -> list[Figure]:
+def envelope_cards(data: xr.Dataset, bands: pd.DataFrame, shown: Sequence[int]) -> list[Figure]:
     """The TAC and spawning biomass, to stand in a row. Many bands on one panel cannot be read, so those stand apart."""
-    variables, count = [name for name in ("tac", "ssb") if name in data], min(data.sizes["procedure"], MOST_CARDS)
+    variables, count = [name for name in ("tac", "ssb") if name in data], len(shown)
     chosen = _chosen(data, variables, None)[: 1 + _MOST_STOCKS_IN_CARDS] if variables else []
     if count <= MOST_OVERLAID or not chosen:
         return [_card_of_variable(data, bands, one, WIDTH / (3 if len(chosen) == 3 else 2)) for one in chosen]
-    return [_card_of_procedure(data, bands, chosen, position, WIDTH / count) for position in range(count)]
+    bands = bands[bands["procedure"].isin(data["procedure"].values[list(shown)])]
+    return [_card_of_procedure(data, bands, chosen, position, WIDTH / count) for position in shown]

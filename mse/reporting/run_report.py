@@ -1,6 +1,5 @@
 """The report of a run. Its first screen answers the question, and then come the explorer and the detail."""
 
-import json
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +10,7 @@ import xarray as xr
 from mse.analysis.objectives import judged
 from mse.analysis.performance import differences
 from mse.files.cautions import cautions_in
+from mse.importers.toml_text import key_lines
 from mse.reporting import assessment_figures as assessed
 from mse.reporting import assumption_figures as assumed
 from mse.reporting import comparison_figures as compared
@@ -150,9 +150,8 @@ def _trials(page: Page, data: xr.Dataset, table: pd.DataFrame) -> None:
     if not trials:
         return
     page.section("Robustness trials")
-    changes = [
-        json.dumps(trial.model_dump(exclude_defaults=True, exclude={"description"})) for trial in trials.values()
-    ]
+    given = [trial.model_dump(mode="json", exclude_defaults=True, exclude={"description"}) for trial in trials.values()]
+    changes = ["; ".join(key_lines(keys, {})) for keys in given]
     page.table(
         pd.DataFrame(
             {

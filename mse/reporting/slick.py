@@ -13,7 +13,7 @@ from mse.analysis.envelopes import unread
 from mse.analysis.performance import measures_of
 from mse.files.rds import S4, integers, strings, unused_array
 from mse.reporting import headline
-from mse.reporting.comparison_figures import kobe_ratios
+from mse.reporting.comparison_figures import kobe_caution, kobe_ratios
 from mse.reporting.projection_figures import TITLES, past_of
 from mse.reporting.style import colour, joined
 from mse.runs.results import recorded, scenario_of
@@ -120,7 +120,7 @@ def _kobe(choice: Choice) -> S4:
         return _chart("Kobe")
     points = scenario_of(data).kobe
     codes = [f"SSB/{title_of(points.biomass)}", f"F/{title_of(points.fishing)}"]
-    names = [(code, code, f"{code} of {choice.stock}") for code in codes]
+    names = [(code, code, joined(f"{code} of {choice.stock}", kobe_caution(data, choice.stock))) for code in codes]
     values = ratios[:, :, choice.models].transpose(3, 2, 0, 1, 4)  # from [procedure, measure, model, replicate, year]
     return _chart("Kobe", names, values, Time=data["year"].values, Target=(1, 1))
 

@@ -53,12 +53,28 @@ def as_png(figure: Figure) -> bytes:
     return buffer.getvalue()
 
 
+def _make_room_for_long_numbers(axes: Axes) -> None:
+    """Matplotlib spaces the ticks for numbers of about four digits."""
+    digits, locator = len(f"{max(map(abs, axes.get_xlim())):.0f}"), axes.xaxis.get_major_locator()
+    if digits > 4 and isinstance(locator, MaxNLocator):
+        locator.set_params(nbins=max(min(int(0.7 * _letters_across(axes) / (digits + 1)), 5), 2))
+
+
+def _letters_across(axes: Axes) -> int:
+    """How many fit in the width of a panel."""
+    grid, figure = axes.get_gridspec(), axes.get_figure(root=True)
+    assert figure
+    return int(10 * figure.get_figwidth() / (grid.ncols if grid else 1))
+
+
 def styled(draw: Callable[P, Figure]) -> Callable[P, Figure]:
     @functools.wraps(draw)
     def with_style(*arguments: P.args, **options: P.kwargs) -> Figure:
         with matplotlib.rc_context(_STYLE):
             figure = draw(*arguments, **options)
             add_fallback_fonts(figure)
+            for axes in figure.axes:
+                _make_room_for_long_numbers(axes)
             return figure
 
     return with_style
@@ -97,10 +113,7 @@ def _width(text: str) -> int:
 
 def fitted_title(axes: Axes, title: str) -> str:
     """In a narrow panel, the stock goes on a second line, and a name that is still too long is broken."""
-    grid = axes.get_gridspec()
-    if not grid:
-        return title
-    room = int(10 * axes.get_figure(root=True).get_figwidth() / grid.ncols)  # type: ignore[union-attr]
+    room = _letters_across(axes)
     lines = title.replace(", ", ",\n", 1) if _width(title) > room and "\n" not in title else title
     return "\n".join(_broken(line, room) for line in lines.splitlines())
 

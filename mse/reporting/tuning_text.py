@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from mse.reporting import headline
-from mse.reporting.numbers import statistic_value
+from mse.reporting.numbers import number, statistic_value
 from mse.runs.statistic_labels import name_and_stock
+from mse.specs.objectives import read_limit
 
 
 class Tuning(NamedTuple):
@@ -30,14 +31,17 @@ class Tuning(NamedTuple):
         return headline.in_words(self.about(label), name_and_stock(label)[1])
 
     def values_of(self, row: Mapping[str, Any]) -> str:
-        return headline.listed(f"{name} = {row[name]:.4g}" for name in self.ranges)
+        return headline.listed(f"{name} = {number(float(row[name]), 4)}" for name in self.ranges)
 
 
 def verdict(tuning: Tuning) -> list[str]:
     if tuning.is_grid:
         best = tuning.table[tuning.table["on_frontier"]]
         pair = " and ".join(f'"{tuning.words(label)}"' for label in tuning.table.attrs["frontier"])
-        spans = [f"{name} from {best[name].min():.4g} to {best[name].max():.4g}" for name in tuning.ranges]
+        spans = [
+            f"{name} from {number(float(best[name].min()))} to {number(float(best[name].max()))}"
+            for name in tuning.ranges
+        ]
         values = f". They have {headline.listed(spans)}"
         return [f"{len(best)} of the {len(tuning.table)} points are beaten by no other in both {pair}{values}."]
     lines = []
@@ -49,6 +53,9 @@ def verdict(tuning: Tuning) -> list[str]:
             lines[-1] += (
                 f" {tuning.words(row.statistic)}: {found}, and {fresh} on a fresh seed (the aim was {row.aim})."
             )
+            limits = [read_limit(f"it {aim}") for aim in row.aim.split(", ") if aim[0] in "<>"]
+            if not all(limit.is_met_by(row.on_fresh_seed) for limit in limits):
+                lines[-1] += " So on that seed it is past its limit: leave a margin, or use more replicates."
         for name, (low, high) in tuning.ranges.items():
             if min(rows[name].iloc[0] - low, high - rows[name].iloc[0]) < 1e-3 * (high - low):
                 lines[-1] += f" {name} is at an end of its range, so a wider one may do better."

@@ -19,7 +19,7 @@ from mse.management.procedure import Procedure
 from mse.population.history import index_abundance, taken_by_unit
 from mse.population.recent_fishery import fleet_units
 from mse.projection.outlook import Outlook
-from mse.projection.plan import past_landings
+from mse.projection.plan import past_catches, past_landings
 from mse.projection.trajectories import BY_FLEET
 from mse.runs.assumptions import describe_assumptions
 from mse.runs.experiment import Experiment
@@ -151,6 +151,15 @@ def _fleet_histories(outlooks: list[Outlook], data: xr.Dataset) -> dict[str, np.
     return found
 
 
+def _counted_catches(outlooks: list[Outlook], data: xr.Dataset) -> np.ndarray:
+    """[model, year]: as a TAC counts them, so with any dead discards and without bycatch."""
+    found = np.full((len(outlooks), data.sizes["history_year"]), np.nan)
+    for model, outlook in enumerate(outlooks):
+        catches = past_catches(outlook) @ ~outlook.om.population.is_bycatch
+        found[model, outlook.om.spec.year_list[: len(catches)] - int(data["history_year"][0])] = catches
+    return found
+
+
 def _points(experiment: Experiment, trial: str, data: xr.Dataset) -> dict[str, Any]:
     """The reference points that the scenario or its models name, beside those of MSY."""
     by_model = [experiment.plan(trial, model).benchmarks for model in range(data.sizes["om"])]
@@ -199,6 +208,7 @@ def describe_models(experiment: Experiment, trial: str) -> xr.Dataset:
         data[f"history_{name}"] = (("om", "history_year", "stock"), values, {"units": units[name]})
     for name, values in _fleet_histories(outlooks, data).items() if _has_fleets(experiment) else ():
         data[f"history_{name}"] = (("om", "history_year", "fleet"), values, {"units": units[name]})
+    data["history_counted_catch"] = (("om", "history_year"), _counted_catches(outlooks, data), {"units": units["tac"]})
     data.update(_points(experiment, trial, data))
     real_indices = _real_indices(experiment, trial, data, series)
     data["history_index"] = (("om", "history_year", "stock", "series"), real_indices, {"units": "see index_units"})

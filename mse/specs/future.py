@@ -231,7 +231,7 @@ class Future(Settings):
     cpue_autocorrelation: float | None = Field(None, gt=-1, lt=1)
     """Between one year's error in CPUE and the next. By default, that of the residuals."""
     catch_sd: float = Field(0, ge=0, le=5)
-    """Lognormal error of the catch about the TAC."""
+    """Implementation error: the SD of the log of the catch about the TAC."""
     recorded_catch_sd: float | None = Field(None, ge=0, le=2)
     """Lognormal error in each fleet's recorded catch. By default, the fleet's own `catch_sd`."""
     assessment_bias: float = Field(0, gt=-1, le=10)

@@ -1,5 +1,6 @@
 """A limit on a statistic, as a scenario's objective or a tuning's constraint writes it."""
 
+import math
 import re
 from typing import Annotated, NamedTuple
 
@@ -15,7 +16,10 @@ class Limit(NamedTuple):
     is_strict: bool
 
     def is_met_by(self, value: float) -> bool:
-        return self.sign * (value - self.limit) > 0 or (value == self.limit and not self.is_strict)
+        """A risk of 5 in 100 is at a limit of 0.05, whichever way its sum was rounded."""
+        if math.isclose(value, self.limit, rel_tol=1e-12):
+            return not self.is_strict
+        return self.sign * (value - self.limit) > 0
 
     @property
     def comparison(self) -> str:

@@ -84,8 +84,10 @@ def audit_run(
             cautions.append(Caution("unused_input", finding, subject=key))
     states_a_risk = any((entry.measure or name).startswith("risk") for name, entry in spec.statistics.items())
     count = effective_replicates(weights, spec.replicates)
+    in_effect = " (in effect, given the weights)" * (round(count) != len(weights) * spec.replicates)
     if states_a_risk and count < _FEWEST_FOR_A_RISK - 0.5:
-        finding = f"{count:.0f} replicates cannot tell a risk of 5% from none, which takes {_FEWEST_FOR_A_RISK} or more"
+        finding = f"{count:.0f} replicates{in_effect} cannot tell a risk of 5% from none, "
+        finding += f"which takes {_FEWEST_FOR_A_RISK} or more"
         cautions.append(Caution("few_replicates", finding))
     return cautions
 

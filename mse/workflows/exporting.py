@@ -10,6 +10,7 @@ from mse.errors import InputError, suggest
 from mse.files.cautions import caution_lines, cautions_in
 from mse.files.paths import user_path
 from mse.files.rds import write_rds
+from mse.reporting.comparison_figures import kobe_caution
 from mse.reporting.headline import listed, what_was_tested
 from mse.reporting.slick import PAST_YEARS, VARIABLES, Choice, slick_object, statistics_of
 from mse.runs.results import Results, as_dataset, open_results
@@ -58,6 +59,7 @@ def export(
         )
     notes += [f"Left out, since some replicates have no finite value: {', '.join(left_out)}."] if left_out else []
     notes += [f"The Kobe plot is of {choice.stock}."] * (len(stocks) > 1)
+    notes += [f"{caution}, so the Kobe plot may mislead."] if (caution := kobe_caution(data, choice.stock)) else []
     for note in notes:
         log.warning("%s", note)
     cautions = [f"Caution: {line}" for line in caution_lines(cautions_in(data.attrs))]

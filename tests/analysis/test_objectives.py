@@ -34,6 +34,11 @@ def test_a_verdict_is_close_within_two_monte_carlo_errors_and_never_met_without_
     assert found["within_error"].tolist() == [False, True, False, True, False, False, True]
 
 
+def test_rounding_does_not_decide_a_tie():
+    assert read_limit("risk <= 0.495").is_met_by(0.4950000000000001)
+    assert not read_limit("risk < 0.75%").is_met_by(0.007499999999999999)
+
+
 def test_the_verdict_in_words():
     risks = {"a": (0.01, 0.02), "b": (0.0, 0.01), "c": (0.049, 0.3), "d": (0.2, 0.3), "e": (np.nan, 0.0)}
     rows = [
@@ -44,8 +49,9 @@ def test_the_verdict_in_words():
     assert verdict_lines(verdicts(*rows)) == [
         "a and b meet the objective in the base case and in the trial.",
         "c meets the objective in the base case, but not in poor.",
-        "e cannot be judged, since a statistic is missing.",
+        "e cannot be judged.",
         "d does not meet the objective in the base case.",
+        "An objective cannot be met where its statistic is missing: risk3:cod.",
         "Within Monte Carlo error, so more replicates could reverse it: c in the base case.",
     ]
 
@@ -85,6 +91,9 @@ def test_a_run_judges_each_procedure_in_its_files_and_the_terminal(study, cli):
         ("risk4 < 0.05", "no statistic 'risk4'.*risk"),
         ("risk3:hoki < 0.05", "no statistic 'risk3:hoki'.*risk3:cod"),
         ("risk3 < 5", "Write it as 0.05 or as 5%"),
+        ("aav < 15", "aav is a share"),
+        ("final_depletion > 40", "is a ratio"),
+        ("mean_catch > 50%", "is not a share"),
     ],
 )
 def test_a_mistaken_objective_is_refused_before_anything_is_written(study, objective, message):

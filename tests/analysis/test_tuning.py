@@ -122,3 +122,14 @@ def test_a_mistaken_request(study, cli, arguments, message):
     write_model(study)
     status, _, error = cli("tune", write_scenario(study), *arguments)
     assert status == 2 and message in error
+
+
+def test_an_optimum_is_found_at_a_step_in_a_risk(study):
+    """With few replicates the risk is level between its steps, and a search by slopes would stop at the scan."""
+    write_model(study)
+    scenario = write_scenario(study, procedures=[{"name": "constant-catch", "parameters": {"tac": 50}}], replicates=10)
+    options = {"maximise": "mean_tac", "constraints": "risk2 < 0.15", "workers": 1}
+    best = mse.tune(scenario, {"tac": (20, 600)}, "best", **options)["tac"][0]
+    grid = mse.tune(scenario, {"tac": (best, best + 1.2)}, grid=2, workers=1)
+    assert grid["risk2:cod"][0] < 0.15 < grid["risk2:cod"][1]
+    assert "constant-catch is tuned to tac = " in (study / "best/tuning.html").read_text(encoding="utf-8")

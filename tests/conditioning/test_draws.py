@@ -43,6 +43,7 @@ def test_draws_from_the_hessian_take_the_catches(model, caplog):
     assert_each_start_follows_from_its_k_and_the_catches(model, results)
 
 
+@pytest.mark.slow
 def test_nuts_gives_the_posterior_and_a_run_uses_its_draws(model, cli, caplog):
     status, output, error = cli("condition", "toy", "--samples", 1200, "--out", "fit", "--save")
     assert status == 0 and "1200 draws, R-hat up to 1.0" in output, error

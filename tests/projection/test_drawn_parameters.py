@@ -98,6 +98,7 @@ def test_a_deviation_that_only_makes_up_for_k_takes_no_error_from_its_cohort(stu
     assert "uncertain_ages" not in results.attrs["cautions"]
 
 
+@pytest.mark.slow
 def test_a_replicate_with_a_stored_draw_is_the_same_however_many_are_run(study, monkeypatch):
     recruitment = STOCK["recruitment"] | {"deviations_from": 2020}
     write_model(study, {"stocks": {"cod": {"ssb0": free(1500), "recruitment": recruitment}}}, catch=1)

@@ -261,6 +261,7 @@ def test_a_fit_that_lacks_a_point_is_told_apart(assessed):
     assert "converged, but lacked a reference point" in " ".join(cautions(results)["message"])
 
 
+@pytest.mark.slow
 def test_a_tuned_scenario_keeps_its_assessment(assessed):
     path = scenario(assessed, replicates=2)
     table = mse.tune(path, {"f_target": (0.1, 0.3)}, assessed / "tuned", targets={"mean_tac": 60}, workers=1)

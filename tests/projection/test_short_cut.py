@@ -156,7 +156,7 @@ def test_a_procedure_that_does_not_ask_is_told_how(study):
 
 def test_an_error_that_nothing_uses_is_a_caution(study, caplog):
     run_toy(study, future={"assessment_bias": 0.2})
-    assert "future.assessment_bias has no effect: no procedure asks for an estimate" in caplog.text
+    assert "future.assessment_bias has no effect: no procedure takes its estimate from the short cut" in caplog.text
 
 
 def test_a_planned_change_of_gear_is_in_the_forecast(study):

@@ -92,6 +92,7 @@ def test_the_table_and_charts_follow_the_levels_and_procedures_that_are_chosen(o
     assert {procedure for procedure, _ in found} == set(LABELS[1:]) and "2 of 4 models" in page.inner_text("#shown")
     np.testing.assert_allclose(list(found.values()), expected(mse.performance(small), "base", found), rtol=1e-6)
     assert "thinned" not in page.inner_text("#results")
+    assert page.locator('td[data-statistic="risk3:cod"]').first.inner_text().startswith("≥")
 
     band = mse.envelopes(small).query("procedure == 'steady' and variable == 'ssb' and stock == 'cod'")
     drawn = traces(page, "second-envelope")

@@ -100,6 +100,16 @@ def test_figures_that_say_nothing_are_left_out_and_a_large_run_keeps_to_the_size
     assert not {"Objectives", "Robustness trials", "Estimates against the truth"} & set(Parsed(text).text)
 
 
+def test_the_history_meets_an_unchanged_tac_whatever_the_weights_and_the_discards(study):
+    discarding = {"tac_counts": "removals", "fleets": {"trawl": {"retention": 0.7}}}
+    axes = {"kept": {"most": {"weight": 3}, "few": {"fleets": {"trawl": {"retention": 0.4}}}}}
+    write_model(study, discarding, {"axes": axes})
+    (axes,) = mse.figures.envelope(mse.run(write_scenario(study), workers=1), "tac").axes
+    history, median, *_ = axes.lines
+    removals = 45 * (0.75 / 0.7 + 0.25)
+    assert history.get_ydata()[-1] == pytest.approx(removals) and median.get_ydata() == pytest.approx(removals)
+
+
 def test_a_report_of_one_replicate_of_a_collapse(study):
     write_model(study)
     mse.run(
