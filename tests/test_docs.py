@@ -57,7 +57,7 @@ def run_page(page, cli):
     return count
 
 
-SLOW = ("full-assessment", "2-tuning", "9-short-cut-or-full-assessment")
+SLOW = ("full-assessment", "2-tuning", "3-robustness", "9-short-cut-or-full-assessment")
 
 
 def case_of(path):

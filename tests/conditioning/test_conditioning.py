@@ -113,6 +113,7 @@ def test_a_prior_pulls_and_a_standard_error_matches_the_profile(starter):
     assert pulled.parameters[name] == pytest.approx(best + error / 2, abs=0.05 * error)
 
 
+@pytest.mark.slow
 def test_the_command_with_every_diagnostic(starter, cli):
     flags = (
         "--retrospective",
