@@ -134,7 +134,7 @@ def _bins(entry: Any, seen: np.ndarray, classes: np.ndarray, width: float | None
     return edges
 
 
-def _bin_of(values: Any, edges: np.ndarray) -> np.ndarray:
+def bin_of(values: Any, edges: np.ndarray) -> np.ndarray:
     return np.clip(np.searchsorted(edges, np.asarray(values) + 1e-9) - 1, 0, None)
 
 
@@ -172,7 +172,7 @@ def load_compositions(tables: ModelTables, axis: str, indices: Any) -> dict[Seri
         counts = np.zeros((len(years), 2 if entry.by_sex else 1, len(edges)))
         np.add.at(
             counts,
-            (year_of_row, frame["sex"].clip(0).to_numpy(), _bin_of(frame[axis], edges)),
+            (year_of_row, frame["sex"].clip(0).to_numpy(), bin_of(frame[axis], edges)),
             frame["count"].to_numpy(),
         )
         totals = counts.sum(axis=(1, 2))
@@ -200,7 +200,7 @@ def load_compositions(tables: ModelTables, axis: str, indices: Any) -> dict[Seri
             gear=_gear_in(spec, key, entry, rows, indices),
             used=_used(spec, years),
             bins=edges,
-            pooling=np.eye(len(edges))[_bin_of(classes, edges)],
+            pooling=np.eye(len(edges))[bin_of(classes, edges)],
         )
         if axis == "age" and entry.ageing_error is not False:
             result[key] = result[key]._replace(
@@ -237,7 +237,7 @@ def _reading_errors(tables: ModelTables) -> dict[SeriesKey, np.ndarray]:
     for key, rows in table.frame.groupby(["stock", "reader"]):
         matrix, true = np.eye(len(ages)), rows["true_age"].to_numpy() - ages[0]
         matrix[true] = 0
-        np.add.at(matrix, (true, _bin_of(rows["age"], ages)), rows["probability"].to_numpy())
+        np.add.at(matrix, (true, bin_of(rows["age"], ages)), rows["probability"].to_numpy())
         matrices[key] = matrix / matrix.sum(axis=1, keepdims=True)
     return matrices
 
@@ -253,14 +253,14 @@ def load_keys(tables: ModelTables, indices: Any) -> dict[SeriesKey, KeyData]:
         known = [not errors or (key[1], reader) in errors for reader in frame["reader"]]
         table.refuse(~np.array(known), "the ageing_error table has no rows for {stock} and reader '{reader}'.")
         edges = _bins(entry, spec.age_list, spec.age_list, 1, f"{tables.source}: age_length_keys.{key[0]}")
-        pooling = np.eye(len(edges))[_bin_of(spec.age_list, edges)]
+        pooling = np.eye(len(edges))[bin_of(spec.age_list, edges)]
         reading_of_row, readings = pd.MultiIndex.from_frame(frame[["year", "reader"]]).factorize()
         counts = np.zeros((len(readings), 2 if sexed else 1, len(edges), len(spec.length_edges)))
         cell = (
             reading_of_row,
             frame["sex"].clip(0).to_numpy(),
-            _bin_of(frame["age"], edges),
-            _bin_of(frame["length"], spec.length_edges),
+            bin_of(frame["age"], edges),
+            bin_of(frame["length"], spec.length_edges),
         )
         np.add.at(counts, cell, frame["count"].to_numpy())
         years = np.array([year for year, _ in readings])
@@ -286,6 +286,6 @@ def load_regional_averages(tables: ModelTables) -> dict[SeriesKey, RegionalData]
         edges = _bins(entry, frame["length"].to_numpy(), spec.length_edges, entry.bin_width, place)
         numbers = np.zeros((len(spec.regions), len(edges)))
         regions = frame["region"].map(spec.regions.index).to_numpy()
-        np.add.at(numbers, (regions, _bin_of(frame["length"], edges)), frame["count"].to_numpy())
-        result[key] = RegionalData(numbers, edges, np.eye(len(edges))[_bin_of(spec.length_edges, edges)])
+        np.add.at(numbers, (regions, bin_of(frame["length"], edges)), frame["count"].to_numpy())
+        result[key] = RegionalData(numbers, edges, np.eye(len(edges))[bin_of(spec.length_edges, edges)])
     return result

@@ -8,6 +8,7 @@ import numpy as np
 
 from mse.population.dynamics import Conditions, by_cell
 from mse.population.harvest import CatchRule
+from mse.population.nested import combined
 from mse.population.reference_points import Equilibria, SteadyFishery
 
 
@@ -30,23 +31,16 @@ class StockFishery(Equilibria):
         return rates * by_cell((exposed * self.by_weight)[..., None, :, :, :]).sum(axis=-1)
 
     def of(self, replicates: np.ndarray | slice) -> "StockFishery":
-        return self if len(self.selectivity) == 1 else _combined([self], lambda parts: parts[0][replicates])
+        return self if len(self.selectivity) == 1 else _of_arrays([self], lambda parts: parts[0][replicates])
 
 
-def _combined(alike: Sequence[Any], combine: Callable[[Sequence[np.ndarray]], np.ndarray]) -> Any:
-    first = alike[0]
-    if isinstance(first, np.ndarray):
-        return combine(alike)
-    if isinstance(first, StockFishery):
-        names = first.__dataclass_fields__
-        return StockFishery(**{name: _combined([getattr(one, name) for one in alike], combine) for name in names})
-    if isinstance(first, tuple):
-        return type(first)(*(_combined(parts, combine) for parts in zip(*alike, strict=True)))
-    return first
+def _of_arrays(alike: Sequence[Any], combine: Callable[[Sequence[np.ndarray]], np.ndarray]) -> Any:
+    """What is no array, such as the catch rule, is the same in all."""
+    return combined(alike, lambda parts: combine(parts) if isinstance(parts[0], np.ndarray) else parts[0])
 
 
 def side_by_side(fisheries: Sequence[StockFishery]) -> StockFishery:
-    return _combined(fisheries, np.concatenate)
+    return _of_arrays(fisheries, np.concatenate)
 
 
 def stock_fishery(fishery: SteadyFishery, stock: int) -> StockFishery:
@@ -57,7 +51,7 @@ def stock_fishery(fishery: SteadyFishery, stock: int) -> StockFishery:
 
     return StockFishery(
         rule=fishery.rule,
-        year=_combined([year._replace(pattern=None)], lambda parts: parts[0][own]),  # type: ignore[arg-type]
+        year=_of_arrays([year._replace(pattern=None)], lambda parts: parts[0][own]),  # type: ignore[arg-type]
         selectivity=of_stock(fishery.mix[stock] @ year.pattern.selectivity),
         by_weight=of_stock(fishery.mix[stock] @ year.pattern.by_weight),
         bycatch=of_stock(fishery.bycatch @ year.pattern.selectivity),

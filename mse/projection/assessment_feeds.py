@@ -9,6 +9,7 @@ import numpy as np
 
 from mse.data.arrays import CompositionData, SeriesKey
 from mse.data.models import Model
+from mse.data.observation_data import bin_of
 from mse.errors import InputError, suggest
 from mse.management.compositions import SECTIONS, SampleKey
 from mse.management.observations import CATCH_LAG, FLEET_CATCHES
@@ -92,7 +93,7 @@ def _sample_feed(model: Model, observed: Model, key: SampleKey, start: int) -> S
         raise InputError(f"{place}: {observed.label} does not sample it by sex. Remove `by_sex`.")
     survey = observed.spec.source_of(key.series, entry)[1]
     lag = CATCH_LAG if survey is None else observed.spec.indices[survey][key.stock].years_late
-    own_bins = np.clip(np.searchsorted(own.bins, real.bins + 1e-9) - 1, 0, None)
+    own_bins = bin_of(real.bins, own.bins)
     size = _recent_size(model, own, start)
     return SampleFeed(
         feed=Feed(until, max(lag, own_index and own_index.lag or 0), is_observed=True),

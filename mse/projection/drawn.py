@@ -1,7 +1,7 @@
 """One plan for all the draws of a model's parameters, so that its replicates run together."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from mse.conditioning.conditioned import OperatingModel
 from mse.conditioning.draws import MIN_DRAWS, Draws
 from mse.population.dynamics import State
+from mse.population.nested import combined
 from mse.projection.outlook import Outlook
 from mse.projection.plan import Plan, make_plan
 from mse.projection.points import Reference
@@ -21,9 +22,11 @@ from mse.specs.scenario import AgreedTacs
 _VARIED = ("recruitment", "survival", "series", "benchmarks")
 
 
-@dataclasses.dataclass(frozen=True)
 class _ByDraw:
-    values: np.ndarray
+    """One value to `combined`, which would look inside a dataclass."""
+
+    def __init__(self, values: np.ndarray) -> None:
+        self.values = values
 
 
 class DrawnPlan(NamedTuple):
@@ -39,7 +42,7 @@ class DrawnPlan(NamedTuple):
         def chosen(leaves: Sequence[Any]) -> Any:
             return leaves[0].values[draws] if isinstance(leaves[0], _ByDraw) else leaves[0]
 
-        varied = {name: _combined([getattr(self.plan, name)], chosen) for name in _VARIED}
+        varied = {name: combined([getattr(self.plan, name)], chosen) for name in _VARIED}
         return dataclasses.replace(self.plan, draws=draws, **varied)
 
 
@@ -87,7 +90,7 @@ def stack_plans(of_fit: Plan, of_draws: Sequence[Plan]) -> DrawnPlan:
     def by_draw(leaves: Sequence[Any]) -> Any:
         return leaves[0] if all(leaf == leaves[0] for leaf in leaves) else _ByDraw(np.array(leaves))
 
-    varied = {name: _combined([getattr(plan, name) for plan in of_draws], by_draw) for name in _VARIED}
+    varied = {name: combined([getattr(plan, name) for plan in of_draws], by_draw) for name in _VARIED}
     stacked: dict[Step, Step] = {}  # years that share a step go on sharing it
     for row, step in enumerate(of_fit.steps):
         if step not in stacked:
@@ -98,16 +101,3 @@ def stack_plans(of_fit: Plan, of_draws: Sequence[Plan]) -> DrawnPlan:
     sizes = of_fit.sizes._replace(lengths=np.concatenate(lengths), weights=np.concatenate(weights))
     steps = [stacked[step] for step in of_fit.steps]
     return DrawnPlan(dataclasses.replace(of_fit, steps=steps, sizes=sizes, **varied), len(of_draws))
-
-
-def _combined(alike: Sequence[Any], combine: Callable[[Sequence[Any]], Any]) -> Any:
-    """Nested records of one shape as one record, with `combine` of their values in each place."""
-    first = alike[0]
-    if isinstance(first, dict):
-        return {key: _combined([one[key] for one in alike], combine) for key in first}
-    if isinstance(first, list | tuple):
-        parts = [_combined(column, combine) for column in zip(*alike, strict=True)]
-        return first._make(parts) if hasattr(first, "_make") else type(first)(parts)
-    if dataclasses.is_dataclass(first) and not isinstance(first, type | _ByDraw):
-        return dataclasses.replace(first, **_combined([vars(one) for one in alike], combine))
-    return combine(alike)

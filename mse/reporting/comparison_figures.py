@@ -17,7 +17,7 @@ from mse.errors import InputError, suggest
 from mse.files.cautions import cautions_in
 from mse.reporting.numbers import number
 from mse.reporting.style import BLACK, BLUE, GREEN, GREY, ORANGE, RED, colour, joined, legend, mark, panels, styled
-from mse.runs.results import Results, as_dataset, recorded, scenario_of
+from mse.runs.results import Results, as_dataset, recorded, scenario_of, varied_axes
 from mse.runs.statistic_labels import name_and_stock, statistic_label
 from mse.specs.points import title_of
 
@@ -98,9 +98,9 @@ def intervals(
 def model_groups(data: xr.Dataset) -> dict[str, np.ndarray]:
     """The models at each level of each axis that varies, the set of models among them."""
     groups: dict[str, np.ndarray] = {}
-    for axis, coordinate in {"model": "model", **recorded(data, "axes")}.items():
-        levels = [level for level in dict.fromkeys(data[coordinate].values.tolist()) if level]
-        groups |= {f"{axis} = {level}": data[coordinate].values == level for level in levels if len(levels) > 1}
+    for axis, of_models in varied_axes(data).items():
+        levels = [level for level in dict.fromkeys(of_models) if level]
+        groups |= {f"{axis} = {level}": np.array(of_models) == level for level in levels if len(levels) > 1}
     return groups
 
 

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mse.analysis.envelopes import pick, unread
+from mse.analysis.envelopes import pick, stored_series, unread
 from mse.analysis.objectives import standings
 from mse.analysis.performance import measures_of
 from mse.reporting import headline
 from mse.reporting.comparison_figures import kobe_caution, kobe_ratios
 from mse.reporting.projection_figures import TITLES, band_of, past_of
 from mse.reporting.style import colour
-from mse.runs.results import each_trial, recorded, scenario_of
+from mse.runs.results import each_trial, recorded, scenario_of, varied_axes
 from mse.specs.points import title_of
 
 _SHARE_FOR_STATISTICS = 0.3  # of the bytes for the sample. The rest are for its paths.
@@ -48,17 +48,10 @@ def _packed_paths(values: np.ndarray) -> dict[str, Any]:
 
 
 def _series(data: xr.Dataset) -> list[dict[str, str]]:
-    stocks, found = data["stock"].values.tolist(), []
-    for variable in (name for name in _VARIABLES if name in data):
-        about = {"variable": variable, "title": TITLES[variable], "units": data[variable].attrs["units"]}
-        found += [about | {"stock": stock} for stock in ([""] if variable == "tac" else stocks)]
-    return found
-
-
-def _axes(data: xr.Dataset) -> dict[str, list[str]]:
-    """Each model's level, on each axis that has several."""
-    by_axis = {axis: data[name].values.tolist() for axis, name in {"model": "model", **recorded(data, "axes")}.items()}
-    return {axis: levels for axis, levels in by_axis.items() if len(set(levels)) > 1}
+    return [
+        {"variable": name, "title": TITLES[name], "units": data[name].attrs["units"], "stock": labels.get("stock", "")}
+        for name, labels in stored_series(data, _VARIABLES)
+    ]
 
 
 def _measures(data: xr.Dataset, main: list[tuple[str, str]]) -> list[dict[str, Any]]:
@@ -138,7 +131,7 @@ def explorer_data(
         "years": data["year"].values.tolist(),
         "past_years": data["history_year"].values[-_PAST_YEARS:].tolist(),
         "weights": data["weight"].values.tolist(),
-        "axes": list(_axes(data).items()),
+        "axes": list(varied_axes(data).items()),
         "replicates": data.sizes["replicate"],
         "sampled_statistics": _sample_size(data, trials, _SHARE_FOR_STATISTICS * budget, 4 * len(measures)),
         "sampled_paths": _sample_size(data, trials, (1 - _SHARE_FOR_STATISTICS) * budget, path_bytes),

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from mse.analysis.objectives import NOT_MET, UNKNOWN, Standing, standings
-from mse.reporting.numbers import number, statistic_value
+from mse.reporting.numbers import IN_PER_CENT, number, statistic_value
 from mse.runs.results import recorded, scenario_of
 from mse.runs.statistic_labels import statistic_label
 from mse.specs.objectives import read_limit
@@ -79,7 +79,7 @@ def objective_in_words(text: str, verdicts: pd.DataFrame, data: xr.Dataset) -> s
     limit, rows = read_limit(text), verdicts[verdicts["objective"] == text]
     info, covered = about[rows["statistic"].iloc[0]], [stock for stock in rows["stock"].unique() if stock]
     of = listed(covered) if covered and (stocks > 1 or len(covered) > 1) else ""
-    if info["units"] in ("fraction", "probability", "share of years"):
+    if info["units"] in IN_PER_CENT:
         amount = f"{100 * limit.limit:g}%"
     elif info["units"] in ("ratio", "year", ""):
         amount = f"{limit.limit:g}"
@@ -155,7 +155,7 @@ def value_and_spread(row: Any, about: Mapping[str, Any]) -> tuple[str, str]:
 
 def scale_of(about: Mapping[str, Any], years: np.ndarray) -> str:
     """What a statistic's title leaves out: its units, and its years if they are not the whole projection."""
-    units = "" if about["units"] in ("fraction", "ratio", "year", "probability", "share of years") else about["units"]
+    units = "" if about["units"] in (*IN_PER_CENT, "ratio", "year") else about["units"]
     return ", ".join(filter(None, [units, _years_of(about, years)]))
 
 

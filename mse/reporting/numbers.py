@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+IN_PER_CENT = ("fraction", "probability", "share of years")  # the units of statistics that are shown so
+
 
 def number(value: object, digits: int = 3) -> str:
     """At least `digits` significant figures, without an exponent in the usual range. Anything else as it is."""
@@ -24,6 +26,6 @@ def statistic_value(value: float, units: str) -> str:
         return "missing"
     if units == "year":
         return "never" if math.isinf(value) else f"{value:.0f}"
-    if units in ("fraction", "probability", "share of years"):
+    if units in IN_PER_CENT:
         return f"{100 * value + 0:.1f}%"
     return f"{value:.2f}" if units == "ratio" else number(float(value), 4)

@@ -18,7 +18,7 @@ from mse.reporting import headline
 from mse.reporting import projection_figures as projected
 from mse.reporting.explorer_data import explorer_data
 from mse.reporting.first_screen import add_first_screen, add_objectives, shades
-from mse.reporting.numbers import number
+from mse.reporting.numbers import IN_PER_CENT, number
 from mse.reporting.page import Cell, Page
 from mse.runs.results import recorded, scenario_of
 from mse.specs.scenario import BASE_TRIAL
@@ -206,7 +206,7 @@ def _precision(page: Page, data: xr.Dataset, base: pd.DataFrame) -> None:
     page.section("Enough replicates?")
     about, count = recorded(data, "statistics"), data.sizes["replicate"]
     units = base["statistic"].map({name: info["units"] for name, info in about.items()})
-    is_share = units.isin(["probability", "share of years", "fraction"])
+    is_share = units.isin(IN_PER_CENT)
     errors = (
         (base["mc_error"] / base["value"].abs().where(~is_share, 1.0))[(units != "year") & (base["mc_error"] > 0)]
         .replace(np.inf, np.nan)

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mse.analysis.envelopes import unread
+from mse.analysis.envelopes import stored_series, unread
 from mse.analysis.performance import measures_of
 from mse.files.rds import S4, integers, strings, unused_array
 from mse.reporting import headline
 from mse.reporting.comparison_figures import kobe_caution, kobe_ratios
 from mse.reporting.projection_figures import TITLES, past_of
 from mse.reporting.style import colour, joined
-from mse.runs.results import recorded, scenario_of
+from mse.runs.results import recorded, scenario_of, varied_axes
 from mse.specs.points import title_of
 
 VARIABLES = ("tac", "catch", "ssb", "fishing", "recruitment")
@@ -127,17 +127,13 @@ def _kobe(choice: Choice) -> S4:
 
 def _time_series(choice: Choice) -> S4:
     data, few, names, measures = choice.data, choice.few, [], []
-    for variable in (name for name in VARIABLES if name in data):
-        for stock in [""] if variable == "tac" else data["stock"].values.tolist():
-            labels = {"stock": stock} if stock else {}
-            future = unread(few, variable, **labels).values[:, choice.models].transpose(2, 1, 0, 3)
-            past = past_of(data, variable, labels, PAST_YEARS)[1][choice.models, None]
-            measures.append(
-                np.concatenate([np.broadcast_to(past, (*future.shape[:3], past.shape[-1])), future], axis=-1)
-            )
-            title = joined(TITLES[variable], headline.unless_the_only(stock, data))
-            about = joined(title, data[variable].attrs["units"], "after the past total catch" * (variable == "tac"))
-            names.append((title, title, about))
+    for variable, labels in stored_series(data, VARIABLES):
+        future = unread(few, variable, **labels).values[:, choice.models].transpose(2, 1, 0, 3)
+        past = past_of(data, variable, labels, PAST_YEARS)[1][choice.models, None]
+        measures.append(np.concatenate([np.broadcast_to(past, (*future.shape[:3], past.shape[-1])), future], axis=-1))
+        title = joined(TITLES[variable], headline.unless_the_only(labels.get("stock", ""), data))
+        about = joined(title, data[variable].attrs["units"], "after the past total catch" * (variable == "tac"))
+        names.append((title, title, about))
     past_years = data["history_year"].values[-PAST_YEARS:]
     years = np.concatenate([past_years, data["year"].values])
     values = np.stack(measures, axis=3) if measures else None
@@ -146,10 +142,9 @@ def _time_series(choice: Choice) -> S4:
 
 def _operating_models(choice: Choice) -> S4:
     data = choice.data
-    by_axis = {axis: data[name].values for axis, name in {"model": "model", **recorded(data, "axes")}.items()}
-    varied = {axis: levels for axis, levels in by_axis.items() if len(set(levels)) > 1} or {"model": by_axis["model"]}
+    varied = varied_axes(data) or {"model": data["model"].values.tolist()}
     design = pd.DataFrame(
-        {axis: [str(level) or "none" for level in levels[choice.models]] for axis, levels in varied.items()}
+        {axis: [levels[model] or "none" for model in choice.models] for axis, levels in varied.items()}
     )
     levels = [(axis, level, f"{axis} = {level}") for axis, column in design.items() for level in column.unique()]
     factors = pd.DataFrame(levels, columns=["Factor", "Level", "Description"])

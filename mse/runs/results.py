@@ -70,6 +70,12 @@ def recorded(data: xr.Dataset, name: str) -> Any:
     return json.loads(data.attrs[name])
 
 
+def varied_axes(data: xr.Dataset) -> dict[str, list[str]]:
+    """Each model's level, on each axis where they differ. The set of models is one axis. A model without it has ""."""
+    by_axis = {axis: data[name].values.tolist() for axis, name in {"model": "model", **recorded(data, "axes")}.items()}
+    return {axis: levels for axis, levels in by_axis.items() if len(set(levels)) > 1}
+
+
 def scenario_of(data: xr.Dataset) -> ScenarioSpec:
     return ScenarioSpec.model_validate_json(data.attrs["scenario"])
 

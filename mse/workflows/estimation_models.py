@@ -47,14 +47,13 @@ def as_first_known(model: Model, last_year: int) -> Model:
     """Without the observations after the last year of the first assessment."""
     if last_year >= model.spec.years[1]:
         return model
-    return load_models(model.source, only=model.levels, changes=merged(model.changes, {"data": {"until": last_year}}))[
-        0
-    ]
+    changes = merged(model.changes, {"data": {"until": last_year}})
+    return load_models(model.source, only=model.levels, changes=changes)[0]
 
 
 def estimation_models(
     assessments: Iterable[Assessment], observed: Sequence[Model], first_year: int, near: Path, workers: Workers
-) -> dict[Model, Mapping[str, EstimationModel]]:
+) -> Mapping[Model, Mapping[str, EstimationModel]]:
     """For each operating model, by each assessment's key. Those that are alike are fitted once."""
     declared: dict[tuple[Model, str], tuple[Assessment, Model, str]] = {}
     to_fit: dict[str, Model] = {}
@@ -72,4 +71,4 @@ def estimation_models(
     found: dict[Model, dict[str, EstimationModel]] = {operating: {} for operating in observed}
     for (operating, key), (settings, model, identity) in declared.items():
         found[operating][key] = EstimationModel(settings, model, fits[identity])
-    return dict(found)
+    return found
