@@ -102,8 +102,8 @@ def closed_loop() -> Rows:
 def simd() -> Rows:
     """Cached code cannot be inspected, so this compiles the kernel afresh in another process."""
     script = (
-        "from benchmarks import loop; from mse.projection import kernel\n"
-        "kernel.advance = kernel._entry_point(cache=False)\n"
+        "import numba; from benchmarks import loop; from mse.projection import kernel\n"
+        "kernel.advance = numba.njit(**kernel.OPTIONS)(kernel.advance.py_func)\n"
         "loop._kernel_alone(loop.plan_of('age-structured'), 1); print(*kernel.advance.inspect_asm().values())"
     )
     code = subprocess.run([sys.executable, "-c", script], check=True, capture_output=True, text=True).stdout

@@ -10,6 +10,7 @@ import mse
 
 ORDER = [
     "files",
+    "simd",
     "specs",
     "data",
     "importers",
@@ -62,7 +63,8 @@ def test_the_tests_and_the_architecture_page_have_the_same_folders():
 
 def test_management_cannot_reach_the_truth():
     assert all(
-        folders_used(path) <= {"files", "specs", "management"} for path in (ROOT / "mse" / "management").glob("*.py")
+        folders_used(path) <= {"files", "simd", "specs", "management"}
+        for path in (ROOT / "mse" / "management").glob("*.py")
     )
 
 

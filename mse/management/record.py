@@ -5,9 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mse.files.compiled import compiled
+from mse.simd.rows import fill_logs, fill_weighted_sum
 
-_PIECE = 512  # replicates
 _SPARE_ROWS = 7  # so that a window of the usual length never outgrows the first ring
 
 
@@ -59,7 +58,8 @@ class Record:
             rows = self._log_places(rows)
         total = np.empty(self.replicates)
         if rows:
-            _sum_rows(self._logs if logs else self._rows, np.array(rows), np.array(row_weights), constant, total)
+            table = self._logs if logs else self._rows
+            fill_weighted_sum(table, np.array(rows), np.array(row_weights), constant, total)
         else:
             total.fill(constant)
         return total
@@ -70,22 +70,10 @@ class Record:
         places = [row % len(self._logs) for row in rows]
         for row, place in zip(rows, places, strict=True):
             if self._logged.get(place) != row:
-                np.log(self._rows[row], out=self._logs[place])
+                fill_logs(self._rows[row], self._logs[place])
                 self._logged[place] = row
         return places
 
 
 def _log(value: float) -> float:
     return math.log(value) if value > 0 else -math.inf  # a catch can be zero
-
-
-@compiled(nogil=True)
-def _sum_rows(table: np.ndarray, rows: np.ndarray, weights: np.ndarray, constant: float, total: np.ndarray) -> None:
-    """In pieces that stay in the cache. A matrix product would round differently as the block's size changes."""
-    for start in range(0, len(total), _PIECE):
-        piece = total[start : start + _PIECE]
-        piece[:] = constant
-        for term in range(len(rows)):
-            values, weight = table[rows[term], start : start + _PIECE], weights[term]
-            for replicate in range(len(piece)):
-                piece[replicate] += weight * values[replicate]

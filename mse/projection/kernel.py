@@ -1,19 +1,17 @@
 """A block of replicates, laid out in tiles for the compiled equations of kernel_year.py."""
 
-import hashlib
 import math
 from pathlib import Path
 from typing import Any
 
-import numba
 import numpy as np
 
 from mse.files.compiled import compiled
 from mse.population.dynamics import State, by_cell
-from mse.projection.kernel_tables import aligned, in_lanes, kernel_tables
-from mse.projection.kernel_year import ABUNDANCE, Inputs, Scratch, advance_tiles
-from mse.projection.lanes import LANES, OPTIONS
+from mse.projection.kernel_tables import Scratch, aligned, in_lanes, kernel_tables
+from mse.projection.kernel_year import ABUNDANCE, Inputs, advance_tiles
 from mse.projection.step import Details, Orders, Outcome, Step
+from mse.simd.lanes import LANES, OPTIONS
 
 _NO_VARIANTS = np.zeros((0, LANES), dtype=np.int64)
 
@@ -73,6 +71,7 @@ class KernelPopulation:
         self._step, self._tables = step, in_lanes(tables) if step.has_variants else (tables, unused, unused)
         self._scratch = Scratch(
             fishing=aligned(cells, LANES),
+            escaping=aligned(cells, LANES),
             left=aligned(cells, LANES),
             orders=aligned(2, units, LANES),
             rates=aligned(units, LANES),
@@ -105,18 +104,14 @@ class KernelPopulation:
         return Outcome(ssb, recruitment, catch, fishing, rows[ABUNDANCE * stocks :], found)
 
 
-def _entry_point(cache: bool) -> Any:
-    """numba renews its cache when this file changes, but not for the files it calls. So their hash is in the key."""
-    here = Path(__file__).parent
-    constants = [here.parent / "population" / f"{name}.py" for name in ("backend", "harvest", "mixed_fishery")]
-    sources = [*sorted(here.glob("kernel_*.py")), here / "lanes.py", *constants]
-    version = int(hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()[:15], 16)
-
-    def advance(year: Any, numbers: Any, parents: Any, inputs: Any, results: Any, details: Any, scratch: Any) -> int:
-        advance_tiles(year, numbers, parents, inputs, results, details, scratch)
-        return version
-
-    return (compiled if cache else numba.njit)(**OPTIONS)(advance)
+_PACKAGE = Path(__file__).parent.parent
+_SOURCES = [
+    *_PACKAGE.glob("projection/kernel_*.py"),
+    *_PACKAGE.glob("simd/*.py"),
+    *(_PACKAGE / "population" / f"{name}.py" for name in ("backend", "harvest", "mixed_fishery")),  # their constants
+]
 
 
-advance = _entry_point(cache=True)
+@compiled(also_from=_SOURCES, **OPTIONS)
+def advance(year: Any, numbers: Any, parents: Any, inputs: Any, results: Any, details: Any, scratch: Any) -> None:
+    advance_tiles(year, numbers, parents, inputs, results, details, scratch)

@@ -4,13 +4,13 @@ import numpy as np
 
 from mse.population.harvest import MAX_ITERATIONS
 from mse.population.mixed_fishery import MAX_PASSES, SETTLED
-from mse.projection.kernel_tables import Tables, weighted_sum
-from mse.projection.lanes import (
+from mse.projection.kernel_tables import Scratch, Tables, weighted_sum
+from mse.simd.functions import mean_decay
+from mse.simd.lanes import (
     Lanes,
     add,
     any_above,
     clear,
-    exp,
     given,
     greater,
     if_above,
@@ -22,13 +22,15 @@ from mse.projection.lanes import (
     store,
 )
 
-_LAST_STEP = 1e-7  # Newton's method squares the error, so the rates are then right to rounding
+# In fishing mortality. After a Newton step of this size, a rate is off by about a twelfth of its square.
+_LAST_STEP = 3e-6
 WANTED, HIGHEST = range(2)  # the rows of `orders`: each unit's catch, and the most that its rate can be
 
 
 @pasted
-def find_rates(year: Tables, numbers: np.ndarray, orders: np.ndarray, rates: np.ndarray, system: np.ndarray) -> None:
-    """Fill `rates` [unit, lane]. `system` [unit, unit + 2, lane] is scratch."""
+def find_rates(year: Tables, numbers: np.ndarray, scratch: Scratch) -> None:
+    """Fill the scratch's `rates`, from its `orders`."""
+    orders, rates, system, left = scratch.orders, scratch.rates, scratch.system, scratch.left
     if year.as_rates:
         for unit in range(len(rates)):
             store(rates[unit], lesser(load(orders[WANTED, unit]), load(orders[HIGHEST, unit])))
@@ -36,16 +38,38 @@ def find_rates(year: Tables, numbers: np.ndarray, orders: np.ndarray, rates: np.
     if len(year.tie_starts) > 1:
         _find_tied_rates(year, numbers, orders, rates, system)
         return
+    _pope_rates(year, numbers, orders, rates)
+    if year.is_pope:
+        return
+    _thin(year, numbers, rates, left)
+    _pope_rates(year, left, orders, rates)
+    change = spread(1.0)
+    for _ in range(MAX_ITERATIONS):
+        _linearise(year, numbers, scratch)
+        _eliminate(system)
+        change = _take_step(year, orders, rates, system, change)
+        if not any_above(change, _LAST_STEP):
+            break
+
+
+@inlined
+def _pope_rates(year: Tables, numbers: np.ndarray, orders: np.ndarray, rates: np.ndarray) -> None:
     for unit in range(len(rates)):
         rate = load(orders[WANTED, unit]) / greater(weighted_sum(year.exploitable, unit, numbers), 1e-100)
         store(rates[unit], lesser(rate, load(orders[HIGHEST, unit])))
-    change = spread(1.0)
-    for _ in range(0 if year.is_pope else MAX_ITERATIONS):
-        _linearise(year, numbers, orders, rates, system)
-        _eliminate(system)
-        change = _take_step(orders, rates, system, change)
-        if not any_above(change, _LAST_STEP):
-            break
+
+
+@inlined
+def _thin(year: Tables, numbers: np.ndarray, pope_rates: np.ndarray, left: np.ndarray) -> None:
+    """Fill `left` with numbers for which Pope's equation gives nearly Baranov's rates. That saves a Newton step.
+
+    Both factors are series, to the second order, in the share that is caught and in natural mortality.
+    """
+    for cell in range(len(numbers)):
+        caught, mortality = lesser(weighted_sum(year.fishing, cell, pope_rates), 1.0), given(year.mortality[cell])
+        by_fishing = 1.0 - caught * (0.5 + caught * (1 / 12))
+        by_timing = 1.0 + mortality * (1 / 24) * (mortality + 2.0 * caught)
+        store(left[cell], load(numbers[cell]) * by_fishing * by_timing)
 
 
 @inlined
@@ -65,36 +89,37 @@ def keep_within_cap(year: Tables, fishing: np.ndarray, rates: np.ndarray, system
 
 
 @inlined
-def _linearise(year: Tables, numbers: np.ndarray, orders: np.ndarray, rates: np.ndarray, system: np.ndarray) -> None:
+def _linearise(year: Tables, numbers: np.ndarray, scratch: Scratch) -> None:
     """Each unit's row of `system`: its Jacobian, its residual, and the rate that its catch implies."""
+    orders, rates = scratch.orders, scratch.rates
+    mean_numbers, thinning = scratch.left, scratch.escaping  # neither is in use until the catch is taken
+    for cell in range(len(numbers)):
+        if year.fishing.start[cell] == year.fishing.start[cell + 1]:
+            continue
+        mean_alive, its_fall = mean_decay(given(year.mortality[cell]) + weighted_sum(year.fishing, cell, rates))
+        store(mean_numbers[cell], load(numbers[cell]) * mean_alive)
+        store(thinning[cell], load(numbers[cell]) * its_fall)
     units = len(rates)
     for unit in range(units):
-        clear(system[unit])
-    for cell in range(len(numbers)):
-        first, end = year.fishing.start[cell], year.fishing.start[cell + 1]
-        if first == end:
-            continue
-        deaths = spread(given(year.mortality[cell]))
-        for link in range(first, end):
-            deaths += given(year.fishing.weight[link]) * load(rates[year.fishing.source[link]])
-        alive, inverse = exp(0.0 - deaths), 1.0 / deaths
-        mean_alive = (1.0 - alive) * inverse
-        present = load(numbers[cell])
-        mean_numbers, thinning = present * mean_alive, present * (mean_alive - alive) * inverse
-        for link in range(first, end):
-            row, weight = system[year.fishing.source[link]], given(year.catch_weight[link])
-            add(row[units], weight * mean_numbers)
-            for other in range(first, end):
-                add(row[year.fishing.source[other]], weight * given(year.fishing.weight[other]) * thinning)
-    for unit in range(units):
-        row = system[unit]
-        per_biomass = 1.0 / greater(load(row[units]), 1e-100)
+        row = scratch.system[unit]
+        per_biomass = 1.0 / greater(weighted_sum(year.catchable, unit, mean_numbers), 1e-100)
         implied = lesser(load(orders[WANTED, unit]) * per_biomass, load(orders[HIGHEST, unit]))
-        response = if_above(load(orders[HIGHEST, unit]), implied, implied * per_biomass, 0.0)
-        for other in range(units):
-            store(row[other], (1.0 if other == unit else 0.0) - response * load(row[other]))
         store(row[units], implied - load(rates[unit]))
         store(row[units + 1], implied)
+        response = if_above(load(orders[HIGHEST, unit]), implied, implied * per_biomass, 0.0)
+        for other in range(units):
+            lost_biomass = _sum_over_overlap(year, unit * units + other, thinning)
+            store(row[other], (1.0 if other == unit else 0.0) - response * lost_biomass)
+
+
+@inlined
+def _sum_over_overlap(year: Tables, pair: int, thinning: np.ndarray) -> Lanes:
+    overlaps, total = year.overlaps, spread(0.0)
+    for entry in range(overlaps.start[pair], overlaps.start[pair + 1]):
+        weight = given(year.catch_weight[overlaps.own_link[entry]])
+        selectivity = given(year.fishing.weight[overlaps.other_link[entry]])
+        total += weight * selectivity * load(thinning[overlaps.cell[entry]])
+    return total
 
 
 @inlined
@@ -111,8 +136,8 @@ def _eliminate(system: np.ndarray) -> None:
 
 
 @inlined
-def _take_step(orders: np.ndarray, rates: np.ndarray, system: np.ndarray, last_change: Lanes) -> Lanes:
-    """Newton's step where it keeps every rate positive, and else the implied rates. Returns the relative change.
+def _take_step(year: Tables, orders: np.ndarray, rates: np.ndarray, system: np.ndarray, last_change: Lanes) -> Lanes:
+    """Newton's step where it keeps every rate positive, and else the implied rates. Returns the change in F.
 
     A replicate stops when it has converged itself, so that its result does not depend on its neighbours.
     """
@@ -125,7 +150,8 @@ def _take_step(orders: np.ndarray, rates: np.ndarray, system: np.ndarray, last_c
         newton = lesser(old + load(system[unit, units]), load(orders[HIGHEST, unit]))
         new = if_above(last_change, _LAST_STEP, if_above(is_sound * implied, 0.0, newton, implied), old)
         store(rates[unit], new)
-        change = greater(change, greater(new - old, old - new) / (new + 1e-100))
+        peak_selectivity = year.max_fishing / given(year.highest_rates[unit])
+        change += greater(new - old, old - new) * peak_selectivity
     return change
 
 
@@ -134,8 +160,7 @@ def exposure(year: Tables, cell: int, fishing: Lanes) -> Lanes:
     """The catch for each fish that was in the cell at the start of the year, and each unit of the fishing rate."""
     if year.is_pope:
         return spread(given(year.half_year_survival[cell]))
-    deaths = given(year.mortality[cell]) + fishing
-    return (1.0 - exp(0.0 - deaths)) / deaths
+    return mean_decay(given(year.mortality[cell]) + fishing)[0]
 
 
 @inlined

@@ -4,20 +4,8 @@ import numpy as np
 
 from mse.population.backend import SETTLED
 from mse.projection.kernel_tables import Tables
-from mse.projection.lanes import (
-    LANES,
-    Lanes,
-    any_above,
-    exp,
-    given,
-    greater,
-    if_above,
-    inlined,
-    lesser,
-    load,
-    spread,
-    store,
-)
+from mse.simd.functions import exp
+from mse.simd.lanes import LANES, Lanes, any_above, given, greater, if_above, inlined, lesser, load, spread, store
 
 
 @inlined

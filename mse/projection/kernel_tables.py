@@ -9,8 +9,8 @@ from mse.population.backend import NUMPY
 from mse.population.dynamics import Conditions, by_cell, grow_older, with_recruits
 from mse.population.harvest import highest_rates
 from mse.population.recruitment import ricker_beta
-from mse.projection.lanes import LANES, Lanes, given, inlined, load, spread
 from mse.projection.step import Step
+from mse.simd.lanes import LANES, Lanes, given, inlined, load, spread
 
 
 class Sums(NamedTuple):
@@ -19,6 +19,15 @@ class Sums(NamedTuple):
     start: np.ndarray
     source: np.ndarray
     weight: np.ndarray
+
+
+class Overlaps(NamedTuple):
+    """Where one unit's catch is thinned by another's fishing, or its own. Pair `unit * units + other` is as a sum."""
+
+    start: np.ndarray
+    cell: np.ndarray
+    own_link: np.ndarray  # both are links of `fishing`
+    other_link: np.ndarray
 
 
 class Tables(NamedTuple):
@@ -43,16 +52,29 @@ class Tables(NamedTuple):
     is_nursery: np.ndarray
     settling: np.ndarray  # the cell's share of its stock's recruits
     fishing: Sums  # of the units' rates
-    # For each link of `fishing`:
+    landed: Sums  # the same links: the mass landed for each fish that is exposed
+    # For each of those links:
     catch_weight: np.ndarray  # as its quota counts it
-    landed_weight: np.ndarray
     discard_weight: np.ndarray
+    overlaps: Overlaps
+    catchable: Sums  # of cells, by unit: the `catch_weight` of its links
     # Sums of cells. Their weights include survival from natural causes.
     exploitable: Sums  # by unit, at mid-year
     counted: Sums  # by series
     next_numbers: Sums  # by cell
     index_timings: np.ndarray
     series_in_time: np.ndarray
+
+
+class Scratch(NamedTuple):
+    """For one tile."""
+
+    fishing: np.ndarray  # [cell, lane]
+    escaping: np.ndarray  # the same: under Baranov's equation, the share that escapes half a year of fishing
+    left: np.ndarray  # the same
+    orders: np.ndarray  # [WANTED or HIGHEST, unit, lane]
+    rates: np.ndarray  # [unit, lane]
+    system: np.ndarray  # [unit, unit + 2, lane]
 
 
 @inlined
@@ -83,6 +105,17 @@ def _sparse(matrix: np.ndarray) -> Sums:
     return _sums(matrix.shape[-2], targets, sources, matrix[..., targets, sources])
 
 
+def _overlaps(fishing: Sums, units: int, is_needed: bool) -> Overlaps:
+    start, unit = fishing.start.astype(int), fishing.source.astype(int)
+    counts = np.diff(start) * is_needed
+    cell = np.repeat(np.arange(len(counts)), counts**2)
+    own, other = start[cell] + np.divmod(np.arange(len(cell)) - np.searchsorted(cell, cell), counts[cell])
+    pair = unit[own] * units + unit[other]
+    order = np.argsort(pair, kind="stable")
+    first = np.searchsorted(pair[order], np.arange(units**2 + 1))
+    return Overlaps(*(part.astype(np.uint64) for part in (first, cell[order], own[order], other[order])))
+
+
 def _moves(year: Conditions) -> Sums:
     shape, mortality = year.mortality.shape[-4:], by_cell(year.mortality)
     cells = mortality.shape[-1]
@@ -106,6 +139,7 @@ def kernel_tables(step: Step) -> Tables:
     selectivity, by_weight, landings, discards = (part * is_fished for part in year.pattern)
     caught, units = np.nonzero(_in_any_variant(selectivity + by_weight, 2).T)
     settling = by_cell(with_recruits(np.zeros(shape), np.ones(shape[-4]), year.settlement))
+    fishing = _sums(mortality.shape[-1], caught, units, selectivity[..., units, caught])
     return Tables(
         is_pope=step.rule.is_pope,
         as_rates=step.as_rates,
@@ -124,10 +158,12 @@ def kernel_tables(step: Step) -> Tables:
         fishing_before_spawning=fishing_before_spawning,
         is_nursery=_in_any_variant(settling, 1),
         settling=settling,
-        fishing=_sums(mortality.shape[-1], caught, units, selectivity[..., units, caught]),
+        fishing=fishing,
+        landed=_sums(mortality.shape[-1], caught, units, landings[..., units, caught]),
         catch_weight=by_weight[..., units, caught],
-        landed_weight=landings[..., units, caught],
         discard_weight=discards[..., units, caught],
+        overlaps=_overlaps(fishing, len(step.lines), is_needed=not step.rule.is_pope),
+        catchable=_sparse(by_weight),
         exploitable=_sparse(by_weight * np.exp(-mortality / 2)[..., None, :]),
         counted=_sparse(step.index_weights * np.exp(-step.index_timings[:, None] * mortality[..., None, :])),
         next_numbers=_moves(year),

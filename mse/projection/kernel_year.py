@@ -7,22 +7,9 @@ import numpy as np
 from mse.population.backend import MAX_PASSES
 from mse.projection.kernel_rates import HIGHEST, WANTED, exposure, find_rates, keep_within_cap
 from mse.projection.kernel_recruitment import cells_of, recruit, recruit_again, remember_parents, spawn_after_fishing
-from mse.projection.kernel_tables import Tables, weighted_sum
-from mse.projection.lanes import (
-    LANES,
-    Lanes,
-    add,
-    any_above,
-    exp,
-    given,
-    greater,
-    inlined,
-    lesser,
-    load,
-    pasted,
-    spread,
-    store,
-)
+from mse.projection.kernel_tables import Scratch, Tables, weighted_sum
+from mse.simd.functions import exp
+from mse.simd.lanes import LANES, Lanes, add, any_above, given, greater, inlined, lesser, load, pasted, spread, store
 
 _SSB, _RECRUITMENT, _CATCH, _FISHING, ABUNDANCE = range(5)  # the fields of an Outcome
 
@@ -37,16 +24,6 @@ class Inputs(NamedTuple):
     variants: np.ndarray  # [tile, lane]; has no rows if the step has none
     by_variant: np.ndarray  # this and the next are from `in_lanes`
     room: np.ndarray
-
-
-class Scratch(NamedTuple):
-    """For one tile."""
-
-    fishing: np.ndarray  # [cell, lane]
-    left: np.ndarray  # the same
-    orders: np.ndarray  # [WANTED or HIGHEST, unit, lane]
-    rates: np.ndarray  # [unit, lane]
-    system: np.ndarray  # [unit, unit + 2, lane]
 
 
 @pasted
@@ -83,8 +60,8 @@ def advance_tiles(
                 store(results[_FISHING * stocks + stock, tile], _mean_fishing(year, stock, numbers, scratch.fishing))
         if len(details):
             _count_details(year, numbers, tile, details, scratch)
-        _count_indices(year, numbers, scratch.fishing, scratch.left, tile, results)
-        _escape(year, numbers, scratch.fishing, 1.0, scratch.left)
+        _count_indices(year, numbers, tile, results, scratch)
+        _escape(year, numbers, 1.0, scratch)
         for cell in range(len(numbers)):
             store(numbers[cell], weighted_sum(year.next_numbers, cell, scratch.left))
 
@@ -112,11 +89,11 @@ def _take_orders(year: Tables, inputs: Inputs, tile: int, orders: np.ndarray) ->
 
 @pasted
 def _fish(year: Tables, numbers: np.ndarray, tile: int, results: np.ndarray, scratch: Scratch) -> None:
-    find_rates(year, numbers, scratch.orders, scratch.rates, scratch.system)
-    heaviest = _take_catch(year, numbers, scratch.rates, scratch.fishing, tile, results)
+    find_rates(year, numbers, scratch)
+    heaviest = _take_catch(year, numbers, tile, results, scratch)
     if any_above(heaviest, year.max_fishing):  # seldom, so it is cheaper to try again than to look first
         keep_within_cap(year, scratch.fishing, scratch.rates, scratch.system)
-        _take_catch(year, numbers, scratch.rates, scratch.fishing, tile, results)
+        _take_catch(year, numbers, tile, results, scratch)
 
 
 @pasted
@@ -142,21 +119,25 @@ def _spawn(
 
 
 @inlined
-def _take_catch(
-    year: Tables, numbers: np.ndarray, rates: np.ndarray, fishing: np.ndarray, tile: int, results: np.ndarray
-) -> Lanes:
-    """Fills `fishing` [cell, lane], and returns its highest value."""
+def _take_catch(year: Tables, numbers: np.ndarray, tile: int, results: np.ndarray, scratch: Scratch) -> Lanes:
+    """Fills the scratch's `fishing` and `escaping`, and returns the highest value of the first."""
     stocks, heaviest = len(year.curves), spread(0.0)
     for stock in range(stocks):
         catch, peak = spread(0.0), spread(0.0)
         for cell in cells_of(year, stock):
-            rate, landed = spread(0.0), spread(0.0)
-            for link in range(year.fishing.start[cell], year.fishing.start[cell + 1]):
-                of_unit = load(rates[year.fishing.source[link]])
-                rate += given(year.fishing.weight[link]) * of_unit
-                landed += given(year.landed_weight[link]) * of_unit
-            store(fishing[cell], rate)
-            catch, peak = catch + load(numbers[cell]) * (landed * exposure(year, cell, rate)), greater(peak, rate)
+            rate = weighted_sum(year.fishing, cell, scratch.rates)
+            store(scratch.fishing[cell], rate)
+            peak = greater(peak, rate)
+        for cell in cells_of(year, stock):
+            if year.is_pope:
+                exposed = load(numbers[cell]) * given(year.half_year_survival[cell])
+            else:
+                escaping = exp(-0.5 * load(scratch.fishing[cell]))
+                store(scratch.escaping[cell], escaping)
+                alive = escaping * given(year.half_year_survival[cell])  # at mid-year
+                deaths = load(scratch.fishing[cell]) + given(year.mortality[cell])
+                exposed = load(numbers[cell]) * (1.0 - alive * alive) / deaths
+            catch += exposed * weighted_sum(year.landed, cell, scratch.rates)
         store(results[_CATCH * stocks + stock, tile], catch)
         store(results[_FISHING * stocks + stock, tile], peak)
         heaviest = greater(heaviest, peak)
@@ -191,25 +172,30 @@ def _count_details(year: Tables, numbers: np.ndarray, tile: int, details: np.nda
                 met = exposed * load(scratch.rates[unit])
                 add(details[stock, tile], given(year.discard_weight[link]) * met)
                 add(details[stocks + units + unit, tile], given(year.catch_weight[link]) * met)
-                add(details[stocks + 2 * units + unit, tile], given(year.landed_weight[link]) * met)
+                add(details[stocks + 2 * units + unit, tile], given(year.landed.weight[link]) * met)
 
 
 @inlined
-def _count_indices(
-    year: Tables, numbers: np.ndarray, fishing: np.ndarray, left: np.ndarray, tile: int, results: np.ndarray
-) -> None:
+def _count_indices(year: Tables, numbers: np.ndarray, tile: int, results: np.ndarray, scratch: Scratch) -> None:
     timing = 0.0
     for series in year.series_in_time:
         if year.index_timings[series] != timing:
             timing = year.index_timings[series]
-            _escape(year, numbers, fishing, timing, left)
-        abundance = weighted_sum(year.counted, series, left if timing else numbers)
+            _escape(year, numbers, timing, scratch)
+        abundance = weighted_sum(year.counted, series, scratch.left if timing else numbers)
         store(results[ABUNDANCE * len(year.curves) + series, tile], abundance)
 
 
 @inlined
-def _escape(year: Tables, numbers: np.ndarray, fishing: np.ndarray, timing: float, left: np.ndarray) -> None:
-    """Fill `left` with the numbers that have not been caught by this part of the year."""
+def _escape(year: Tables, numbers: np.ndarray, timing: float, scratch: Scratch) -> None:
+    """Fill the scratch's `left` with the numbers that have not been caught by this part of the year."""
     for cell in range(len(numbers)):
-        rate = load(fishing[cell]) * timing
-        store(left[cell], load(numbers[cell]) * (1.0 - rate if year.is_pope else exp(0.0 - rate)))
+        if year.is_pope:
+            share = 1.0 - load(scratch.fishing[cell]) * timing
+        elif timing == 0.5:  # the two usual times need no exponential of their own
+            share = load(scratch.escaping[cell])
+        elif timing == 1.0:
+            share = load(scratch.escaping[cell]) * load(scratch.escaping[cell])
+        else:
+            share = exp(load(scratch.fishing[cell]) * -timing)
+        store(scratch.left[cell], load(numbers[cell]) * share)

@@ -9,6 +9,7 @@ import numpy as np
 
 from mse.errors import InputError
 from mse.projection.streams import Streams
+from mse.simd.rows import fill_exponentials
 from mse.specs.future import Correlation
 
 Mixture = dict[str, float]  # the weight of each process's own draw in an error
@@ -65,7 +66,8 @@ class Noise:
 
 
 def lognormal(errors: np.ndarray, sd: float, log_median: float = 0.0) -> np.ndarray:
-    factors = errors * sd
-    if isinstance(log_median, np.ndarray) or log_median:
-        factors += log_median
-    return np.exp(factors, out=factors)
+    if isinstance(sd, np.ndarray) or isinstance(log_median, np.ndarray):
+        errors, sd, log_median = errors * sd + log_median, 1.0, 0.0
+    factors = np.empty(errors.shape)
+    fill_exponentials(errors.ravel(), float(sd), float(log_median), factors.ravel())
+    return factors

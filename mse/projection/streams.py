@@ -15,6 +15,7 @@ import numpy as np
 from mse.files.compiled import compiled
 
 _GOLDEN, _MIX_1, _MIX_2 = (np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB))
+_ONE = np.float64(1).view(np.uint64)
 _CENTRE = 0.5 - 0.02425
 _CENTRE_ABOVE = (-3.969683028665376e1, 2.209460984245205e2, -2.759285104469687e2, 1.383577518672690e2,
                  -3.066479806614716e1, 2.506628277459239)  # fmt: skip
@@ -55,7 +56,9 @@ def _centred_uniform(key: np.uint64, position: np.uint64) -> float:
     bits = key + (position + np.uint64(1)) * _GOLDEN
     bits = (bits ^ (bits >> np.uint64(30))) * _MIX_1
     bits = (bits ^ (bits >> np.uint64(27))) * _MIX_2
-    return float(np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(12)) + 0.5) * 2.0**-52 - 0.5
+    # The top 52 bits become the digits of a double between 1 and 2, which needs no slow conversion.
+    digits = (bits ^ (bits >> np.uint64(31))) >> np.uint64(12)
+    return np.uint64(digits | _ONE).view(np.float64) - 1.5 + 2.0**-53
 
 
 @numba.njit(inline="always")

@@ -12,13 +12,13 @@ from mse.conditioning.conditioned import OperatingModel
 from mse.conditioning.draws import Draws
 from mse.files.cautions import Caution
 from mse.projection.drawn import DrawnPlan, plans_of_draws, stack_plans, with_cohort_variances
-from mse.projection.lanes import LANES
 from mse.projection.loop import Manager
 from mse.projection.outlook import Outlook
 from mse.projection.plan import Plan, make_plan
 from mse.projection.points import Reference
 from mse.runs.blocks import Arrays, Measure, Request, compute_block, compute_drawn_block, warm_up
 from mse.runs.workers import Workers
+from mse.simd.lanes import LANES
 from mse.specs.scenario import BASE_TRIAL, Kobe, ScenarioSpec
 
 BLOCK_REPLICATES = 16384

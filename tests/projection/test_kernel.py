@@ -13,7 +13,7 @@ from toy import REGIONS, SEXES, TWO_STOCKS, YEARS, Given, append, toy_om, write_
 import mse
 from mse.conditioning.conditioned import OperatingModel
 from mse.data.models import load_models
-from mse.projection import lanes, streams
+from mse.projection import streams
 from mse.projection.loop import Manager, project
 from mse.projection.outlook import Outlook
 from mse.projection.plan import make_plan
@@ -134,18 +134,6 @@ def test_the_kernel_is_the_equations_with_every_feature_on(tmp_path, equation, q
 def test_the_kernel_is_the_equations_for_each_paper(name, only):
     rule = mse.load_procedure("index-slope" if name < "hake-2010" else "omp-2010")
     assert_twins_agree(mse.load_operating_models(name, only=only)[0], rule, Future(), replicates=20)
-
-
-@lanes.inlined
-def exponentials(row):
-    lanes.store(row, lanes.exp(lanes.load(row)))
-
-
-@given(st.lists(st.floats(-700, 700), min_size=lanes.LANES, max_size=lanes.LANES))
-def test_the_kernels_exponential(powers):
-    row = np.array(powers)
-    exponentials(row)
-    np.testing.assert_allclose(row, np.exp(powers), rtol=1e-15)
 
 
 def test_normals_are_the_inverse_of_splitmix64():

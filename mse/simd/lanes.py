@@ -4,7 +4,6 @@ The kernel reads like code for one replicate: `load` a row, use + - * / on it, a
 loops itself, the compiler keeps every partial sum in memory and checks each pair of rows for overlap.
 """
 
-import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -25,9 +24,7 @@ pasted = numba.njit(inline="always", **OPTIONS)
 intrinsic: Any = numba.extending.intrinsic  # numba supplies each one's first argument, which its types do not say
 
 _DOUBLES, _INTEGERS = ir.VectorType(ir.DoubleType(), LANES), ir.VectorType(ir.IntType(64), LANES)
-_LOG2_E, _LN2_HIGH, _LN2_LOW = 1.4426950408889634, 0.6931471803691238, 1.9082149292705877e-10
-_ROUNDER = 1.5 * 2**52  # adding this rounds a number, and leaves it in the lowest bits
-_TAYLOR = tuple(1 / math.factorial(order) for order in range(12, -1, -1))
+_MAY_FUSE = ["contract"]  # a product and a sum into one instruction
 
 
 class _LanesType(types.Type):
@@ -101,7 +98,23 @@ def any_above(_: Any, value: Any, limit: Any) -> Any:
 
 
 @intrinsic
-def _two_to_the(_: Any, rounded: Any) -> Any:
+def polynomial(_: Any, coefficients: Any, x: Any) -> Any:
+    """The tuple has the highest power first. As a loop in numba, this would jump once for each term."""
+
+    def generate(context: Any, builder: ir.IRBuilder, _: Any, values: Any) -> Any:
+        numbers = [builder.extract_value(values[0], term) for term in range(len(coefficients))]
+        total, *rest = (_operand(context, builder, number, types.float64) for number in numbers)
+        for coefficient in rest:
+            total = builder.fadd(builder.fmul(total, values[1], flags=_MAY_FUSE), coefficient, flags=_MAY_FUSE)
+        return total
+
+    return _LANES(coefficients, x), generate
+
+
+@intrinsic
+def two_to_the(_: Any, rounded: Any) -> Any:
+    """The power is a whole number, which stands in the lowest bits of `rounded`."""
+
     def emit(builder: ir.IRBuilder, lanes: ir.Value) -> ir.Value:
         exponent = builder.add(builder.bitcast(lanes, _INTEGERS), _INTEGERS([1023] * LANES))
         return builder.bitcast(builder.shl(exponent, _INTEGERS([52] * LANES)), _DOUBLES)
@@ -109,10 +122,33 @@ def _two_to_the(_: Any, rounded: Any) -> Any:
     return _emitting(emit, rounded)
 
 
+@intrinsic
+def binary_exponent(_: Any, value: Any) -> Any:
+    """The log to base 2 of a positive number, rounded down."""
+
+    def emit(builder: ir.IRBuilder, lanes: ir.Value) -> ir.Value:
+        biased = builder.lshr(builder.bitcast(lanes, _INTEGERS), _INTEGERS([52] * LANES))
+        # As the lowest bits of 2**52, an integer becomes a double with no conversion, which many processors lack.
+        offset = builder.or_(biased, builder.bitcast(_DOUBLES([2.0**52] * LANES), _INTEGERS))
+        return builder.fsub(builder.bitcast(offset, _DOUBLES), _DOUBLES([2.0**52 + 1023] * LANES))
+
+    return _emitting(emit, value)
+
+
+@intrinsic
+def _lane(_: Any, value: Any, position: Any) -> Any:
+    return types.float64(value, position), lambda context, builder, _, values: builder.extract_element(*values)
+
+
+@intrinsic
+def _with_lane(_: Any, value: Any, number: Any, position: Any) -> Any:
+    return _LANES(value, number, position), lambda context, builder, _, values: builder.insert_element(*values)
+
+
 def _define(instruction: str, *operators: Callable[..., Any]) -> None:
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:
-        return _emitting(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=["contract"]), left, right)
+        return _emitting(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_MAY_FUSE), left, right)
 
     for one in operators:
         overload(one, jit_options={"forceinline": True})(
@@ -143,6 +179,27 @@ def _given(entry: Any) -> Any:
 
 
 @inlined
+def load_from(row: Any, first: int) -> Lanes:
+    """From a contiguous array of any length. Lanes past its end hold 1."""
+    if first + LANES <= len(row):
+        return load(row[first:])
+    value = spread(1.0)
+    for lane in range(len(row) - first):
+        value = _with_lane(value, row[first + lane], lane)
+    return value
+
+
+@inlined
+def store_at(row: Any, first: int, value: Lanes) -> None:
+    """As many lanes as there is room for."""
+    if first + LANES <= len(row):
+        store(row[first:], value)
+        return
+    for lane in range(len(row) - first):
+        row[first + lane] = _lane(value, lane)
+
+
+@inlined
 def add(row: Any, value: Lanes) -> None:
     store(row, load(row) + value)
 
@@ -161,15 +218,3 @@ def lesser(one: Lanes, other: Lanes) -> Lanes:
 @inlined
 def greater(one: Lanes, other: Lanes) -> Lanes:
     return if_above(one, other, one, other)
-
-
-@inlined
-def exp(power: Lanes) -> Lanes:
-    """Right to rounding, for a power up to 700. Below -700 it gives 1e-304."""
-    power = greater(power, -700.0)
-    rounded = power * _LOG2_E + _ROUNDER
-    doublings = rounded - _ROUNDER
-    rest, series = power - doublings * _LN2_HIGH - doublings * _LN2_LOW, spread(_TAYLOR[0])
-    for coefficient in _TAYLOR[1:]:
-        series = series * rest + coefficient
-    return series * _two_to_the(rounded)

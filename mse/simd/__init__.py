@@ -1,0 +1,1 @@
+"""Compiled arithmetic on many replicates at once. It knows nothing of fish."""
