@@ -92,7 +92,7 @@ settlement = { regions = ["north", "south"], weights = [1, 1] }
 [selectivity]
 rising = { form = "logistic", half = 2, width = 0.6, slope = 0.2, slope_after = 3, zero_below = 1, young_scale = 0.5, young_until = 1 }
 domed = { form = "double_logistic", half = 1, width = 0.5, fall_half = 4, fall_width = 1, female_scale = 0.8 }
-long = { form = "double_normal", by = "length", peak = 35, left = 10, right = 20, drift = { sd = 0.2, knots = [20, 40], first = 2016, last = 2017, deviations = { value = [0.1, -0.2] } } }
+long = { form = "double_normal", by = "length", peak = 35, left = 10, right = 20, drift = { sd = 0.2, knots = [20, 40], first = 2016, last = 2017, deviations = { start = [0.1, -0.2], bounds = [-1.0, 1.0] } } }
 free = { form = "free", knots = [0, 1, 3], values = [0.2, 1, 0.9], slope = 0.3, smoothing = 2 }
 sexed = { form = "by_sex", female = "rising", male = "domed" }
 

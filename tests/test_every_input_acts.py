@@ -23,6 +23,7 @@ import mse
 from mse.conditioning.conditioned import OperatingModel
 from mse.conditioning.draws import Draws
 from mse.conditioning.estimation import fits_rates
+from mse.conditioning.uncertainty import integrates
 from mse.data import assessment_tables, observation_data, population_data, series_tables
 from mse.data.models import load_models
 from mse.specs.model import ModelSpec
@@ -99,7 +100,7 @@ def given_to_a_search():
         starts = [owner.other_starts for owner in layout.owners]
         found += [model.weight, om.likelihood(), om.history.ssb.tolist(), starts, layout.phases.tolist()]
         found += [layout.lower.tolist(), layout.upper.tolist(), om.population.pattern.by_weight.sum()]
-        found += [fits_rates(model), om.population.catch_errors.tolist()]
+        found += [fits_rates(model), integrates(model, layout), om.population.catch_errors.tolist()]
     return found
 
 
@@ -139,8 +140,6 @@ def test_every_key_of_a_model(study, caplog, make):
         write(study, changed(model, path, value), {})
         if not watcher.sees_a_change():
             silent.append((path, value))
-    # With the rates settled and no deviations to estimate, the two methods are one. A plain model is tried below.
-    silent = [change for change in silent if change != (("estimation",), REMOVED)]
     # A level that is outside the set is not loaded.
     assert [path for path, _ in silent if path[:4] != ("axes", "size", "huge", "stocks")] == []
 

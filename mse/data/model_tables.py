@@ -1,6 +1,6 @@
 """Opens a model's tables and keeps the rows that apply to it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,7 +15,7 @@ from mse.files.tables import Table
 from mse.specs.model import ALL_STOCKS, ModelSpec
 from mse.specs.shorthand import whole_series
 
-TableCache = dict[tuple[str, Path], Table]
+TableCache = dict[tuple[str, Path, frozenset[str]], Table]
 
 
 class ModelTables:
@@ -25,14 +25,19 @@ class ModelTables:
         self.unused: list[str] = []  # a sentence for each part of a table that has no effect
         self.variants_seen: set[str] = set()
 
-    def open(self, name: str, read: Callable[[Path], Table]) -> Table | None:
-        """The table named under [data], in the model's variant and with the model's stock names."""
+    def open(self, name: str, read: Callable[[Path], Table], looks_for: Iterable[str] = ()) -> Table | None:
+        """The table named under [data], in the model's variant and with the model's stock names.
+
+        `looks_for` has any of the model's own names that `read` depends on. Models of a set share a reading only if
+        those are the same.
+        """
         file = getattr(self.spec.data, name)
         if file is None:
             return None
-        key = (name, self.source.parent / user_path(file))
+        path = self.source.parent / user_path(file)
+        key = (name, path, frozenset(looks_for))
         if key not in self._cache:
-            self._cache[key] = read(key[1])
+            self._cache[key] = read(path)
         table = self._in_variant(self._cache[key])
         if "fitted" in table.frame:
             table = table.where(table.frame["fitted"] != 0)
@@ -96,6 +101,12 @@ class ModelTables:
     def within_years(self, table: Table) -> Table:
         """Rows in the model's years. Later ones are real data for projections; earlier ones are an error."""
         return self.from_first_year(table).where(~(table.frame["year"] > self.spec.years[1]))
+
+    def note_later_rows(self, table: Table) -> None:
+        """For a table of which a projection takes nothing."""
+        last = self.spec.years[1]
+        if (table.frame["year"] > last).any():
+            self.unused.append(f"the rows of {table.path.name} after {last}, the model's last year, are not used")
 
     def with_sexes(self, table: Table) -> Table:
         """The table with `sex` as a position on the sex axis, or -1 for both."""

@@ -90,10 +90,7 @@ def load_discards(tables: ModelTables) -> dict[SeriesKey, IndexData]:
     pairs = zip(table.frame["stock"], table.frame["fleet"], strict=True)
     keeps_all = np.array([stock not in spec.fleets[fleet].retention for stock, fleet in pairs], dtype=bool)
     table.refuse(keeps_all, "{fleet} keeps all the {stock} that it catches. Give it a `retention` in the model.")
-    if (table.frame["year"] > spec.years[1]).any():
-        tables.unused.append(
-            f"the rows of {table.path.name} after {spec.years[1]}, the model's last year, are not used"
-        )
+    tables.note_later_rows(table)
     found = {}
     for (fleet, stock), rows in tables.within_years(table).frame.sort_values("year").groupby(["fleet", "stock"]):
         if spec.fleets[fleet].discard_sd.value == 0 and not (rows["se"] > 0).all():
@@ -146,8 +143,8 @@ def _samples(tables: ModelTables, section: str, columns: list[Column], wide: Wid
     table.refuse(table.frame["count"] < 0, "a count or proportion cannot be negative.")
     if "year" in table.frame:
         table.refuse(table.frame["year"] > tables.spec.years[1], "{year} is after the model's last year.")
-        table = tables.with_sexes(tables.within_years(table))
-    keys = ("series", "stock", "year", "sex", "region", "age", "length")
+        table = tables.with_sexes(tables.from_first_year(table))
+    keys = ("series", "stock", "year", "sex", "reader", "region", "age", "length")
     table.require_unique([key for key in keys if key in table.frame])
     groups = tables.by_series(table, section)
     for name, stock in tables.spec.series(section):

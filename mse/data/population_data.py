@@ -41,7 +41,9 @@ def load_catches(tables: ModelTables) -> tuple[list[CatchUnit], np.ndarray, pd.D
         for sex in ((0, 1) if (stock, name) in shares else (None,))
     ]
     catches = np.zeros((len(spec.year_list), len(units)))
-    table = tables.open("catches", lambda path: without_totals(read_catches(path, spec.fleets), spec.fleets))
+    table = tables.open(
+        "catches", lambda path: without_totals(read_catches(path, spec.fleets), spec.fleets), spec.fleets
+    )
     if table is None:
         return units, catches, None
     table = with_fleets(table, spec)
@@ -98,7 +100,7 @@ def load_at_age(tables: ModelTables) -> tuple[AtAge, dict[int, AtAge]]:
     wanted = [optional(name) for name in sorted({*_BIOLOGY, *curves.values(), *named.values()})]
     shares = {column: "a share of the year" for key, column in named.items() if key.endswith("_before_spawning")}
     shares |= {column: "the share kept" for name, column in curves.items() if name in spec.retention_curves}
-    table = tables.open("at_age", lambda path: read_table(path, keys + wanted))
+    table = tables.open("at_age", lambda path: read_table(path, keys + wanted), [column.name for column in wanted])
     result: AtAge = {stock: {} for stock in spec.stocks}
     later: dict[int, AtAge] = {}
     if table is not None:
@@ -168,10 +170,7 @@ def load_numbers(tables: ModelTables) -> np.ndarray | None:
     if table is None:
         return None
     table = _at_model_ages(tables, table)
-    if (table.frame["year"] > spec.years[1]).any():
-        tables.unused.append(
-            f"the rows of {table.path.name} after {spec.years[1]}, the model's last year, are not used"
-        )
+    tables.note_later_rows(table)
     table = tables.within_years(table)
     table = table.with_names("region", spec.regions, blank=spec.regions[0] if len(spec.regions) == 1 else None)
     table.require_unique(["year", "stock", "sex", "region", "age"])

@@ -19,7 +19,8 @@ def unused_settings(spec: ModelSpec, data: ModelData) -> Unused:
         yield from _space(spec, name)
     yield from _frame(spec, data)
     yield from _fleets(spec, data)
-    yield from _estimation(spec, data)
+    yield from _estimation(spec)
+    yield from _rates(spec)
     yield from _parameters(spec)
     yield from _curves(spec)
     yield from _series(spec, data)
@@ -78,6 +79,8 @@ def _frame(spec: ModelSpec, data: ModelData) -> Unused:
     has_only_weights = all(set(table) & {"weight", "catch_weight"} == {"weight"} for table in data.at_age.values())
     if has_only_weights and not is_by_length:
         yield from written(spec, "", "catch_weight_timing", why="the at_age table gives one weight for the whole year")
+    if not any("catch_weight" in table for table in data.at_age.values()) or not spec.indices:
+        yield from written(spec, "", "index_weights", why="it needs an index, and a catch_weight in the at_age table")
     if not spec.age_length_keys and not any(entry.ageing_error for entry in spec.series("age_compositions").values()):
         why = "it applies only to age_length_keys, and to age_compositions that have `ageing_error = true`"
         yield from written(spec.data, "data", "ageing_error", why=why)
@@ -118,24 +121,43 @@ def _survival(spec: ModelSpec, name: str, data: ModelData) -> Unused:
         yield f"estimating {key}.sigma", "there is no `deviations_from`, so it stays at its start"
 
 
-def _estimation(spec: ModelSpec, data: ModelData) -> Unused:
-    if not any("catch_weight" in table for table in data.at_age.values()) or not spec.indices:
-        yield from written(spec, "", "index_weights", why="it needs an index, and a catch_weight in the at_age table")
-    why = None
+def _estimation(spec: ModelSpec) -> Unused:
+    if not _estimates_anything(spec):
+        yield from written(spec, "", "estimation", why="nothing is estimated")
+    elif not spec.estimated_deviations:
+        # All that is left for it to decide is how the rates are found.
+        why = _why_rates_are_settled(spec)
+        if why is None and spec.fishing_rates:
+            why = "`fishing_rates` is given"
+        if why:
+            yield from written(spec, "", "estimation", why=f"no deviations are estimated, and {why}")
+
+
+def _estimates_anything(spec: ModelSpec) -> bool:
+    return any(parameter.start is not None for parameter in spec.declared.values())
+
+
+def _why_rates_are_settled(spec: ModelSpec) -> str | None:
+    """None if a fit could take the fishing rates as parameters."""
     if not spec.data.catches:
-        why = "there are no catches"
-    elif data.numbers is not None:
-        why = "the table of numbers gives the history"
-    elif all(parameter.start is None for parameter in spec.declared.values()):
-        why = "nothing is estimated"
-        yield from written(spec, "", "estimation", why=why)
+        return "there are no catches"
+    if spec.data.numbers:
+        return "the table of numbers gives the history"
+    return None if _estimates_anything(spec) else "nothing is estimated"
+
+
+def _rates(spec: ModelSpec) -> Unused:
+    why = _why_rates_are_settled(spec)
     if why:
         yield from written(spec, "", "fishing_rates", why=why)
-    elif not spec.wants_fitted_rates:
+    elif spec.wants_fitted_rates:
+        return
+    else:
         setting = 'fishing_rates = "solved"' if spec.fishing_rates else 'estimation = "penalised"'
         why = f"with {setting} the catches are taken as exact"
-    for name, fleet in spec.fleets.items() if why else ():
-        yield from written(fleet, f"fleets.{name}", "catch_sd", why=why or "")
+    for name, fleet in spec.fleets.items():
+        if fleet.catch_sd:  # it is still the error of the fleet's simulated records
+            yield f"for the history, fleets.{name}.catch_sd", why
 
 
 def _biology(spec: ModelSpec, name: str, data: ModelData) -> Unused:

@@ -236,7 +236,8 @@ class Fleet(Settings):
     discard_weight: str | None = None
     """The column of `at_age` that has the weights of its discards. By default they are those of its catch."""
     catch_sd: Annotated[list[CatchError], BeforeValidator(_as_periods)] = []
-    """The SD of the log of its catches, or a list of periods that each have one. By default its catches are exact."""
+    """The SD of the log of its catches, or a list of periods that each have one. By default its catches are exact.
+    That of the history's last year is also the default for a scenario's `recorded_catch_sd`."""
     discard_sd: Parameter = fixed(0.2)
     """The SD of the log of its discards, beyond each row's `se`."""
 

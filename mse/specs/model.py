@@ -206,6 +206,15 @@ class ModelSpec(Settings):
         ]
 
     @property
+    def estimated_deviations(self) -> set[str]:
+        """The names of the estimated parameters that are random effects. A table of numbers settles a stock's own."""
+        lists: list[Parameter | None] = [drift.deviations for drift in self.drifts.values()]
+        for stock in () if self.data.numbers else self.stocks.values():
+            parts = (stock.recruitment, stock.initial_numbers, stock.survival)
+            lists += [part.deviations for part in parts if part]
+        return {name for parameter in lists for name in self.estimated_behind(parameter)}
+
+    @property
     def drifts(self) -> dict[str, Drift]:
         """By the name of the curve."""
         return {name: drift for name, curve in self.selectivity.items() if (drift := getattr(curve, "drift", None))}

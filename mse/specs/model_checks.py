@@ -37,6 +37,9 @@ _NOT_NEGATIVE = {
     "young_scale",
     "height",
     "discard_sd",
+    "first",  # this and the next two are the SDs of a linear spread of lengths
+    "second",
+    "last",
 }
 _SCALES = {"values", "height", "female_scale", "young_scale"}
 _LISTS = {"deviations", "values", "gravity", "residency", "weights"}
