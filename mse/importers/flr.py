@@ -230,6 +230,8 @@ def read_index(value: RValue, name: str, iteration: int, assessment: Assessment)
         assessment.caution("left_out", f"the index {name} is not by age")
         return None
     is_seen = ~(assessment.ages < _range(value, "min")) & ~(assessment.ages > _range(value, "max"))
-    assessment.caution("assumed", f"{name} is taken to be the biomass of ages {assessment.ages[is_seen][0]} and over")
+    youngest, oldest = assessment.ages[is_seen][[0, -1]]
+    upper_end = "and over" if is_seen[-1] else f"to {oldest}"
+    assessment.caution("assumed", f"{name} is taken to be the biomass of ages {youngest} {upper_end}")
     selectivity = is_seen * np.ones(assessment.weight.shape)
     return replace(index, values=values[:, 0], selectivity=selectivity, weight=assessment.weight)

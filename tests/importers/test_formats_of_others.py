@@ -178,6 +178,17 @@ def test_spawners_of_age_0_are_kept_in_the_total(tmp_path):
     assert "fish above age 0, whose output is scaled" in study.findings
 
 
+@pytest.mark.parametrize(("oldest", "words"), [(4, "ages 2 to 4"), (6, "ages 2 and over")])
+def test_an_flindex_of_biomass_says_which_ages_it_sees(tmp_path, oldest, words):
+    values = quant(STOCK.ssb[:, None], ages=["all"])
+    span = r([2, oldest, 0.5, 0.5], names=["min", "max", "startf", "endf"])
+    index = r(None, class_="FLIndex", index=values, range=span, **{"index.q": values})
+    files = saved(tmp_path / "a.rds", flstock(STOCK)), saved(tmp_path / "b.rds", r({"acoustic": index}))
+    study = imported(tmp_path, *files)
+    assert AGES[study.om.model.data.at_age["stock"]["acoustic"][-1, 0] > 0].tolist() == list(range(2, oldest + 1))
+    assert f"acoustic is taken to be the biomass of {words}" in study.findings
+
+
 def test_an_flstock_with_seasons_sexes_and_areas(tmp_path):
     """Each sex and area has a quarter of the fish, and each season half of the year's rates."""
 
