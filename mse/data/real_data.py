@@ -8,7 +8,13 @@ import pandas as pd
 
 from mse.data.catch_totals import without_totals
 from mse.data.models import Model
-from mse.data.series_tables import read_catches, read_indices, require_no_gaps, with_stock_from_header
+from mse.data.series_tables import (
+    catch_series_name,
+    read_catches,
+    read_indices,
+    require_no_gaps,
+    with_stock_from_header,
+)
 from mse.files import cells
 from mse.files.tables import Table
 from mse.specs.model import ALL_STOCKS
@@ -95,7 +101,7 @@ def fault_in_catches(
         return f"{path} has no catches, since every value is blank"
     for (stock, fleet), rows in frame.groupby(["stock", "fleet"]):
         if rows["catch"].isna().all():
-            return f"in {path}, the catch of {_series_name(stock, fleet)} is blank in every year"
+            return f"in {path}, the catch of {catch_series_name(stock, fleet)} is blank in every year"
     for stock in stocks:
         if stock and stock not in set(frame["stock"]):
             return f"{path} has no catches of {stock}"
@@ -129,11 +135,7 @@ def late_starts(catches: Table) -> Iterator[tuple[str, int]]:
     for (stock, fleet), rows in catches.frame.groupby(["stock", "fleet"]):
         first = rows.dropna(subset="catch")["year"].min()
         if rows["year"].between(known["year"].min(), first - 1).any():
-            yield _series_name(stock, fleet), int(first)
-
-
-def _series_name(stock: str, fleet: str) -> str:
-    return " ".join(filter(None, (stock, fleet))) or "the fishery"
+            yield catch_series_name(stock, fleet), int(first)
 
 
 def rows_of(indices: Table, series: str, stock: str) -> Table:

@@ -85,10 +85,15 @@ def with_stock_from_header(table: Table, column: str, stocks: Collection[str]) -
     return replace(table, frame=frame)
 
 
-def usual_interval(years: Sequence[int]) -> int:
+def usual_interval(years: Sequence[int] | np.ndarray) -> int:
     """The years from one observation to the next, lately: 2 for a biennial survey."""
     gaps = np.diff(sorted(years))[-5:]
     return int(np.median(gaps)) if len(gaps) else 1
+
+
+def catch_series_name(stock: str, fleet: str) -> str:
+    """For messages. Either may be blank."""
+    return " ".join(filter(None, (stock, fleet))) or "the fishery"
 
 
 def require_no_gaps(catches: Table, last_year: int) -> None:
@@ -100,7 +105,7 @@ def require_no_gaps(catches: Table, last_year: int) -> None:
         missing = sorted(set(range(known["year"].min(), last_year + 1)) - set(known["year"]))
         if missing:
             before = known[known["year"] < missing[0]].sort_values("year")
-            series = " ".join(part for part in (stock, fleet) if part) or "the fishery"
+            series = catch_series_name(stock, fleet)
             raise InputError(
                 f"{catches.path}, after row {before.index[-1]}: there is no catch for {series} in {missing[0]}"
                 f"{f' or {len(missing) - 1} more years' if missing[1:] else ''}. Fill the gap; write 0 for no catch."

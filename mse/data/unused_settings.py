@@ -49,9 +49,8 @@ def _curves_used(spec: ModelSpec, stock: str, *, by_fleets_only: bool = False) -
     for (_, of_stock), index in spec.series("indices").items():
         if of_stock in (stock, *ALL_STOCKS) and not by_fleets_only:
             names += [index.selectivity, *(gear.selectivity for gear in index.gears.values())]
-    curves = [spec.selectivity.get(name or "") for name in names]
-    names += [name for curve in curves if isinstance(curve, BySex) for name in (curve.female, curve.male)]
-    return {name for name in names if name in spec.selectivity}
+    whole = [name for name in names if name and name in spec.selectivity]
+    return {*whole, *spec.curve_parts(whole)}
 
 
 def _selects_by_length(spec: ModelSpec, curves: set[str]) -> bool:

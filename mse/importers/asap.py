@@ -20,8 +20,6 @@ def is_asap(fit: RValue) -> bool:
 
 
 def read_asap(fit: RValue, path: Path) -> Assessment:
-    if not is_asap(fit):
-        raise InputError(f"{path}: this is not ASAP's output, though it may be another model's, such as BAM's.")
     program = "".join(fit["info"]["program"].texts) if fit.get("info") and fit["info"].get("program") else "ASAP3"
     if program.replace(" ", "").upper()[:5] not in ("ASAP3", "ASAP"):
         raise InputError(f"{path}: it was written by '{program[:40]}', and mse reads ASAP 3. Run it in that.")

@@ -12,6 +12,8 @@ import numpy as np
 from mse.files.cautions import Caution
 from mse.importers.curves import Curve
 
+LARGE_GRADIENT = 0.01  # past this, an assessment did not converge
+
 
 @dataclass
 class Fleet:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mse.data.series_tables import usual_interval
 from mse.files.writing import write_text
 from mse.importers.assessment import Assessment
 from mse.importers.catch_equations import fleet_catches, spawning_biomass
@@ -14,7 +15,7 @@ from mse.importers.columns import rounded
 from mse.importers.completing import adds_starting_error
 from mse.importers.declaring import Declaration
 from mse.importers.declaring_stock import LOWEST_SSB
-from mse.importers.indices import goes_on, usual_gap
+from mse.importers.indices import goes_on
 from mse.importers.recruitment import RECENT_YEARS, has_unseen_k, recent_shift, unfished_ssb
 from mse.importers.toml_text import key_lines, value_text
 from mse.specs.scenario import SCENARIO_FORMAT
@@ -78,8 +79,9 @@ def _future(declarations: Sequence[Declaration]) -> dict[str, Any]:
         for name, index in first.indices.items()
         if goes_on(index, first.assessment) and all(name in other.indices for other in declarations)
     }
+    intervals = {name: usual_interval(index.years) for name, index in indices.items()}
     lists = {
-        "missing": [{"series": name, "every": usual_gap(one)} for name, one in indices.items() if usual_gap(one) > 1],
+        "missing": [{"series": name, "every": interval} for name, interval in intervals.items() if interval > 1],
         "index_correlation": [
             {"series": name, "correlation": round(min(index.correlation, 0.99), 2)}
             for name, index in indices.items()

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mse.data.series_tables import usual_interval
 from mse.importers.assessment import Assessment, Index
 from mse.importers.catch_equations import numbers_at, ratio
 from mse.importers.gaps import carried_on, some
@@ -13,16 +14,11 @@ _FEWEST_RESIDUALS = 4
 _MISSED_SURVEYS = 2
 
 
-def usual_gap(index: Index) -> int:
-    """The years from one value to the next, lately."""
-    gaps = np.diff(index.years)[-5:]
-    return int(np.median(gaps)) if len(gaps) else 1
-
-
 def goes_on(index: Index, assessment: Assessment) -> bool:
     if not len(index.years):
         return True
-    return len(index.years) > 1 and assessment.years[-1] - index.years[-1] <= _MISSED_SURVEYS * usual_gap(index)
+    years_since = assessment.years[-1] - index.years[-1]
+    return len(index.years) > 1 and years_since <= _MISSED_SURVEYS * usual_interval(index.years)
 
 
 def complete_indices(assessment: Assessment) -> None:
@@ -103,7 +99,7 @@ def _within_ages(index: Index, assessment: Assessment) -> Index:
     return replace(index, values=values[:, is_kept], errors=errors, ages=index.ages[is_kept])
 
 
-def _abundance(index: Index, assessment: Assessment) -> np.ndarray:
+def abundance_seen(index: Index, assessment: Assessment) -> np.ndarray:
     """[observation, age or 1], and NaN outside the assessment's years."""
     present = numbers_at(assessment, index.timing)
     present = present.sum(axis=2) if index.region is None else present[:, :, index.region]
@@ -120,12 +116,12 @@ def _abundance(index: Index, assessment: Assessment) -> np.ndarray:
 
 
 def _sees_fish(index: Index, assessment: Assessment) -> np.ndarray | bool:
-    return True if assessment.numbers is None else ~(_abundance(index, assessment) <= 0)
+    return True if assessment.numbers is None else ~(abundance_seen(index, assessment) <= 0)
 
 
 def _measure_errors(index: Index, assessment: Assessment) -> None:
     """The SD of each age's log residuals, and their mean correlation within a year."""
-    residuals = np.log(index.values.reshape(len(index.years), -1) / _abundance(index, assessment))
+    residuals = np.log(index.values.reshape(len(index.years), -1) / abundance_seen(index, assessment))
     is_known = np.isfinite(residuals)
     counts = is_known.sum(axis=0)
     centred = np.where(is_known, residuals - np.nansum(residuals, axis=0) / counts, 0)

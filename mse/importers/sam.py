@@ -12,10 +12,9 @@ from mse.importers.curves import Curve
 from mse.importers.gaps import carried_on, in_years, some
 from mse.importers.limits import whole_run
 from mse.importers.r_values import RValue
-from mse.importers.sam_indices import fleet_name, read_indices
+from mse.importers.sam_indices import CATCH, SUM_OF_FLEETS, fleet_name, read_indices
 from mse.importers.tmb import say_if_not_converged
 
-_CATCH = 0
 _RANDOM_WALK, _RICKER, _BEVERTON_HOLT, _MEAN, _HOCKEY_STICK = 0, 1, 2, 3, 61
 # Later versions can estimate these, and `data` then holds only the observations of them.
 _ESTIMATED = {
@@ -36,7 +35,7 @@ def read_sam(fit: RValue, path: Path) -> Assessment:
     data, conf = fit["data"], fit["conf"]
     years = whole_run(data["years"].array, "years", path)
     numbers = np.exp(fit["pl"]["logN"].array.T)
-    catching = np.flatnonzero(data["fleetTypes"].array == _CATCH).tolist()
+    catching = np.flatnonzero(data["fleetTypes"].array == CATCH).tolist()
     fleets = [_fleet(fit, years, fleet, position) for position, fleet in enumerate(catching)]
     shares = [carried_on(_table(fit, years, "propF", position)) for position in range(len(catching))]
     fishing = np.array([fleet.fishing + 1e-100 for fleet in fleets])
@@ -145,7 +144,8 @@ def _say_what_is_lost(fit: RValue, assessment: Assessment, sigmas: np.ndarray) -
     say_if_not_converged(assessment, fit.get("opt"), errors.get("gradient.fixed"), has_hessian=has_hessian)
     assessment.caution("assumed", "SAM states no units, so they are taken to be tonnes and thousands of fish")
     keys = fit["data"]["aux"].array
-    with_catch = keys[np.isin(keys[:, 1] - 1, np.flatnonzero(np.isin(fit["data"]["fleetTypes"].array, (_CATCH, 7)))), 0]
+    catching = np.flatnonzero(np.isin(fit["data"]["fleetTypes"].array, (CATCH, SUM_OF_FLEETS)))
+    with_catch = keys[np.isin(keys[:, 1] - 1, catching), 0]
     if len(lacking := np.setdiff1d(assessment.years, with_catch)):
         finding = f"it has no catch for {some(lacking)}, so that is what its estimate of F takes, at the last weights. "
         assessment.caution("assumed", finding + "Give the real TAC under `tacs` in the scenario")

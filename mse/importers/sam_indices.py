@@ -7,7 +7,7 @@ import numpy as np
 from mse.importers.assessment import Assessment, Index
 from mse.importers.r_values import RValue
 
-_CATCH, _AT_AGE, _TOTAL, _SUM_OF_FLEETS = 0, 2, 3, 7
+CATCH, _AT_AGE, _TOTAL, SUM_OF_FLEETS = 0, 2, 3, 7  # the types of fleet
 _SPAWNERS, _BIOMASS, _NUMBERS = 0, 5, 6  # the kinds of total
 
 
@@ -24,7 +24,7 @@ def read_indices(fit: RValue, assessment: Assessment) -> list[Index]:
             indices.append(_at_age(fit, fleet, assessment))
         elif total in (_SPAWNERS, _BIOMASS, _NUMBERS):
             indices.append(_total(_observed(fit, fleet), total, assessment))
-        elif kind not in (_CATCH, _SUM_OF_FLEETS):
+        elif kind not in (CATCH, SUM_OF_FLEETS):
             assessment.caution("left_out", f"{fleet_name(fit, fleet)} is a kind of data that cannot be simulated")
     if (fit["conf"]["keyQpow"].array >= 0).any():
         assessment.caution("folded", "an index followed abundance to a power, and is now in proportion to it")

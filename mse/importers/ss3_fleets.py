@@ -11,7 +11,7 @@ from mse.importers.limits import require_room
 from mse.importers.ss3_report import Table, whole
 from mse.importers.ss3_run import Run
 
-_BYCATCH, _PREDATOR = "2", "4"
+_BYCATCH = "2"  # a type of fleet
 _PRINTED = 2e-5  # how far two totals that are equal can differ, in six digits
 _RECENT_YEARS = 3
 
@@ -21,9 +21,9 @@ def read_fleets(run: Run, mortality: np.ndarray) -> list[Fleet]:
     table = run.report.table("CATCH_AT_AGE", "fleet", "morph", "era").with_text("era", "TIME")
     table = table.with_text("type", "dead") if "type" in table else table
     numbers = [int(fleet) for fleet in np.unique(whole(table.numbers("fleet"), table, "the fleets"))]
-    for fleet in (fleet for fleet in numbers if run.of_fleet("fleet_type", fleet) == _PREDATOR):
+    for fleet in filter(run.is_predator, numbers):
         run.caution("folded", f"the predator {run.fleet_name(fleet)} is part of M")
-    numbers = [fleet for fleet in numbers if run.of_fleet("fleet_type", fleet) != _PREDATOR]
+    numbers = [fleet for fleet in numbers if not run.is_predator(fleet)]
     require_room((*run.grid.shape[:3], len(numbers), len(run.ages)), run.report.path)
 
     killed, areas, all_killed = {}, {}, np.zeros(run.grid.shape)

@@ -6,9 +6,10 @@ import numpy as np
 from scipy.special import ndtr
 
 from mse.importers.assessment import Assessment, Index
-from mse.importers.catch_equations import numbers_at, ratio
+from mse.importers.catch_equations import ratio
 from mse.importers.folding import Seasons, folded_survey
 from mse.importers.gaps import carried_on, some
+from mse.importers.indices import abundance_seen
 from mse.importers.ss3_report import Table, number, whole
 from mse.importers.ss3_run import Run
 
@@ -106,11 +107,7 @@ def _spread(ours: np.ndarray, theirs: np.ndarray) -> float:
 
 def _miss(assessment: Assessment, index: Index, rows: Table) -> float:
     """How far our abundance is from being in proportion to theirs."""
-    present = numbers_at(assessment, index.timing)
-    seen = (present.sum(axis=2) if index.region is None else present[:, :, index.region]) * index.selectivity
-    abundance = (seen * (1 if index.weight is None else index.weight)).sum(axis=(1, 2))
-    is_within = np.isin(index.years, assessment.years)
-    return _spread(abundance[index.years[is_within] - assessment.years[0]], rows.numbers("vuln_bio")[is_within])
+    return _spread(abundance_seen(index, assessment)[:, 0], rows.numbers("vuln_bio"))
 
 
 def _selected(run: Run, fleet: int) -> tuple[np.ndarray, np.ndarray]:

@@ -7,12 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from mse.errors import InputError
-from mse.importers.assessment import FishingScale, Reported
+from mse.importers.assessment import LARGE_GRADIENT, FishingScale, Reported
 from mse.importers.curves import Curve, beverton_holt, ricker
 from mse.importers.ss3_report import number
 from mse.importers.ss3_run import Run
 
-_LARGE_GRADIENT = 0.01
 _ANOTHER_CURVE, _ANOTHER_EQUILIBRIUM = 0.01, 0.03
 _POINTS = {
     "ssb0": ("ssb_virgin",),
@@ -46,9 +45,7 @@ def read_reported(run: Run) -> Reported:
     basis = " ".join(run.report.words("F_report_basis", "F_std_report_basis")).lower()
     below = re.search(r"\(f\)/\(f.*?(msy|spr|b)", basis)
     fleets = [name.lower() for name in run.series.header if name.startswith("dead(B)")]
-    predators = {
-        f"dead(b):_{fleet}" for fleet in range(len(run.series.header)) if run.of_fleet("fleet_type", fleet) == "4"
-    }
+    predators = {f"dead(b):_{fleet}" for fleet in range(len(run.series.header)) if run.is_predator(fleet)}
     return Reported(
         ssb=summed("spawnbio"),
         recruitment=np.where(np.isnan(yearly("recr")), summed("recruit_0"), yearly("recr")),
@@ -151,7 +148,7 @@ def _compare_with_its_own(run: Run, curve: Curve, function: int) -> None:
 
 def say_how_it_ended(run: Run) -> None:
     gradient = number(next(iter(run.report.words("Convergence_Level")), ""))
-    if not abs(gradient) <= _LARGE_GRADIENT:
+    if not abs(gradient) <= LARGE_GRADIENT:
         run.caution("assessment_not_converged", f"the assessment did not converge: its last gradient is {gradient:.3g}")
     if re.search(r"(?i)not.positive.definite|variances are 0", run.report.text_of("Convergence_Level", 8)):
         run.caution("assessment_not_converged", "the assessment did not converge: it has no sound Hessian")

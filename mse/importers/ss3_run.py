@@ -10,6 +10,8 @@ from mse.importers.gaps import carried_on
 from mse.importers.limits import require_room, whole_run
 from mse.importers.ss3_report import Grid, Report, Table, number, whole
 
+_PREDATOR = "4"  # a type of fleet
+
 
 class Run:
     def __init__(self, report: Report) -> None:
@@ -43,18 +45,18 @@ class Run:
     def is_pope(self) -> bool:
         return "Pope" in self.report.text_of("TIME_SERIES", 1)
 
-    def _by_label(self, keyword: str, column: str) -> dict[str, float]:
+    def _by_label(self, keyword: str) -> dict[str, float]:
         table = self.report.table(keyword, "label", "value")
-        return dict(zip(table.texts("label"), table.numbers(column).tolist(), strict=True))
+        return dict(zip(table.texts("label"), table.numbers("value").tolist(), strict=True))
 
     @cached_property
     def parameters(self) -> dict[str, float]:
-        return self._by_label("PARAMETERS", "value")
+        return self._by_label("PARAMETERS")
 
     @cached_property
     def derived(self) -> dict[str, float]:
         """By their labels in lower case, as 3.30 spells them."""
-        found = self._by_label("DERIVED_QUANTITIES", "value")
+        found = self._by_label("DERIVED_QUANTITIES")
         return {label.lower().replace("spb_", "ssb_"): value for label, value in found.items()}
 
     @cached_property
@@ -122,6 +124,9 @@ class Run:
         """Blank if the file does not say."""
         values = self._definitions.get(column, [])
         return values[fleet - 1] if 0 < fleet <= len(values) else ""
+
+    def is_predator(self, fleet: int) -> bool:
+        return self.of_fleet("fleet_type", fleet) == _PREDATOR
 
     def fleet_name(self, fleet: int) -> str:
         return self.of_fleet("fleet_name", fleet) or f"fleet_{fleet}"

@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from mse.importers.assessment import Assessment
+from mse.importers.assessment import LARGE_GRADIENT, Assessment
 from mse.importers.r_values import RValue
-
-_LARGE_GRADIENT = 0.01
 
 
 def say_if_not_converged(
@@ -16,7 +14,7 @@ def say_if_not_converged(
         faults.append("it was never fitted")
     elif code := optimiser.number_or("convergence", 0):
         faults.append(f"its optimiser stopped with code {code:g}")
-    if gradient and not np.abs(gradient.array).max() <= _LARGE_GRADIENT:
+    if gradient and not np.abs(gradient.array).max() <= LARGE_GRADIENT:
         faults.append(f"its largest gradient is {np.abs(gradient.array).max():.3g}")
     if not has_hessian:
         faults.append("it has no sound Hessian")

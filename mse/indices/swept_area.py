@@ -13,7 +13,7 @@ from mse.indices.recipe import ZONE, Recipe, Survey, with_zones
 from mse.indices.tally import Tally
 
 log = logging.getLogger("mse")
-_METRES_PER_MILE = 1852
+METRES_PER_MILE = 1852
 _TOW = ["series", "year", "tow"]
 
 
@@ -64,7 +64,7 @@ def swept_area_biomass(path: str | Path, recipe: Recipe, allow_empty_strata: boo
     strata = _strata(recipe, survey)
     table = with_zones(_read_tows(path), list(strata["zone"].unique()))
     tows = _valid_tows(table.frame, strata, survey, tally)
-    swept = tows["speed"] * tows["duration"] / 60 * tows["width"] / _METRES_PER_MILE
+    swept = tows["speed"] * tows["duration"] / 60 * tows["width"] / METRES_PER_MILE
     by_survey = dict(list(tows.assign(density=tows["catch"] / swept).groupby(["series", "stock", "year"])))
     rows, notes = [], dict[str, None]()
     for key, recorded in table.frame.groupby(["series", "stock", "year"]):

@@ -5,6 +5,7 @@ import pandas as pd
 
 from mse.indices.recipe import Cpue, Recipe
 from mse.indices.species_split import SpeciesSplit
+from mse.indices.swept_area import METRES_PER_MILE
 
 YEARS = np.arange(2001, 2013)
 TREND, POWER_CREEP = -0.04, 0.06  # a year: in abundance, and in the vessels that join the fleet
@@ -113,7 +114,7 @@ def tows(recipe: Recipe, rng: np.random.Generator) -> pd.DataFrame:
     rows = strata.loc[strata.index.repeat(_TOWS_A_STRATUM)].merge(pd.DataFrame({"year": YEARS}), how="cross")
     count = len(rows)
     duration, speed = rng.normal(29, 3.5, count).round(), rng.uniform(3, 3.5, count).round(1)
-    swept = speed * duration / 60 * 26 / 1852
+    swept = speed * duration / 60 * 26 / METRES_PER_MILE
     return pd.DataFrame(
         {
             "series": "survey_" + rows["zone"],

@@ -1,5 +1,6 @@
 """An estimation model's data in one year of advice: its own tables, and then what each replicate has observed."""
 
+from collections.abc import Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -9,6 +10,7 @@ from mse.data.models import Model
 from mse.management.compositions import AGES, LENGTHS, SECTIONS, Compositions, SampleKey
 from mse.management.observations import Observations
 from mse.management.series import Series
+from mse.population.nested import combined
 from mse.projection.assessment_feeds import Feed, Feeds, SampleFeed
 from mse.specs.model import ModelSpec
 
@@ -166,10 +168,11 @@ class KnownData:
         return growth
 
 
-def of_one_replicate(data: Any, like: Any, replicate: int) -> Any:
+def of_one_replicate(data: ModelData, like: ModelData, replicate: int) -> ModelData:
     """Known data in the shapes of the model's own, which are `like`."""
-    if isinstance(data, dict):
-        return {key: of_one_replicate(part, like[key], replicate) for key, part in data.items()}
-    if isinstance(data, tuple):
-        return type(data)(*(of_one_replicate(*parts, replicate) for parts in zip(data, like, strict=True)))
-    return data if np.ndim(data) == np.ndim(like) else data[replicate]
+
+    def chosen(pair: Sequence[Any]) -> Any:
+        known, own = pair
+        return known if np.ndim(known) == np.ndim(own) else known[replicate]
+
+    return combined([data, like], chosen)

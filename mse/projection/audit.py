@@ -32,17 +32,16 @@ def audit_outlook(outlook: Outlook) -> list[Caution]:
 
 def _reference_points(outlook: Outlook) -> Iterator[Caution]:
     points, steady = outlook.reference_points, outlook.steady_fishery
-    for stock, msy, is_on_cap in zip(outlook.om.spec.stocks, points.msy, points.is_on_cap, strict=True):
-        if np.isnan(msy):
-            is_selected = (steady.mix @ steady.year.pattern.by_weight)[outlook.om.population.stocks.index(stock)].any()
-            cause = "it cannot replace itself even unfished" if is_selected else "its fleets select none of it"
-            cause = (
-                "bycatch leaves none"
-                if is_selected and steady.unfished.ssb[outlook.om.population.stocks.index(stock)]
-                else cause
-            )
+    for position, stock in enumerate(outlook.om.spec.stocks):
+        if np.isnan(points.msy[position]):
+            if not (steady.mix @ steady.year.pattern.by_weight)[position].any():
+                cause = "its fleets select none of it"
+            elif steady.unfished.ssb[position]:
+                cause = "bycatch leaves none"
+            else:
+                cause = "it cannot replace itself even unfished"
             yield Caution("no_msy", f"{stock} has no sustainable yield: {cause}", stock=stock)
-        elif is_on_cap:
+        elif points.is_on_cap[position]:
             finding = f"the yield of {stock} still rises at the cap of {steady.rule.max_exploitation:.0%} exploitation"
             yield Caution("fmsy_on_cap", finding, stock=stock)
     is_at_the_edge = (

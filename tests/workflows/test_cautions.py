@@ -14,6 +14,7 @@ from mse.conditioning.conditioned import OperatingModel
 from mse.conditioning.fits import Fit, OtherOptimum
 from mse.data.models import load_models
 from mse.files.cautions import KINDS
+from mse.workflows.audit import audit_fits
 
 TOO_SMALL = {"stocks": {"cod": {"ssb0": 150}}}
 FREE = {"start": 0.3, "bounds": [0.01, 2]}
@@ -226,3 +227,19 @@ def test_the_manual_lists_every_kind():
     from toy import ROOT
 
     assert re.findall(r"(?m)^\| `(\w+)` \|", (ROOT / "docs/cautions.md").read_text(encoding="utf-8")) == list(KINDS)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"fleets": {"trawl": {"bycatch": 2.9}}}, "bycatch leaves none"),
+        (
+            {"fleets": {"line": {"retention": 0, "recorded": "removals"}}, "msy": {"fleets": ["line"]}},
+            "its fleets select none of it",
+        ),
+    ],
+)
+def test_why_a_stock_has_no_msy(study, change, cause):
+    om = OperatingModel(load_models(write_model(study, change))[0], {})
+    findings = [caution.finding for caution in audit_fits([om]) if caution.kind == "no_msy"]
+    assert findings == [f"cod has no sustainable yield: {cause}"]
