@@ -270,7 +270,7 @@ class Index(Settings):
     gears: dict[str, Gear] = {}
     """The gears with which it was taken."""
     regions: list[str] | None = None
-    """Where it is taken. By default, everywhere."""
+    """Where it is taken. By default, everywhere, or for CPUE where its fleet fishes."""
     timing: float | None = Field(None, ge=0, le=1)
     """The fraction of the year at which it is taken. By default, the middle."""
     month: float | None = Field(None, ge=0, le=12)
@@ -340,9 +340,11 @@ class Sample(Settings):
     survey: str | None = None
     """The index that took the sample."""
     minus: float | None = None
-    """The first age or length, into which all below it are pooled. By default, the lowest in the table."""
+    """The first age or length, into which all below it are pooled. By default, the lowest in the table, or for an
+    age-length key the model's first age."""
     plus: float | None = None
-    """The last age or length, into which all above it are pooled. By default, the highest in the table."""
+    """The last age or length, into which all above it are pooled. By default, the highest in the table, or for an
+    age-length key the model's last age."""
     weight: float = Field(1, ge=0)
     """Multiplies its likelihood."""
 

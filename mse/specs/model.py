@@ -99,7 +99,8 @@ class Data(Settings):
     """An assessment's numbers at the start of each year, which become the history. Columns: year, age, numbers, (stock,
     sex, region). Or a column for each age."""
     male_shares: str | None = None
-    """The share of males in a catch. Columns: year, male_proportion, (stock, fleet)."""
+    """The share of males in a catch. Columns: year, male_proportion, (stock, fleet). A year with no row has the mean
+    of those given."""
     movement: str | None = None
     """Columns: age_group, from_region, to_region, proportion, (stock)."""
     settlement: str | None = None
