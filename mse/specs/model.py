@@ -99,7 +99,8 @@ class Data(Settings):
     """An assessment's numbers at the start of each year, which become the history. Columns: year, age, numbers, (stock,
     sex, region). Or a column for each age."""
     male_shares: str | None = None
-    """The share of males in a catch. Columns: year, male_proportion, (stock, fleet)."""
+    """The share of males in a catch. Columns: year, male_proportion, (stock, fleet). A year with no row has the mean
+    of those given."""
     movement: str | None = None
     """Columns: age_group, from_region, to_region, proportion, (stock)."""
     settlement: str | None = None
@@ -204,6 +205,15 @@ class ModelSpec(Settings):
         return [
             name for linked in linked_names(parameter.link) for name in self.estimated_behind(self.declared[linked])
         ]
+
+    @property
+    def estimated_deviations(self) -> set[str]:
+        """The names of the estimated parameters that are random effects. A table of numbers settles a stock's own."""
+        lists: list[Parameter | None] = [drift.deviations for drift in self.drifts.values()]
+        for stock in () if self.data.numbers else self.stocks.values():
+            parts = (stock.recruitment, stock.initial_numbers, stock.survival)
+            lists += [part.deviations for part in parts if part]
+        return {name for parameter in lists for name in self.estimated_behind(parameter)}
 
     @property
     def drifts(self) -> dict[str, Drift]:
