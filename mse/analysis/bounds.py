@@ -1,73 +1,96 @@
 """Real data against the bounds of the simulations (2010 Appendices D and E)."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from mse.analysis.indicators import Indicator, Simulated, Source
-from mse.analysis.quantiles import quantiles
+from mse.analysis.pieces import Computed, Part, Pieces
+from mse.analysis.quantiles import quantiles_of_pieces
 
 BOUNDS_COLUMNS = ["stock", "quantity", "year", "lower", "median", "upper", "observed", "outside"]
 INTERVALS = {"p2.5": 0.025, "p12.5": 0.125, "p25": 0.25, "median": 0.5, "p75": 0.75, "p87.5": 0.875, "p97.5": 0.975}
 Published = Mapping[tuple[str, str, int], tuple[float, float]]
 _PAST_YEARS = 10  # of real values, shown before the first bound
+_COLUMNS = [*BOUNDS_COLUMNS, "kind", "units", "is_simulated", *(n for n in INTERVALS if n != "median"), "percentile"]
+
+
+class _Check(NamedTuple):
+    """Bounds that a real value is held to, with what the replicates have in its place."""
+
+    simulated: Computed
+    lower: float
+    upper: float
 
 
 def compare(
     data: xr.Dataset, procedure: str, checked: list[Indicator], real: Source, level: float, published: Published | None
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
     """A row for each quantity and year, and how often the simulations themselves breach as many of these bounds."""
-    weights, simulated, rows = data["weight"].values, Simulated(data, procedure), []
-    breaches = np.zeros((data.sizes["om"], data.sizes["replicate"]), dtype=np.int32)
-    tail, years = (1 - level / 100) / 2, data["year"].values
+    years, weights = data["year"].values, data["weight"].values
+    rows, checks = [], []
     for indicator in checked:
         for year in range(years[0] - _PAST_YEARS, years[-1] + 1):
             with np.errstate(all="ignore"):
-                values, observed = indicator.value(simulated, year), float(indicator.value(real, year))
-            row: dict[str, Any] = {**indicator._asdict(), "year": year, "observed": observed, "is_simulated": False}
-            # A value that was already known when the run was made has no spread, and nothing to check.
-            if values.shape[1] == breaches.shape[1] and (values.shape[1] == 1 or (np.ptp(values, axis=1) > 0).any()):
-                lower, upper, *spread = quantiles(values, weights, [tail, 1 - tail, *INTERVALS.values()])
-                row |= dict(zip(INTERVALS, spread, strict=True)) | {
-                    "lower": lower,
-                    "upper": upper,
-                    "is_simulated": True,
-                }
-                row["percentile"] = (
-                    100 * _share(values <= observed, ~np.isnan(values), weights) if observed == observed else np.nan
-                )
+                observed = float(indicator.value(real, year))
+            simulated = _simulated(data, procedure, indicator, year)
+            row = indicator._asdict() | {"year": year, "observed": observed}
+            row |= _intervals(simulated, weights, level, observed)
             if published is not None:
-                row["lower"], row["upper"] = published.get(
-                    (indicator.stock, indicator.quantity, year), (np.nan, np.nan)
-                )
-            if row["is_simulated"] and observed == observed:
-                breaches += (values < row["lower"]) | (values > row["upper"])
+                key = (indicator.stock, indicator.quantity, year)
+                row["lower"], row["upper"] = published.get(key, (math.nan, math.nan))
+            if row["is_simulated"] and not (math.isnan(observed) or math.isnan(row["lower"])):
+                checks.append(_Check(simulated, row["lower"], row["upper"]))
             rows.append(row)
-    table = pd.DataFrame(rows).reindex(
-        columns=[
-            *BOUNDS_COLUMNS,
-            "kind",
-            "units",
-            "is_simulated",
-            *(n for n in INTERVALS if n != "median"),
-            "percentile",
-        ]
-    )
+    table = pd.DataFrame(rows).reindex(columns=_COLUMNS)
     table = with_verdicts(table[table["observed"].notna() | table["lower"].notna() | table["is_simulated"]])
-    counted = table[table["is_simulated"] & table["observed"].notna() & table["lower"].notna()]
-    count = int(counted["outside"].sum())
-    return table, {
-        "checks": len(counted),
-        "breaches": count,
-        "chance": _share(breaches >= count, breaches >= 0, weights),
-    }
+    breaches = int((table["is_simulated"] & table["outside"]).sum())
+    return table, {"checks": len(checks), "breaches": breaches, "chance": _chance_of(breaches, checks, weights)}
 
 
-def _share(holds: np.ndarray, among: np.ndarray, weights: np.ndarray) -> float:
-    return float(weights @ holds.sum(axis=1) / (weights @ among.sum(axis=1)))
+def _simulated(data: xr.Dataset, procedure: str, indicator: Indicator, year: int) -> Computed:
+    def of_part(part: Part) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            return indicator.value(Simulated(data, procedure, part), year)
+
+    return Computed((data.sizes["om"], data.sizes["replicate"]), of_part)
+
+
+def _intervals(simulated: Computed, weights: np.ndarray, level: float, observed: float) -> dict[str, Any]:
+    """Of one quantity in one year, with the real value's place among the replicates that have one."""
+    pieces = Pieces(simulated)
+    # A value that was already known when the run was made has no spread, and nothing to check.
+    if simulated.shape[1] > 1 and not pieces.varies_within_a_model():
+        return {"is_simulated": False}
+    tail = (1 - level / 100) / 2
+    shares = {"lower": tail, "upper": 1 - tail} | INTERVALS
+    found = dict(zip(shares, quantiles_of_pieces(pieces, weights, list(shares.values())), strict=True))
+    if not math.isnan(observed):
+        not_above = weights @ pieces.totals(lambda piece, _: piece <= observed)
+        known = weights @ pieces.totals(lambda piece, _: ~np.isnan(piece))
+        found["percentile"] = 100 * (not_above / known) if known else math.nan
+    return found | {"is_simulated": True}
+
+
+def _chance_of(breaches: int, checks: Sequence[_Check], weights: np.ndarray) -> float:
+    """The share of the replicates that breach at least so many. They are read again, so that none need be held."""
+    if not breaches:
+        return 1.0
+
+    def breaches_in(part: Part) -> np.ndarray:
+        counts: Any = 0
+        for check in checks:
+            values = check.simulated[part]
+            counts += (values < check.lower) | (values > check.upper)
+        return counts
+
+    shape = checks[0].simulated.shape
+    as_many = Pieces(Computed(shape, breaches_in)).totals(lambda counts, _: counts >= breaches)
+    return float(np.average(as_many / shape[1], weights=weights))
 
 
 def with_verdicts(table: pd.DataFrame) -> pd.DataFrame:

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from mse.analysis.envelopes import pick
+from mse.analysis.envelopes import pick, unread
+from mse.analysis.pieces import Part
 from mse.runs.results import recorded, scenario_of
 
 # The value of (variable, stock, series, year): a number or [model, replicate], and NaN where there is none.
@@ -22,22 +23,25 @@ class Indicator(NamedTuple):
 
 
 class Simulated:
-    """One procedure's stored series, joined to the models' histories."""
+    """One procedure's stored series, joined to the models' histories. It reads only a part of the replicates."""
 
-    def __init__(self, data: xr.Dataset, procedure: str) -> None:
-        self.data, self.procedure = data, procedure
+    def __init__(self, data: xr.Dataset, procedure: str, part: Part) -> None:
+        self._data, self._procedure, self._part = data, procedure, part
 
     def __call__(self, variable: str, stock: str, series: str, year: int) -> np.ndarray:
-        data, labels = self.data, {key: name for key, name in (("stock", stock), ("series", series)) if name}
-        values = np.full((data.sizes["om"], 1), np.nan)
+        data, models = self._data, self._part[0]
+        labels = {key: name for key, name in (("stock", stock), ("series", series)) if name}
         if year in data.indexes["year"] and variable in data:
-            return pick(data, variable, data.indexes["year"].get_loc(year), procedure=self.procedure, **labels)
-        if year in data.indexes["history_year"] and variable != "tac":
-            values = pick(data, f"history_{variable}", history_year=year, **labels)[:, None]
+            stored = unread(data, variable, data.indexes["year"].get_loc(year), procedure=self._procedure, **labels)
+            return stored[self._part].values
+        past = np.full(data.sizes["om"], np.nan)
+        if year in data.indexes["history_year"]:
+            past = pick(data, f"history_{variable}", history_year=year, **labels)
         if variable == "index" and year in data.indexes["earlier_year"]:
-            simulated = pick(data, "earlier_index", procedure=self.procedure, earlier_year=year, **labels)
-            values = np.where(np.isnan(simulated), values, simulated)
-        return values
+            stored = unread(data, "earlier_index", procedure=self._procedure, earlier_year=year, **labels)
+            simulated = stored[self._part].values
+            return np.where(np.isnan(simulated), past[models, None], simulated)
+        return past[models, None]
 
 
 def default_base_year(data: xr.Dataset) -> int:

@@ -8,7 +8,8 @@ import numpy as np
 
 _PIECE = 2**20  # values
 _HELD = 4 * _PIECE  # beyond this, each pass reads the values again
-_SAMPLE = 1000
+SAMPLE = 1000  # values
+Part = tuple[slice, slice]  # of the models, and of their replicates
 
 
 class Values(Protocol):
@@ -17,7 +18,19 @@ class Values(Protocol):
     @property
     def shape(self) -> tuple[int, ...]: ...
 
-    def __getitem__(self, part: tuple[slice, slice], /) -> Any: ...
+    def __getitem__(self, part: Part, /) -> Any: ...
+
+
+class Computed:
+    """Values that are worked out a part at a time. A result with one column stands for all of a model's replicates."""
+
+    def __init__(self, shape: tuple[int, int], of_part: Callable[[Part], np.ndarray]) -> None:
+        self.shape, self._of_part = shape, of_part
+
+    def __getitem__(self, part: Part) -> np.ndarray:
+        shape = tuple(len(range(size)[chosen]) for size, chosen in zip(self.shape, part, strict=True))
+        values = self._of_part(part)
+        return values if values.shape == shape else np.broadcast_to(values, shape).copy()
 
 
 class Pieces:
@@ -26,6 +39,7 @@ class Pieces:
     def __init__(self, values: Values) -> None:
         self._values, (self._models, self._replicates) = values, values.shape
         self.size = self._models * self._replicates
+        self.has_whole_models = self._replicates <= _PIECE
         self._held = list(self._read()) if self.size <= _HELD else None
 
     def __iter__(self) -> Iterator[tuple[slice, np.ndarray]]:
@@ -34,8 +48,8 @@ class Pieces:
     def sample(self) -> np.ndarray:
         """About a thousand values, from all the models."""
         if self._held is None:
-            return np.ravel(np.asarray(self._values[:, : _SAMPLE // self._models + 1], dtype=float))
-        return np.concatenate([piece.ravel()[:: max(self.size // _SAMPLE, 1)] for _, piece in self._held])
+            return np.ravel(np.asarray(self._values[:, : SAMPLE // self._models + 1], dtype=float))
+        return np.concatenate([piece.ravel()[:: max(self.size // SAMPLE, 1)] for _, piece in self._held])
 
     def totals(self, of: Callable[[np.ndarray, slice], np.ndarray]) -> np.ndarray:
         """Each model's sum of a function, which is given a piece of the values and its slice of the models."""
@@ -43,6 +57,16 @@ class Pieces:
         for models, piece in self:
             totals[models] += of(piece, models).sum(axis=1)
         return totals
+
+    def varies_within_a_model(self) -> bool:
+        """Among the values that exist. It reads no further than it must."""
+        lowest, highest = np.full(self._models, np.inf), np.full(self._models, -np.inf)
+        for models, piece in self:
+            lowest[models] = np.fmin(lowest[models], np.fmin.reduce(piece, axis=1))
+            highest[models] = np.fmax(highest[models], np.fmax.reduce(piece, axis=1))
+            if (lowest < highest).any():
+                return True
+        return False
 
     def _read(self) -> Iterator[tuple[slice, np.ndarray]]:
         together = max(_PIECE // self._replicates, 1)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.analysis.pieces import Pieces, Values
+from mse.analysis.pieces import Computed, Pieces, Values
 from mse.analysis.sifting import Kept, Sieve
 
 Shares = Sequence[float] | np.ndarray
@@ -61,7 +61,30 @@ def _interpolated(kept: Kept, shares: np.ndarray) -> np.ndarray:
 
 def quantiles(values: Values, weights: np.ndarray, shares: Shares) -> np.ndarray:
     """Each value stands at the middle of its weight. With equal weights this is NumPy's default rule."""
-    return _Distribution(Pieces(values), weights).quantiles(shares)
+    return quantiles_of_pieces(Pieces(values), weights, shares)
+
+
+def quantiles_of_pieces(pieces: Pieces, weights: np.ndarray, shares: Shares) -> np.ndarray:
+    return _Distribution(pieces, weights).quantiles(shares)
+
+
+def summaries_by_model(values: Values, summary: str) -> np.ndarray:
+    """Each model's own mean or median. It is NaN for a model in which some replicate has no finite value."""
+    pieces, (models, replicates) = Pieces(values), values.shape
+    with np.errstate(invalid="ignore"):
+        means = pieces.totals(lambda piece, _: piece) / replicates
+        if summary == "mean":
+            found = means
+        elif pieces.has_whole_models:
+            found = np.concatenate([np.median(piece, axis=1) for _, piece in pieces])
+        else:
+            found = np.array([_median_of_model(values, model) for model in range(models)])
+    return np.where(np.isfinite(means), found, np.nan)
+
+
+def _median_of_model(values: Values, model: int) -> float:
+    own = Computed((1, values.shape[1]), lambda part: np.asarray(values[model : model + 1, part[1]]))
+    return quantiles(own, np.ones(1), [0.5])[0]
 
 
 def _error_of_mean(shares: np.ndarray, count: int, squares: np.ndarray) -> float:

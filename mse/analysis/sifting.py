@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from mse.analysis.pieces import Pieces
+from mse.analysis.pieces import SAMPLE, Pieces
 from mse.files.compiled import compiled
 
 _BUCKETS = 8192  # NaN has one more, after the rest
 _MARGIN = 2.0  # in weight: a percentile lies between two values that are no further than this from its share
 _STRETCH = 2048  # values, which stay in the cache between finding their buckets and using them
+_LARGE, _CROWDED = 2**19, 0.02  # so many values, of which one even bucket would hold this share
 _MEMORY_BITS, _SCRAMBLE = 10, np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -26,12 +27,23 @@ class Sieve:
 
     def __init__(self, pieces: Pieces, weights: np.ndarray) -> None:
         sample = pieces.sample()
-        sample = sample[np.isfinite(sample)]
-        low, width = (sample.min(), np.ptp(sample)) if len(sample) else (0.0, 0.0)
+        sample = np.unique(sample[np.isfinite(sample)])
+        low, width = (sample[0], np.ptp(sample)) if len(sample) else (0.0, 0.0)
         self._pieces, self._weights, self._scale = pieces, weights, (low, _BUCKETS / max(width, 1e-280))
+        self._edges = None
+        # Values can crowd, as those of a collapsed stock do near zero, and all in that bucket would be kept. Then the
+        # sample's values are the buckets' edges, which is slower, but puts about as many in each.
+        if pieces.size > _LARGE and _most_in_a_bucket(sample, *self._scale) > _CROWDED * SAMPLE:
+            self._edges, self._scale = sample, (0.0, min(_BUCKETS / len(sample), 1.0))
         self._mass = np.zeros(_BUCKETS)
         for models, piece in pieces:
-            _weigh(piece, weights[models], *self._scale, self._mass)
+            _weigh(self._places(piece), weights[models], *self._scale, self._mass)
+
+    def _places(self, piece: np.ndarray) -> np.ndarray:
+        """On the scale that the buckets divide evenly."""
+        if self._edges is None:
+            return piece
+        return np.where(np.isnan(piece), np.nan, np.searchsorted(self._edges, piece))
 
     def near(self, shares: np.ndarray) -> Kept:
         """The values near each share of the weight, and at the two ends."""
@@ -42,9 +54,16 @@ class Sieve:
             np.searchsorted(ends, targets - _MARGIN), np.searchsorted(ends, targets + _MARGIN), strict=True
         ):
             is_kept[first : min(last + 1, _BUCKETS)] = True
-        found = [_keep(piece, self._weights[models], *self._scale, is_kept) for models, piece in self._pieces]
+        found = [
+            _keep(piece, self._places(piece), self._weights[models], *self._scale, is_kept)
+            for models, piece in self._pieces
+        ]
         values, weights, copies, buckets = np.concatenate(found).T
         return Kept(values, weights, copies, np.cumsum(self._mass * ~is_kept[:_BUCKETS])[buckets.astype(int)])
+
+
+def _most_in_a_bucket(sample: np.ndarray, low: float, scale: float) -> int:
+    return np.unique(np.floor((sample - low) * scale), return_counts=True)[1].max(initial=0)
 
 
 @numba.njit(inline="always")
@@ -69,14 +88,16 @@ def _weigh(piece: np.ndarray, weights: np.ndarray, low: float, scale: float, mas
 
 
 @compiled(nogil=True)
-def _keep(piece: np.ndarray, weights: np.ndarray, low: float, scale: float, is_kept: np.ndarray) -> np.ndarray:
+def _keep(
+    piece: np.ndarray, places: np.ndarray, weights: np.ndarray, low: float, scale: float, is_kept: np.ndarray
+) -> np.ndarray:
     """A row of (value, weight, copies, bucket) for each. Repeats are found through a small hash table of rows."""
     rows, count, buckets = np.empty((_STRETCH, 4)), 0, np.empty(_STRETCH, np.uint16)
     for model in range(len(piece)):
         row_by_hash = np.full(2**_MEMORY_BITS, -1)
         for first in range(0, piece.shape[1], _STRETCH):
             values = piece[model, first : first + _STRETCH]
-            _find_buckets(values, low, scale, buckets)
+            _find_buckets(places[model, first : first + _STRETCH], low, scale, buckets)
             if count + _STRETCH > len(rows):
                 rows = np.concatenate((rows, rows))
             bits = values.view(np.uint64)

@@ -11,6 +11,7 @@ import xarray as xr
 
 from mse.analysis.envelopes import stored_series, unread
 from mse.analysis.performance import measures_of
+from mse.analysis.quantiles import summaries_by_model
 from mse.files.rds import S4, integers, strings, unused_array
 from mse.reporting import headline
 from mse.reporting.comparison_figures import kobe_caution, kobe_ratios
@@ -72,16 +73,16 @@ def statistics_of(choice: Choice) -> tuple[list[Statistic], list[str]]:
     """Those that every model and procedure has, and the labels of the others, on which Slick would fail."""
     data, about, kept, left_out = choice.data, recorded(choice.data, "statistics"), [], []
     for label, name, stock, summary in measures_of(data):
-        values, info = unread(data, "statistic", measure=label).values, about[name]  # [procedure, model, replicate]
-        if not np.isfinite(values).all():
+        stored, info = unread(data, "statistic", measure=label), about[name]  # [procedure, model, replicate]
+        by_model = np.column_stack([summaries_by_model(stored[row], summary) for row in range(len(stored))])
+        if np.isnan(by_model).any():
             left_out.append(label)
             continue
-        by_model = (np.mean if summary == "mean" else np.median)(values, axis=2).T[choice.models]
         years = "{} to {}".format(*info["years"])
         description = joined(headline.in_words(info, stock), info["units"], years, f"the {summary} of the replicates")
-        by_replicate = values[:, choice.models, : choice.replicates].T
+        by_replicate = stored[..., : choice.replicates].values[:, choice.models].T
         title = joined(info["title"], stock)
-        kept.append(Statistic(label, name, title, description, info["better"], by_replicate, by_model))
+        kept.append(Statistic(label, name, title, description, info["better"], by_replicate, by_model[choice.models]))
     return kept, left_out
 
 
