@@ -39,7 +39,7 @@ def compare(
                 observed = float(indicator.value(real, year))
             simulated = _simulated(data, procedure, indicator, year)
             row = indicator._asdict() | {"year": year, "observed": observed}
-            row |= _intervals(simulated, weights, level, observed)
+            row |= _intervals(simulated, data, level, observed)
             if published is not None:
                 key = (indicator.stock, indicator.quantity, year)
                 row["lower"], row["upper"] = published.get(key, (math.nan, math.nan))
@@ -57,23 +57,32 @@ def _simulated(data: xr.Dataset, procedure: str, indicator: Indicator, year: int
         with np.errstate(all="ignore"):
             return indicator.value(Simulated(data, procedure, part), year)
 
-    return Computed((data.sizes["om"], data.sizes["replicate"]), of_part)
+    # What rests on history alone has one value for each model, however many replicates are asked for.
+    is_history = of_part((slice(1), slice(2))).shape[1] == 1
+    return Computed((data.sizes["om"], 1 if is_history else data.sizes["replicate"]), of_part)
 
 
-def _intervals(simulated: Computed, weights: np.ndarray, level: float, observed: float) -> dict[str, Any]:
-    """Of one quantity in one year, with the real value's place among the replicates that have one."""
-    pieces = Pieces(simulated)
+def _intervals(simulated: Computed, data: xr.Dataset, level: float, observed: float) -> dict[str, Any]:
+    """Of one quantity in one year."""
+    pieces, weights = Pieces(simulated), data["weight"].values
     # A value that was already known when the run was made has no spread, and nothing to check.
-    if simulated.shape[1] > 1 and not pieces.varies_within_a_model():
+    if data.sizes["replicate"] > 1 and not pieces.varies_within_a_model():
         return {"is_simulated": False}
     tail = (1 - level / 100) / 2
     shares = {"lower": tail, "upper": 1 - tail} | INTERVALS
     found = dict(zip(shares, quantiles_of_pieces(pieces, weights, list(shares.values())), strict=True))
     if not math.isnan(observed):
-        not_above = weights @ pieces.totals(lambda piece, _: piece <= observed)
-        known = weights @ pieces.totals(lambda piece, _: ~np.isnan(piece))
-        found["percentile"] = 100 * (not_above / known) if known else math.nan
+        found["percentile"] = _percentile_of(observed, pieces, weights)
     return found | {"is_simulated": True}
+
+
+def _percentile_of(observed: float, pieces: Pieces, weights: np.ndarray) -> float:
+    """The real value's place among the replicates that have one."""
+    not_above, known = np.zeros((2, len(weights)))
+    for models, piece in pieces:
+        not_above[models] += (piece <= observed).sum(axis=1)
+        known[models] += (~np.isnan(piece)).sum(axis=1)
+    return 100 * float(weights @ not_above / (weights @ known)) if known.any() else math.nan
 
 
 def _chance_of(breaches: int, checks: Sequence[_Check], weights: np.ndarray) -> float:

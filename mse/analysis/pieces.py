@@ -22,15 +22,13 @@ class Values(Protocol):
 
 
 class Computed:
-    """Values that are worked out a part at a time. A result with one column stands for all of a model's replicates."""
+    """Values that are worked out a part at a time."""
 
     def __init__(self, shape: tuple[int, int], of_part: Callable[[Part], np.ndarray]) -> None:
         self.shape, self._of_part = shape, of_part
 
     def __getitem__(self, part: Part) -> np.ndarray:
-        shape = tuple(len(range(size)[chosen]) for size, chosen in zip(self.shape, part, strict=True))
-        values = self._of_part(part)
-        return values if values.shape == shape else np.broadcast_to(values, shape).copy()
+        return self._of_part(part)
 
 
 class Pieces:

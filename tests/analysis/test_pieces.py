@@ -8,7 +8,7 @@ import pytest
 from toy import TWO_STOCKS, write_model, write_rule, write_scenario
 
 import mse
-from mse.analysis.pieces import Computed, Pieces
+from mse.analysis.pieces import Pieces
 from mse.analysis.quantiles import quantiles, summaries_by_model
 from mse.analysis.sifting import Sieve
 
@@ -96,7 +96,7 @@ def test_each_models_own_summary(piece, summary, function):
 def test_values_that_differ_only_between_pieces_vary():
     with in_pieces_of(2):
         assert Pieces(np.array([[1, 1, np.nan, 2]])).varies_within_a_model()
-        assert not Pieces(Computed((2, 5), lambda part: np.array([[1.0], [2.0]])[part[0]])).varies_within_a_model()
+        assert not Pieces(np.array([[1, 1, 1], [2, np.nan, 2]])).varies_within_a_model()
 
 
 def test_values_that_crowd_near_zero_are_not_all_kept():
