@@ -37,20 +37,13 @@ class Evaluator:
     ) -> None:
         self.experiment, self.ranges, self._workers, self._on_point = experiment, ranges, workers, on_point
         self.seen: dict[Point, dict[str, Summary]] = {}
-
-    def procedure(self, point: Point) -> Procedure:
-        rule = self.experiment.managers[0].rule
+        rule = experiment.managers[0].rule
         assert isinstance(rule, Procedure)
-        return rule.with_parameters(self.changes(point))
+        self._rule = rule
 
     def changes(self, point: Point) -> dict[str, float]:
         """A parameter that counts something, such as years, stays a whole number where it can."""
-        rule = self.experiment.managers[0].rule
-        counts = (
-            [name for name, value in rule.parameters().items() if type(value) is int]
-            if isinstance(rule, Procedure)
-            else []
-        )
+        counts = [name for name, value in self._rule.parameters().items() if type(value) is int]
         return {
             name: int(v) if name in counts and float(v).is_integer() else float(v)
             for name, v in zip(self.ranges, point, strict=True)
@@ -64,12 +57,15 @@ class Evaluator:
 
     def run(self, point: Point, seed: int) -> dict[str, Summary]:
         spec = self.experiment.spec.model_copy(update={"seed": seed, "store": [], "logged_replicates": 0})
-        settings = ", ".join(f"{name} = {value:g}" for name, value in self.changes(point).items())
+        changes = self.changes(point)
+        settings = ", ".join(f"{name} = {value:g}" for name, value in changes.items())
         manager = self.experiment.managers[0]
         trial = replace(
             self.experiment,
             spec=spec,
-            managers=[manager._replace(label=f"{manager.label} ({settings})", rule=self.procedure(point))],
+            managers=[
+                manager._replace(label=f"{manager.label} ({settings})", rule=self._rule.with_parameters(changes))
+            ],
         )
         blocks = [block for block in trial.blocks() if block.trial == BASE_TRIAL]
         found = self._workers.map([trial.task(block) for block in blocks])
@@ -97,39 +93,31 @@ class Evaluator:
         return limit._replace(statistic=self.statistic(limit.statistic))
 
 
-def hit_targets(evaluate: Evaluator, targets: Sequence[tuple[str, float]]) -> list[Point]:
-    """For each target, the lowest value of the one parameter at which the statistic crosses it."""
+def hit_target(evaluate: Evaluator, statistic: str, target: float) -> Point:
+    """The lowest value of the one parameter at which the statistic crosses the target."""
     ((name, (low, high)),) = evaluate.ranges.items()
     scan = np.linspace(low, high, _SCAN).tolist()
-    reach = {statistic: np.array([evaluate([value])[statistic].value for value in scan]) for statistic, _ in targets}
-    for statistic, target in targets:
-        if not reach[statistic].min() <= target <= reach[statistic].max():
-            raise ConvergenceError(
-                f"{statistic} = {target:g} is out of reach. With {name} from {low:g} to {high:g}, {statistic} runs "
-                f"from {reach[statistic].min():.5g} to {reach[statistic].max():.5g}. Widen --between, or tune "
-                "another parameter."
-            )
-    points: list[Point] = []
-    for statistic, target in targets:
+    reach = np.array([evaluate([value])[statistic].value for value in scan])
+    if not reach.min() <= target <= reach.max():
+        raise ConvergenceError(
+            f"{statistic} = {target:g} is out of reach. With {name} from {low:g} to {high:g}, {statistic} runs "
+            f"from {reach.min():.5g} to {reach.max():.5g}. Widen --between, or tune another parameter."
+        )
+    close_enough = _CLOSE_ENOUGH * min(abs(target), np.ptp(np.nan_to_num(reach, posinf=target)))
 
-        def gap(value: float, statistic: str = statistic, target: float = target) -> float:
-            miss = float(np.clip(evaluate([value])[statistic].value - target, -1e12, 1e12))
-            return (
-                0.0
-                if abs(miss) <= _CLOSE_ENOUGH * min(abs(target), np.ptp(np.nan_to_num(reach[statistic], posinf=target)))
-                else miss
-            )
+    def gap(value: float) -> float:
+        miss = float(np.clip(evaluate([value])[statistic].value - target, -1e12, 1e12))
+        return 0.0 if abs(miss) <= close_enough else miss
 
-        bracket = next((a, b) for a, b in itertools.pairwise(scan) if gap(a) * gap(b) <= 0)
-        value = optimize.brentq(gap, *bracket, xtol=(high - low) * 1e-6)
-        reached = evaluate([value])[statistic]
-        if abs(reached.value - target) > max(_TOO_FAR * abs(target), np.nan_to_num(reached.mc_error) / 2):
-            raise ConvergenceError(
-                f"{statistic} jumps past {target:g} at {name} = {value:.6g}, where it is {reached.value:.5g}. "
-                "Use more replicates, or a statistic that changes smoothly."
-            )
-        points.append((value,))
-    return points
+    bracket = next((a, b) for a, b in itertools.pairwise(scan) if gap(a) * gap(b) <= 0)
+    value = optimize.brentq(gap, *bracket, xtol=(high - low) * 1e-6)
+    reached = evaluate([value])[statistic]
+    if abs(reached.value - target) > max(_TOO_FAR * abs(target), np.nan_to_num(reached.mc_error) / 2):
+        raise ConvergenceError(
+            f"{statistic} jumps past {target:g} at {name} = {value:.6g}, where it is {reached.value:.5g}. "
+            "Use more replicates, or a statistic that changes smoothly."
+        )
+    return (value,)
 
 
 def optimise(evaluate: Evaluator, statistic: str, sign: int, constraints: Sequence[Limit]) -> Point:

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from mse.files.cautions import Caution
 from mse.reporting import headline
-from mse.reporting.comparison_figures import frontier
+from mse.reporting.comparison_figures import frontier, statistic_title
 from mse.reporting.page import Page
 from mse.reporting.style import BLUE, RED, legend, panels, styled
 from mse.reporting.tuning_text import Tuning, verdict
@@ -25,8 +25,7 @@ def _evaluations(tuning: Tuning, labels: Sequence[str]) -> Figure:
         if not tuning.is_grid:
             tuned = tuning.table[tuning.table["statistic"] == label]
             axes.plot(tuned[name], tuned["achieved"], "D", color=RED, markersize=7, label="Tuned")
-        title = ", ".join(filter(None, [about["title"], name_and_stock(label)[1]]))
-        axes.set(title=title, xlabel=name, ylabel=about["units"])
+        axes.set(title=statistic_title(about, name_and_stock(label)[1]), xlabel=name, ylabel=about["units"])
         axes.locator_params(axis="x", nbins=5)
     legend(figure)
     return figure

@@ -1,6 +1,6 @@
 """What a tuning found, for the page and the terminal alike."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -19,6 +19,7 @@ class Tuning(NamedTuple):
     table: pd.DataFrame  # as `tune` returns it
     evaluations: pd.DataFrame
     statistics: Mapping[str, Mapping[str, Any]]
+    misses: Sequence[str]  # why each target that was not met could not be
 
     @property
     def is_grid(self) -> bool:
@@ -44,7 +45,7 @@ def verdict(tuning: Tuning) -> list[str]:
         ]
         values = f". They have {headline.listed(spans)}"
         return [f"{len(best)} of the {len(tuning.table)} points are beaten by no other in both {pair}{values}."]
-    lines = []
+    lines = list(tuning.misses)
     for _, rows in tuning.table.groupby("procedure", sort=False):
         lines.append(f"{tuning.procedure} is tuned to {tuning.values_of(rows.iloc[0])}.")
         for row in rows.itertuples():

@@ -13,9 +13,9 @@ import pandas as pd
 import tomli_w
 
 from mse.analysis.statistics import UserStatistic, statistic_file
-from mse.analysis.tuning import Evaluator, Point, Ranges, grid_points, hit_targets, on_frontier, optimise
+from mse.analysis.tuning import Evaluator, Point, Ranges, grid_points, hit_target, on_frontier, optimise
 from mse.data.models import Only
-from mse.errors import InputError
+from mse.errors import ConvergenceError, InputError
 from mse.files.cautions import Caution, announce, caution_records, write_cautions
 from mse.files.library import find, is_built_in, name_of
 from mse.files.paths import temporary_folder, user_path
@@ -67,6 +67,7 @@ def tune(
 
     With `targets`, or with `maximise` or `minimise` under `constraints`, the result has a row for each tuning and
     statistic, with its value on the scenario's seed and on a fresh one. With `grid`, it has a row for each point.
+    If only some targets can be met, the files of those are still written, and ConvergenceError then names the others.
     """
     constraints = [constraints] if isinstance(constraints, str) else constraints
     _check_request(parameters, targets, maximise, minimise, constraints, grid, frontier)
@@ -89,12 +90,14 @@ def tune(
         experiment.prepare(pool, repeats=_USUAL_EVALUATIONS)
         with progress_bar("Evaluations", grid ** len(parameters) if grid else None, progress) as advance:
             evaluate = Evaluator(experiment, parameters, pool, advance)
+            misses: list[str] = []
             if grid:
                 table = _grid(evaluate, grid, frontier)
+            elif objective := maximise or minimise:
+                tunings = _optimised(evaluate, candidate.manager.label, objective, 1 if maximise else -1, constraints)
+                table = _confirmed(evaluate, tunings)
             else:
-                tunings = _tunings(
-                    evaluate, candidate.manager.label, targets, maximise or minimise, 1 if maximise else -1, constraints
-                )
+                tunings, misses = _on_targets(evaluate, candidate.manager.label, targets or {})
                 table = _confirmed(evaluate, tunings)
         late_cautions = _audit_risks(evaluate, targets or {}, constraints)
         worst = max(
@@ -109,7 +112,14 @@ def tune(
         write_csv(stage / "evaluations.csv", evaluations)
         size = f"{counted(len(loaded.weights), 'operating model')} × {counted(loaded.spec.replicates, 'replicate')}"
         tuning = Tuning(
-            experiment.name, candidate.manager.label, size, parameters, table, evaluations, experiment.statistics
+            experiment.name,
+            candidate.manager.label,
+            size,
+            parameters,
+            table,
+            evaluations,
+            experiment.statistics,
+            misses,
         )
         table.attrs["verdict"] = verdict(tuning)
         if out is not None:
@@ -134,6 +144,9 @@ def tune(
         except NotPublishedError as error:
             write_scenario(error.kept_in, error.kept_in)  # since it names other files by the way from its own folder
             raise
+    if misses:
+        kept = [] if out is None else [f"The tunings that met their targets are in {folder}."]
+        raise ConvergenceError("\n".join([*table.attrs["verdict"], *kept]))
     return table
 
 
@@ -197,24 +210,31 @@ def _tunable(scenario: Scenario, parameters: Ranges, label: str | None) -> Candi
 Tunings = dict[str, tuple[Point, dict[str, str]]]  # by label: the point, and the aim for each statistic
 
 
-def _tunings(
-    evaluate: Evaluator, label: str, targets: Any, objective: str | None, sign: int, constraints: Sequence[str]
-) -> Tunings:
-    if objective:
-        statistic, limits = evaluate.statistic(objective), [evaluate.constraint(text) for text in constraints]
-        aims = {statistic: "highest" if sign > 0 else "lowest"}
-        for limit in limits:
-            aims[limit.statistic] = ", ".join(
-                filter(None, [aims.get(limit.statistic), str(limit).removeprefix(f"{limit.statistic} ")])
-            )
-        return {label: (optimise(evaluate, statistic, sign, limits), aims)}
+def _optimised(evaluate: Evaluator, label: str, objective: str, sign: int, constraints: Sequence[str]) -> Tunings:
+    statistic, limits = evaluate.statistic(objective), [evaluate.constraint(text) for text in constraints]
+    aims = {statistic: "highest" if sign > 0 else "lowest"}
+    for limit in limits:
+        aim = str(limit).removeprefix(f"{limit.statistic} ")
+        aims[limit.statistic] = f"{aims[limit.statistic]}, {aim}" if limit.statistic in aims else aim
+    return {label: (optimise(evaluate, statistic, sign, limits), aims)}
+
+
+def _on_targets(evaluate: Evaluator, label: str, targets: Mapping[str, Any]) -> tuple[Tunings, list[str]]:
+    """Those that can be met, and why each of the others cannot."""
     wanted = [
         (evaluate.statistic(name), float(value)) for name, values in targets.items() for value in np.atleast_1d(values)
     ]
-    return {
-        label if len(wanted) == 1 else f"{label} {statistic}={target:g}": (point, {statistic: f"{target:g}"})
-        for (statistic, target), point in zip(wanted, hit_targets(evaluate, wanted), strict=True)
-    }
+    tunings: Tunings = {}
+    misses = []
+    for statistic, target in wanted:
+        own_label = label if len(wanted) == 1 else f"{label} {statistic}={target:g}"
+        try:
+            tunings[own_label] = (hit_target(evaluate, statistic, target), {statistic: f"{target:g}"})
+        except ConvergenceError as error:
+            misses.append(str(error))
+    if not tunings:
+        raise ConvergenceError("\n".join(misses))
+    return tunings, misses
 
 
 def _confirmed(evaluate: Evaluator, tunings: Tunings) -> pd.DataFrame:

@@ -39,6 +39,19 @@ def test_a_target_out_of_reach_gives_the_range(study, cli):
     assert status == 1 and 60 < low < 140 < high and not (study / "tuned").exists()
 
 
+def test_a_target_out_of_reach_does_not_lose_the_others(study, cli):
+    write_model(study)
+    targets = ("--target", "mean_tac=500", "--target", "mean_tac=40")
+    status, _, error = cli(
+        "tune", write_scenario(study), "--parameter", "tac", "--between", 20, 60, *targets, "--out", "t"
+    )
+    assert status == 1
+    for text in (error, (study / "t/tuning.html").read_text(encoding="utf-8")):
+        assert "mean_tac = 500 is out of reach" in text and "is tuned to tac = 40" in text
+    (entry,) = tomllib.loads((study / "t/tuned.toml").read_text())["procedures"]
+    assert entry["parameters"]["tac"] == pytest.approx(40)
+
+
 def test_several_targets_with_a_users_files_run_from_anywhere(study, cli, monkeypatch):
     write_model(study)
     write_rule(study, "return mse.Advice(self.level**2)", fields="level: float = 1.0")
