@@ -2,6 +2,7 @@
 
 import json
 import math
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -37,26 +38,27 @@ def advise(
     as_json: Annotated[bool, option("Print JSON.", None, "--json")] = False,
 ) -> None:
     """Set next year's TAC from real data, and show the working."""
-    from mse.cli.printing import print_advice
+    from mse.cli.printing import cautions_left_to_print, print_advice
     from mse.workflows import advising
 
-    advice = advising.advise(
-        procedure,
-        year=year,
-        tac=tac,
-        indices=indices,
-        catches=catches,
-        scenario=scenario,
-        model=model,
-        parameters=options.single(
-            options.pairs(parameter, "--parameter", "NAME=VALUE", options.setting), "--parameter"
-        ),
-        lags=options.single(options.pairs(lag, "--lag", "SERIES=YEARS", int), "--lag"),
-        first_year=first_year,
-        trust_units=trust_units,
-        controls=_controls(control or []),
-        only=options.levels(only),
-    ).to_dict()
+    with nullcontext() if as_json else cautions_left_to_print():
+        advice = advising.advise(
+            procedure,
+            year=year,
+            tac=tac,
+            indices=indices,
+            catches=catches,
+            scenario=scenario,
+            model=model,
+            parameters=options.single(
+                options.pairs(parameter, "--parameter", "NAME=VALUE", options.setting), "--parameter"
+            ),
+            lags=options.single(options.pairs(lag, "--lag", "SERIES=YEARS", int), "--lag"),
+            first_year=first_year,
+            trust_units=trust_units,
+            controls=_controls(control or []),
+            only=options.levels(only),
+        ).to_dict()
     if as_json:
         working = {name: value if math.isfinite(value) else None for name, value in advice["working"].items()}
         no_tac = dict.fromkeys(("tac", "unconstrained")) if math.isnan(advice["tac"]) else {}

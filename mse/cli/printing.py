@@ -1,14 +1,17 @@
 """Results as plain text for the terminal."""
 
+import logging
 import math
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from mse.reporting.numbers import number
 
 _MOST_WITH_INTERVALS = 3  # procedures
+_CAUTION = "Caution: "
 
 
 def print_table(
@@ -118,8 +121,22 @@ def _control_in_words(name: str, value: float) -> str:
     return f"{title}{f' for {part}' if part else ''}: {number(value, 6)}{scale}"
 
 
+@contextmanager
+def cautions_left_to_print() -> Iterator[None]:
+    """Keeps out of the log those that `print_cautions` will give. If the command fails, they are logged after all."""
+    from mse.workflows.notices import withheld
+
+    try:
+        with withheld(lambda message: message.startswith(_CAUTION) and not sys.stdout.isatty()) as lines:
+            yield
+    except Exception:
+        for line in lines:
+            logging.getLogger("mse").warning("%s", line)
+        raise
+
+
 def print_cautions(cautions: Sequence[Mapping[str, str]]) -> None:
-    """The terminal has had them already. Output that is saved and passed on must hold them too."""
+    """A terminal has had them from the log. Output that is saved and passed on must hold them itself."""
     if not sys.stdout.isatty():
         for message in dict.fromkeys(caution["message"] for caution in cautions):
-            print(f"Caution: {message}")
+            print(f"{_CAUTION}{message}")

@@ -10,6 +10,7 @@ from mse.reporting.check_figures import bounds
 from mse.reporting.check_text import breach_table, verdict
 from mse.reporting.numbers import number
 from mse.reporting.page import Cell, Page
+from mse.reporting.style import joined
 
 FIGURES = {
     "cpue": (
@@ -80,9 +81,7 @@ def _bounds_table(page: Page, checks: pd.DataFrame) -> None:
                 f"real {number(row.observed)}{', outside' * row.outside}" * (row.observed == row.observed),
                 4 * row.outside,
             )
-        rows.append(
-            [Cell(", ".join(filter(None, (quantity, stock))), own["units"].iloc[0], is_text=True), *cells.values()]
-        )
+        rows.append([Cell(joined(quantity, stock), own["units"].iloc[0], is_text=True), *cells.values()])
     page.cells(
         [Cell("Quantity", is_text=True), *(Cell(str(year)) for year in years)], rows, "Every year is in bounds.csv."
     )

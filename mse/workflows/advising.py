@@ -33,12 +33,14 @@ from mse.specs.scenario import BASE_TRIAL
 from mse.specs.shorthand import whole_series
 from mse.workflows.candidates import Given, from_python
 from mse.workflows.estimation_models import declared_model
+from mse.workflows.notices import rereading_tables_of
 from mse.workflows.real_data_audit import (
     WatchedObservations,
     audit_real_catches,
     audit_real_indices,
     audit_real_samples,
     is_about_an_index,
+    series_name,
 )
 from mse.workflows.real_estimate import describe_forecast, real_assessment, real_estimates
 
@@ -110,9 +112,10 @@ def advise(
         catches = catches or (tables.catches and folder / user_path(tables.catches))
     if not (catches and (indices or asked_for)):
         raise InputError("give both --indices and --catches, or a --model whose tables hold them.")
-    index_table, catch_table, stocks = read_real_data(
-        indices, catches, known_model.spec.stocks if known_model else inner.stocks, known_model
-    )
+    with rereading_tables_of(known_model):
+        index_table, catch_table, stocks = read_real_data(
+            indices, catches, known_model.spec.stocks if known_model else inner.stocks, known_model
+        )
     assert catch_table
     if index_table:
         refuse_far_year(index_table, year)
@@ -257,8 +260,7 @@ def _check_units(tac: float, totals: pd.Series, path: Path) -> None:
     if tac > 0 and len(recent) and not recent.min() / _UNITS_APART < tac < recent.max() * _UNITS_APART:
         raise InputError(
             f"the TAC is {tac:g}, but the catch of {recent.index[-1]} in {path} is {recent.iloc[-1]:g}. They seem to "
-            "be in "
-            "different units, such as tonnes and thousand tonnes. Give both in the procedure's units, or add "
+            "be in different units, such as tonnes and thousand tonnes. Give both in the procedure's units, or add "
             "--trust-units if they are right."
         )
 
@@ -309,7 +311,7 @@ def _index_records(
         name, index = declared.get((series, stock), (series, None))
         usual_lag = index.years_late if index else int("survey" not in series)
         lag = given.get(series, given.get(whole_series(series), usual_lag))
-        record = records[name, stock] = Record(" of ".join(filter(None, (name, stock))), 1, lag, str(table.path))
+        record = records[name, stock] = Record(series_name(name, stock), 1, lag, str(table.path))
         for row, seen in rows[rows["year"] <= year - lag].iterrows():
             record.add(int(seen["year"]), float(seen["value"]), seen["gear"], f"{table.path}, row {row}")
         is_recent = max(record.gears, default=-math.inf) > year - lag - _STILL_OBSERVED
@@ -319,6 +321,6 @@ def _index_records(
     # The rule would have had these in the simulations. If it asks for one, the audit says that it is absent.
     for (_, stock), (name, index) in declared.items():
         if index.future and (name, stock) not in records:
-            records[name, stock] = Record(f"{name} of {stock}", 1, index.years_late, str(table.path))
+            records[name, stock] = Record(series_name(name, stock), 1, index.years_late, str(table.path))
             current.append((name, stock))
     return records, current

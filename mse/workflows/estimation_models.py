@@ -1,6 +1,7 @@
 """Finds the estimation models that procedures name, and fits each to the real data."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
 from pathlib import Path
 
 from mse.conditioning.yearly_model import require_refittable
@@ -12,12 +13,15 @@ from mse.runs.fitting import operating_models
 from mse.runs.workers import Workers
 from mse.specs.assessment import OWN, Assessment
 from mse.specs.settings import merged
+from mse.workflows.notices import rereading_tables_of
 
 
 def _loaded(settings: Assessment, observed: Model | None, near: Path | None) -> list[Model]:
     if settings.model != OWN:
         return load_models(settings.model, only=settings.only, changes=settings.changes, near=near)
     assert observed is not None
+    if not (settings.only or settings.changes):
+        return [observed]
     only, changes = {**observed.levels, **settings.only}, merged(observed.changes, settings.changes)
     return load_models(observed.source, only=only, changes=changes)
 
@@ -25,7 +29,8 @@ def _loaded(settings: Assessment, observed: Model | None, near: Path | None) -> 
 def declared_model(settings: Assessment, observed: Model | None, near: Path | None) -> Model:
     """`observed` is the operating model. Its declaration may be used, but never its fit."""
     try:
-        models = _loaded(settings, observed, near)
+        with rereading_tables_of(observed):
+            models = _loaded(settings, observed, near)
     except InputError as error:
         if not settings.changes:
             raise
@@ -48,7 +53,8 @@ def as_first_known(model: Model, last_year: int) -> Model:
     if last_year >= model.spec.years[1]:
         return model
     changes = merged(model.changes, {"data": {"until": last_year}})
-    return load_models(model.source, only=model.levels, changes=changes)[0]
+    with rereading_tables_of(model):
+        return load_models(model.source, only=model.levels, changes=changes)[0]
 
 
 def estimation_models(
@@ -57,13 +63,14 @@ def estimation_models(
     """For each operating model, by each assessment's key. Those that are alike are fitted once."""
     declared: dict[tuple[Model, str], tuple[Assessment, Model, str]] = {}
     to_fit: dict[str, Model] = {}
+    first_known = cache(as_first_known)  # a named model is the same for every operating model
     for settings in {one.key: one for one in assessments}.values():
-        named = None if settings.model == OWN else declared_model(settings, None, near)
+        named = None if settings.model == OWN else declared_model(settings, observed[0], near)
         for operating in observed:
             model = named or declared_model(settings, operating, near)
             start = min(first_year, operating.spec.years[1] + 1)
             feeds_of(model, operating, start)  # so that a mismatch shows before anything is fitted
-            known = as_first_known(model, start - 2)
+            known = first_known(model, start - 2)
             identity = known.fingerprint + known.spec.model_dump_json()
             to_fit.setdefault(identity, known)
             declared[operating, settings.key] = (settings, model, identity)

@@ -89,7 +89,7 @@ def is_about_an_index(series: str) -> bool:
     return bool(_ABOUT_AN_INDEX.intersection(cells.words(series.partition("(")[0])[-1:]))
 
 
-def _name(series: str, stock: str) -> str:
+def series_name(series: str, stock: str) -> str:
     return " of ".join(filter(None, (series, stock)))
 
 
@@ -142,15 +142,15 @@ def audit_real_indices(table: Table, data: WatchedObservations, model: Model | N
     for row, key, other in _strays(table):
         if key in known:
             continue
-        finding = f"'{_name(*key)}' looks like a misspelling of '{_name(*other)}'"
+        finding = f"'{series_name(*key)}' looks like a misspelling of '{series_name(*other)}'"
         if other in read_keys and (declared is not None or key not in read_keys):
             table.fail(row, f"{finding}. Mend it, or if it is another series, give it a more distinct name.")
-        cautions.append(Caution("doubtful_data", f"in {table.path}, row {row}, {finding}", subject=_name(*key)))
+        cautions.append(Caution("doubtful_data", f"in {table.path}, row {row}, {finding}", subject=series_name(*key)))
         strays.add(key)
     for key, rows in table.frame.groupby(["series", "stock"], sort=False):
         if key in known | strays | read_keys or is_about_an_index(key[0]):
             continue
-        name, last = _name(*key), rows["year"].max()
+        name, last = series_name(*key), rows["year"].max()
         if declared is not None and (rows["fitted"] != 0).any():
             finding = f"in {table.path}, '{name}' is not used, since the model has no such series"
             cautions.append(Caution("doubtful_data", finding, subject=name))
@@ -163,7 +163,7 @@ def audit_real_indices(table: Table, data: WatchedObservations, model: Model | N
     for key in sorted(read_keys):
         rows = rows_of(table, *key).frame
         lag = next(record.lag for (name, stock), record in records.items() if (cells.label(name), stock) == key)
-        cautions += _jump(_name(*key), rows[rows["year"] <= year - lag].set_index("year")["value"])
+        cautions += _jump(series_name(*key), rows[rows["year"] <= year - lag].set_index("year")["value"])
     return cautions + _stale_indices(table, read, year)
 
 
@@ -230,13 +230,16 @@ def audit_checked_indices(table: Table, projected: Sequence[Mapping[str, Any]], 
     keys = [(cells.label(entry["series"]), entry["stock"]) for entry in projected]
     for row, key, other in _strays(table):
         if other in keys and key not in keys:
-            table.fail(row, f"'{_name(*key)}' looks like a misspelling of '{_name(*other)}'. Mend it, or rename it.")
+            table.fail(
+                row,
+                f"'{series_name(*key)}' looks like a misspelling of '{series_name(*other)}'. Mend it, or rename it.",
+            )
     years = {key: rows_of(table, *key).frame["year"].tolist() for key in keys}
     lags = {key: entry["lag"] for key, entry in zip(keys, projected, strict=True)}
     now = max((found[-1] + lags[key] for key, found in years.items() if found), default=first_year)
     cautions = []
     for key, found in years.items():
         if found and now - lags[key] - found[-1] >= 2 * usual_interval(found):
-            finding = f"{_name(*key)} ends in {found[-1]}, and is two or more values behind the other series"
+            finding = f"{series_name(*key)} ends in {found[-1]}, and is two or more values behind the other series"
             cautions.append(Caution("stale_data", finding, stock=key[1], subject=key[0]))
     return cautions

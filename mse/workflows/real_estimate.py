@@ -39,6 +39,10 @@ class RealEstimates(NamedTuple):
     why_it_failed: Callable[[int], str] = str
 
 
+def _one_of_a_set(model: Model, count: int) -> Caution:
+    return Caution("one_of_a_set", f"the estimate is that of {model.label} alone, the first of {count} models")
+
+
 def real_estimates(models: Sequence[Model], future: Future, year: int) -> RealEstimates:
     """For advice given in `year`, from the first of the `models`."""
     if not models:
@@ -63,8 +67,7 @@ def real_estimates(models: Sequence[Model], future: Future, year: int) -> RealEs
 
     cautions = audit_fits([om])
     if len(models) > 1:
-        finding = f"the estimate is that of {model.label} alone, the first of {len(models)} models"
-        cautions.append(Caution("one_of_a_set", finding))
+        cautions.append(_one_of_a_set(model, len(models)))
     return RealEstimates(estimates, f"The estimate is that of {model.label}, fitted up to {start - 1}.", cautions)
 
 
@@ -92,8 +95,7 @@ def real_assessment(
 
     cautions = list(audit_estimation_model(estimation))
     if len(models) > 1 and settings.model == OWN and set(models[0].levels) - set(settings.only):
-        finding = f"the estimate is that of {model.label} alone, the first of {len(models)} models"
-        cautions.append(Caution("one_of_a_set", finding))
+        cautions.append(_one_of_a_set(model, len(models)))
     cautions += _audit_newest_data(plan, made, year)
     note = (
         f"The estimate is that of {model.label}, refitted up to {made.last_year}. It has its own tables as far as they "

@@ -8,6 +8,8 @@ import pytest
 from toy import ROOT, write_model, write_scenario
 
 import mse
+from mse.data.models import load_models
+from mse.workflows.estimation_models import as_first_known, declared_model
 
 DATA = ROOT / "operating_models" / "hake-2014"
 FILES = ("--indices", DATA / "indices.csv", "--catches", DATA / "catches.csv")
@@ -33,6 +35,16 @@ def test_one_real_year(cli):
         word in text for word in ("slope.cpue_wc", "level.survey_sc_autumn", "penalty", "share", "upper", "131.78")
     )
     assert "an example on the data of hake-2014" in cli("advise", "omp-2010", "--year", 2012, "--tac", 144.671)[1]
+
+
+def test_piped_cautions_are_given_once_and_survive_a_failure(study, cli, indices):
+    _, output, error = cli("advise", "omp-2010", "--year", 2013, "--tac", 156.075, *FILES)
+    assert "Caution: survey_wc_summer of capensis ends in 2012" in output and "Caution" not in error
+    indices.query("not (series == 'cpue_sc' and year >= 2011)").to_csv("indices.csv", index=False)
+    status, _, error = cli(
+        "advise", "omp-2010", "--year", 2012, "--tac", 144.671, "--indices", "indices.csv", *FILES[2:]
+    )
+    assert status != 0 and "Caution: cpue_sc of paradoxus ends in 2010" in error
 
 
 def test_only_what_was_known_is_used(study, indices):
@@ -131,6 +143,16 @@ def test_advice_from_a_scenario_keeps_its_parameters_lags_and_interval(study):
     )
     assert mse.advise("mine", scenario=scenario, year=2021, tac=47, **files)["tac"] == 47
     assert "give --first-year" in mse.advise("index-target", year=2020, tac=45, **files)["notes"][0]
+
+
+@pytest.mark.parametrize("changes", [{}, {"stocks": {"cod": {"mortality": 0.2}}}])
+def test_a_spare_column_is_noted_once_though_the_model_is_also_the_assessment(study, caplog, changes):
+    folder = write_model(study, {"stocks": {"cod": {"ssb0": {"start": 1500, "bounds": [100, 1e5]}}}})
+    pd.read_csv(folder / "catches.csv").assign(port="Hull").to_csv(folder / "catches.csv", index=False)
+    (model,) = load_models(folder)
+    as_first_known(declared_model(mse.Assessment(changes=changes), model, None), 2019)
+    mse.advise("index-slope", year=2020, tac=45, model=folder)  # a command of its own, and so a second notice
+    assert caplog.text.count("the column 'port' is not used") == 2
 
 
 def test_the_real_indices_on_the_envelopes(study, cli, main_folder, main_run, indices):
