@@ -153,6 +153,19 @@ def _samples(tables: ModelTables, section: str, columns: list[Column], wide: Wid
     return groups
 
 
+def _stated_sizes(table: Table, year_of_row: np.ndarray) -> np.ndarray:
+    """[year]: one series' sample size, or NaN where the table gives none."""
+    frame, sizes = table.frame, np.full(year_of_row.max() + 1, np.nan)
+    np.fmax.at(sizes, year_of_row, frame["sample_size"].to_numpy(dtype=float))
+    if not np.isnan(sizes).all():
+        first_stated = frame.groupby(["year", "sex"])["sample_size"].transform("first")
+        table.refuse(
+            frame["sample_size"].notna() & (frame["sample_size"] != first_stated),
+            "{series} has two sample sizes in {year}. Give the whole year's, in one of its rows or in them all.",
+        )
+    return sizes
+
+
 def load_compositions(tables: ModelTables, axis: str, indices: Any) -> dict[SeriesKey, CompositionData]:
     spec, section = tables.spec, f"{axis}_compositions"
     columns = [*_SAMPLE, AGE if axis == "age" else LENGTH, optional("sample_size")]
@@ -161,7 +174,8 @@ def load_compositions(tables: ModelTables, axis: str, indices: Any) -> dict[Seri
     for key, table in _samples(tables, section, columns, Wide(axis, "count")).items():
         entry, frame = spec.series(section)[key], table.frame
         table.refuse(
-            (frame["sex"] >= 0) != entry.by_sex, "give the sex in all rows of a `by_sex` series, else in none."
+            (frame["sex"].to_numpy() >= 0) != entry.by_sex,
+            "give the sex in all rows of a `by_sex` series, else in none.",
         )
         width = 1 if axis == "age" else entry.bin_width
         edges = _bins(entry, frame[axis].to_numpy(), classes, width, f"{tables.source}: {section}.{key[0]}")
@@ -169,26 +183,22 @@ def load_compositions(tables: ModelTables, axis: str, indices: Any) -> dict[Seri
         counts = np.zeros((len(years), 2 if entry.by_sex else 1, len(edges)))
         np.add.at(
             counts,
-            (year_of_row, frame["sex"].clip(0).to_numpy(), bin_of(frame[axis], edges)),
+            (year_of_row, frame["sex"].to_numpy().clip(0), bin_of(frame[axis], edges)),
             frame["count"].to_numpy(),
         )
         totals = counts.sum(axis=(1, 2))
         table.refuse(totals[year_of_row] == 0, "{series} has no fish in {year}. Remove that year's rows.")
-        sizes = frame.groupby("year")["sample_size"].max().fillna(entry.sample_size or np.nan).to_numpy()
+        stated_sizes = _stated_sizes(table, year_of_row)
+        sizes = np.where(np.isnan(stated_sizes), entry.sample_size or np.nan, stated_sizes)
         if entry.counts_fish:
             table.refuse(
                 ~(sizes[year_of_row] > 0), "a multinomial needs a `sample_size`, in this table or in the model."
             )
-            if entry.sample_size and frame.groupby("year")["sample_size"].max().notna().all():
+            if entry.sample_size and not np.isnan(stated_sizes).any():
                 tables.unused.append(f"{section}.{key[0]}.sample_size has no effect: the table gives every year's")
-        elif frame["sample_size"].notna().any():
+        elif not np.isnan(stated_sizes).all():
             why = 'they need likelihood = "multinomial"'
             tables.unused.append(f"the sample sizes in {table.path.name} have no effect on {key[0]}: {why}")
-        stated_sizes = frame.groupby(["year", "sex"])["sample_size"].transform("first")
-        table.refuse(
-            frame["sample_size"].notna() & (frame["sample_size"] != stated_sizes),
-            "{series} has two sample sizes in {year}. Give the whole year's, in one of its rows or in them all.",
-        )
         rows = years - spec.years[0]
         result[key] = CompositionData(
             rows=rows,

@@ -1,4 +1,4 @@
-"""A cache for compiled code, which must come from nobody but this user, since loading it runs it.
+"""A cache for compiled code and pickles, which must come from nobody but this user, since loading them runs them.
 
 Each entry is signed with a secret in the user's own cache folder. MSE_CACHE may move the entries, and never the
 secret. So one that is damaged, renamed, or copied from someone else counts as absent.
@@ -17,8 +17,9 @@ from mse.errors import MseError
 from mse.files.paths import cache_folder
 from mse.files.writing import writing
 
-MAX_BYTES = 500_000_000  # past this, the entries that were used longest ago are deleted
+MAX_BYTES = 500_000_000  # in each folder. Past this, the entries that were used longest ago are deleted
 _SECRET_BYTES = _SIGNATURE_BYTES = 32
+_SUFFIXES = {"compiled": ".xla", "plans": ".plan"}  # by folder
 
 
 def _secret() -> bytes | None:
@@ -34,16 +35,16 @@ def _secret() -> bytes | None:
         return None
 
 
-def _path(key: str) -> Path:
-    return cache_folder() / "compiled" / f"{hashlib.sha256(key.encode()).hexdigest()}.xla"
+def _path(key: str, folder: str = "compiled") -> Path:
+    return cache_folder() / folder / f"{hashlib.sha256(key.encode()).hexdigest()}{_SUFFIXES[folder]}"
 
 
 def _signature(secret: bytes, key: str, content: bytes) -> bytes:
     return hmac.digest(secret, hashlib.sha256(key.encode()).digest() + content, "sha256")
 
 
-def read(key: str) -> bytes | None:
-    secret, path = _secret(), _path(key)
+def read(key: str, folder: str = "compiled") -> bytes | None:
+    secret, path = _secret(), _path(key, folder)
     try:
         if secret is None or path.stat().st_size > MAX_BYTES:
             return None
@@ -58,10 +59,10 @@ def read(key: str) -> bytes | None:
     return content
 
 
-def write(key: str, content: bytes) -> None:
+def write(key: str, content: bytes, folder: str = "compiled") -> None:
     """Where nothing can be written, the work goes on without the cache."""
-    secret, path = _secret(), _path(key)
-    if secret is None:
+    secret, path = _secret(), _path(key, folder)
+    if secret is None or len(content) > MAX_BYTES:
         return
     with suppress(OSError, MseError):
         with writing(path) as scratch:
@@ -71,7 +72,9 @@ def write(key: str, content: bytes) -> None:
 
 def _prune(folder: Path) -> None:
     total = 0
-    for entry in sorted(folder.glob("*.xla"), key=lambda entry: entry.stat().st_mtime, reverse=True):
+    for entry in sorted(
+        folder.glob(f"*{_SUFFIXES[folder.name]}"), key=lambda entry: entry.stat().st_mtime, reverse=True
+    ):
         total += entry.stat().st_size
         if total > MAX_BYTES:
             entry.unlink()

@@ -156,7 +156,7 @@ class Outlook:
     def real_catches(self) -> dict[int, np.ndarray]:
         """Catches [stock and fleet's unit] that are known for years after the model's last."""
         later, units = self.om.model.later_catches, self.om.model.units
-        if later is None or self.is_wound_back:
+        if later is None or later.empty or self.is_wound_back:
             return {}
         # Where a fleet's catch is split further, as by sex, the split is that of the model's last year.
         last_catches = self.om.model.data.catches[-1] + 1e-100

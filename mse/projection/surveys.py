@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from mse.conditioning.likelihood import IndexFit, fit_index, fitted_errors
 from mse.data.arrays import SeriesKey
@@ -58,14 +59,18 @@ def lag_one_autocorrelation(years: np.ndarray, residuals: np.ndarray) -> float:
     return float(np.clip(earlier @ later / (earlier @ earlier), -_MAX_AUTOCORRELATION, _MAX_AUTOCORRELATION))
 
 
+def _later_variance(rows: pd.DataFrame) -> float:
+    """From sampling, for a series whose only values come after the model's years."""
+    return ((rows["se"] / rows["value"]) ** 2).fillna(0).mean() if len(rows) else 0.0
+
+
 def _error_model(outlook: Outlook, key: SeriesKey, fit: IndexFit) -> tuple[float, float]:
     """The SD and autocorrelation of future errors. CPUE takes them from its residuals, unless its `sd` is fixed."""
     om, (name, stock) = outlook.om, key
     index = om.spec.indices[name][stock]
     years, residuals, variances = fitted_errors(om.population, key, fit)
-    later = om.model.observed[key]
-    later_variance = ((later["se"] / later["value"]) ** 2).fillna(0).mean() if len(later) else 0.0
-    sd = float(np.sqrt(variances.mean() if len(years) else later_variance + om.values[index.sd] ** 2))
+    variance = variances.mean() if len(years) else _later_variance(om.model.observed[key]) + om.values[index.sd] ** 2
+    sd = float(np.sqrt(variance))
     autocorrelation = 0.0
     if index.fleet and len(years) >= _FEWEST_RESIDUALS:
         autocorrelation = lag_one_autocorrelation(years, residuals)

@@ -2,6 +2,7 @@
 
 import base64
 from collections.abc import Sequence
+from concurrent.futures import Future
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -14,7 +15,7 @@ from matplotlib.figure import Figure
 from mse.files.cautions import Caution, grouped
 from mse.files.writing import write_text, writing
 from mse.reporting.numbers import number
-from mse.reporting.style import as_png
+from mse.reporting.painter import Drawing, Painter, Painting, painted
 from mse.version import __version__
 
 _FOLD_AFTER = 30  # rows
@@ -33,13 +34,20 @@ class Cell(NamedTuple):
 
 
 class Picture(NamedTuple):
-    png: str
-    text: str
-    width: int
+    painting: Future[Painting]
+    caption: str = ""  # without one, the figure's label describes it
 
+    @property
+    def png(self) -> str:
+        return base64.b64encode(self.painting.result().png).decode()
 
-def _picture(png: bytes, figure: Figure, text: str) -> Picture:
-    return Picture(base64.b64encode(png).decode(), text, round(figure.get_figwidth() * 100))
+    @property
+    def text(self) -> str:
+        return self.caption or self.painting.result().label
+
+    @property
+    def width(self) -> int:
+        return round(self.painting.result().inches * 100)
 
 
 @dataclass
@@ -54,6 +62,8 @@ class Page:
     opening: list[dict[str, Any]] = field(default_factory=list)
     sections: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
     explored: dict[str, Any] | None = None
+    painter: Painter = field(default_factory=Painter)
+    _copies: dict[Path, Picture] = field(default_factory=dict)
 
     def section(self, heading: str) -> None:
         self.sections[heading] = []
@@ -65,10 +75,17 @@ class Page:
         """Its place. Its numbers are `explored`."""
         self._add("explorer")
 
-    def cards(self, figures: Sequence[Figure], caption: str) -> None:
+    def _picture(self, figure: Figure | Drawing | Future[Painting], caption: str = "") -> Picture:
+        """A figure, a function that draws one, or one that is ordered already."""
+        if isinstance(figure, Figure):
+            done: Future[Painting] = Future()
+            done.set_result(painted(figure))
+            return Picture(done, caption)
+        return Picture(figure if isinstance(figure, Future) else self.painter.order(figure), caption)
+
+    def cards(self, figures: Sequence[Figure | Drawing], caption: str) -> None:
         """Small figures in a row, which wraps on a narrow screen. Each has its own label."""
-        pictures = [_picture(as_png(figure), figure, str(figure.get_label())) for figure in figures]
-        self._add("cards", pictures=pictures, caption=caption)
+        self._add("cards", pictures=[self._picture(figure) for figure in figures], caption=caption)
 
     def paragraph(self, text: str, *, warning: bool = False) -> None:
         self._add("paragraph", text=text, warning=warning)
@@ -76,12 +93,18 @@ class Page:
     def code(self, summary: str, text: str) -> None:
         self._add("code", summary=summary, text=text)
 
-    def figure(self, figure: Figure, caption: str, also_at: Path | None = None, *, fold: bool = False) -> None:
-        png = as_png(figure)
-        self._add("figure", picture=_picture(png, figure, caption), fold=fold)
+    def figure(
+        self,
+        figure: Figure | Drawing | Future[Painting],
+        caption: str,
+        also_at: Path | None = None,
+        *,
+        fold: bool = False,
+    ) -> None:
+        picture = self._picture(figure, caption)
+        self._add("figure", picture=picture, fold=fold)
         if also_at:
-            with writing(also_at) as scratch:
-                scratch.write_bytes(png)
+            self._copies[also_at] = picture
 
     def cells(
         self, header: list[Cell], rows: list[list[Cell]], caption: str, *, fold: bool = False, is_headline: bool = False
@@ -98,13 +121,10 @@ class Page:
         self.cells(header, rows, caption, fold=fold or len(rows) > _FOLD_AFTER)
 
     def _text(self, scripts: Sequence[str]) -> str:
-        environment = jinja2.Environment(
-            loader=jinja2.PackageLoader("mse.reporting", "."), autoescape=True, trim_blocks=True, lstrip_blocks=True
-        )
-        environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+        self.painter.finish()
         groups = [group._replace(findings=_in_lines(group.findings)) for group in grouped(self.cautions)]
         content = {"cautions": groups, "unfolded": _UNFOLDED_CAUTIONS, "scripts": scripts, "version": __version__}
-        return environment.get_template("page.html").render(page=self, **content)
+        return _template().render(page=self, **content)
 
     def size(self) -> int:
         """Its bytes so far, with the explorer's scripts."""
@@ -112,6 +132,18 @@ class Page:
 
     def write(self, path: Path) -> None:
         write_text(path, self._text(_scripts() if self.explored else []))
+        for copy, picture in self._copies.items():
+            with writing(copy) as scratch:
+                scratch.write_bytes(picture.painting.result().png)
+
+
+@cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("mse.reporting", "."), autoescape=True, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    return environment.get_template("page.html")
 
 
 def _in_lines(findings: list[str]) -> list[str]:

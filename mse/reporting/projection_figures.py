@@ -1,6 +1,7 @@
 """Projections through time: the history joined to the median, the 90% envelope and a few trajectories."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from matplotlib.ticker import EngFormatter
 from mse.analysis.envelopes import ENVELOPED, as_columns, envelopes, pick, stored_series
 from mse.analysis.quantiles import quantiles
 from mse.errors import InputError, suggest
+from mse.reporting.painter import Drawing
 from mse.reporting.style import BLACK, BLUE, GREY, WIDTH, colour, joined, legend, over_years, panels, styled
 from mse.runs.results import Results, as_dataset
 
@@ -222,11 +224,11 @@ def _card_of_procedure(
     return figure
 
 
-def envelope_cards(data: xr.Dataset, bands: pd.DataFrame, shown: Sequence[int]) -> list[Figure]:
+def envelope_cards(data: xr.Dataset, bands: pd.DataFrame, shown: Sequence[int]) -> list[Drawing]:
     """The TAC and spawning biomass, to stand in a row. Many bands on one panel cannot be read, so those stand apart."""
     variables, count = [name for name in ("tac", "ssb") if name in data], len(shown)
     chosen = _chosen(data, variables, None)[: 1 + _MOST_STOCKS_IN_CARDS] if variables else []
     if count <= MOST_OVERLAID or not chosen:
-        return [_card_of_variable(data, bands, one, WIDTH / (3 if len(chosen) == 3 else 2)) for one in chosen]
+        return [partial(_card_of_variable, data, bands, one, WIDTH / (3 if len(chosen) == 3 else 2)) for one in chosen]
     bands = bands[bands["procedure"].isin(data["procedure"].values[list(shown)])]
-    return [_card_of_procedure(data, bands, chosen, position, WIDTH / count) for position in shown]
+    return [partial(_card_of_procedure, data, bands, chosen, position, WIDTH / count) for position in shown]

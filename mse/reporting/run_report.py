@@ -1,5 +1,6 @@
 """The report of a run. Its first screen answers the question, and then come the explorer and the detail."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,7 @@ from mse.reporting.explorer_data import explorer_data
 from mse.reporting.first_screen import add_first_screen, add_objectives, shades
 from mse.reporting.numbers import IN_PER_CENT, number
 from mse.reporting.page import Cell, Page
+from mse.reporting.painter import Painter
 from mse.runs.results import recorded, scenario_of
 from mse.specs.scenario import BASE_TRIAL
 
@@ -32,7 +34,12 @@ _PRECISE = 0.02  # of a median, or as a probability
 
 
 def write_run_report(
-    path: Path, data: xr.Dataset, bands: pd.DataFrame, table: pd.DataFrame, figure: Path | None = None
+    path: Path,
+    data: xr.Dataset,
+    bands: pd.DataFrame,
+    table: pd.DataFrame,
+    figure: Path | None = None,
+    painter: Painter | None = None,
 ) -> None:
     """`bands` are those of every trial. `figure` is a file for a copy of the first procedure's envelopes."""
     scenario, trial = scenario_of(data), data.attrs["trial"]
@@ -44,6 +51,7 @@ def write_run_report(
         cautions=cautions_in(data.attrs),
         verdict=headline.verdict_lines(verdicts),
         aims=" ".join([f"Objective{'s' * (len(aims) > 1)}.", *aims]),
+        painter=painter or Painter(),
     )
     base, base_bands = table[table["trial"] == trial], bands[bands["trial"] == trial]
     add_first_screen(page, data, base_bands, table, verdicts)
@@ -56,7 +64,7 @@ def write_run_report(
     if compared.model_groups(data):
         page.section("By model")
         page.figure(
-            compared.by_axis(data),
+            partial(compared.by_axis, data),
             "How much each assumption matters: medians, with 50% (thick) and 90% (thin) intervals.",
         )
     _assumptions(page, data)
@@ -72,7 +80,7 @@ def _assumptions(page: Page, data: xr.Dataset) -> None:
         return
     page.section("What is assumed")
     page.figure(
-        assumed.assumptions(data),
+        page.painter.assumptions(data),
         "Past recruitment about its curve, beside the future's. Then each real index, with the error that is "
         "simulated for it laid about the model's fit. The blue should scatter as the black does.",
     )
@@ -135,7 +143,7 @@ def _assessments(page: Page, data: xr.Dataset, base: pd.DataFrame) -> None:
             findings.append(f"Its spawning biomass of {row.stock} is typically {size}.")
         findings += [f"{share:.2%} of its fits failed." for share in rows[rows["statistic"] == "failed_fits"]["value"]]
         page.figure(
-            assessed.estimates(data, procedure=procedure),
+            partial(assessed.estimates, data, procedure=procedure),
             f"The assessment of {procedure}: each year as it was estimated in the next, with medians and 90% "
             f"envelopes. {' '.join(findings)}",
         )
@@ -162,7 +170,7 @@ def _trials(page: Page, data: xr.Dataset, table: pd.DataFrame) -> None:
         "The trials.",
     )
     page.figure(
-        compared.intervals(data, table=table),
+        partial(compared.intervals, data, table=table),
         "Medians, with 50% (thick) and 90% (thin) intervals. A probability has twice its Monte Carlo error each way.",
     )
 
@@ -181,19 +189,19 @@ def _projections(page: Page, data: xr.Dataset, bands: pd.DataFrame, figure: Path
     more = [name for name in more if name != "fleet_catch" or data.sizes["fleet"] > 1]
     if more:
         page.figure(
-            projected.compare(data, more, bands=bands),
+            partial(projected.compare, data, more, bands=bands),
             "Each procedure's median and 90% envelope. Effort is without its creep.",
         )
     if variables:
         shown = variables if data.sizes["stock"] == 1 else variables[:3]
         page.figure(
-            projected.envelope(data, shown, bands=bands),
+            partial(projected.envelope, data, shown, bands=bands),
             f"Under {procedures[0]}. The grey band is the 90% range of the models' histories.",
             figure,
         )
     for position, procedure in enumerate(procedures[:_MAX_ENVELOPES] if has_indices else []):
         page.figure(
-            projected.envelope(data, "index", procedure=procedure, bands=bands),
+            partial(projected.envelope, data, "index", procedure=procedure, bands=bands),
             f"The indices under {procedure}, with their observation error. Real surveys are calibrated to the "
             "projected gear.",
             fold=position > 0,
@@ -230,7 +238,8 @@ def _precision(page: Page, data: xr.Dataset, base: pd.DataFrame) -> None:
         page.paragraph(text + verdict, warning=errors.max() > _PRECISE)
     if len(errors) and count >= _FEWEST_FOR_A_TREND:
         page.figure(
-            compared.convergence(data), "As replicates are added. The band is twice the Monte Carlo error each way."
+            partial(compared.convergence, data),
+            "As replicates are added. The band is twice the Monte Carlo error each way.",
         )
 
 

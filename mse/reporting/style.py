@@ -49,7 +49,8 @@ def as_png(figure: Figure) -> bytes:
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # we have said so once, with the mend
-        figure.savefig(buffer, format="png", metadata={"Software": None})
+        # `savefig` would go through the whole figure once more beforehand.
+        FigureCanvasAgg(figure).print_png(buffer, metadata={"Software": None})
     return buffer.getvalue()
 
 

@@ -1,6 +1,8 @@
 """A scenario with everything resolved, and the blocks of replicates that it divides into."""
 
+import itertools
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
@@ -17,6 +19,7 @@ from mse.projection.outlook import Outlook
 from mse.projection.plan import Plan, make_plan
 from mse.projection.points import Reference
 from mse.runs.blocks import Arrays, Measure, Request, compute_block, compute_drawn_block, warm_up
+from mse.runs.kept_plans import keep_plan, kept_plan, key_of_plan
 from mse.runs.workers import Workers
 from mse.simd.lanes import LANES
 from mse.specs.scenario import BASE_TRIAL, Kobe, ScenarioSpec
@@ -29,6 +32,8 @@ _WORTH_PROCESSES_FOR_FITS = 1000
 # A block with assessments is small, so that it ends within a minute or so. Each replicate keeps a matrix of curvature.
 _ASSESSED_REPLICATES, _CURVATURE_ENTRIES = 128, 20_000_000
 _WORTH_PROCESSES = 4_000_000  # replicate-years
+
+Case = tuple[str, int, Reference | None]  # a trial, a model, and any reference run
 
 
 def block_size(cells: int, years: int) -> int:
@@ -56,8 +61,8 @@ class Experiment:
     cautions: list[Caution]
     more_envelopes: list[str]  # stored variables that have them, beside the usual
     draws: dict[OperatingModel, Draws] = field(default_factory=dict)  # with parameter uncertainty
-    _drawn_plans: dict[tuple[str, int, Reference | None], DrawnPlan] = field(default_factory=dict)
-    _plans: dict[tuple[str, int, Reference | None], Plan] = field(default_factory=dict)
+    _drawn_plans: dict[Case, DrawnPlan] = field(default_factory=dict)
+    _plans: dict[Case, Plan] = field(default_factory=dict)
 
     @property
     def base(self) -> list[Outlook]:
@@ -72,34 +77,43 @@ class Experiment:
         runs = repeats * len(self.outlooks) * len(self.managers) * len(self.base)
         # Small blocks cost what about 2,000 replicates would, in the interpreter's overhead.
         work = runs * max(self.spec.replicates, 2000) * len(self.years)
-        plans = sum(draws.size for draws in self.draws.values()) * len(self.outlooks)
         assessed = sum(manager.assessment is not None for manager in self.managers) / len(self.managers)
         fits = runs * assessed * self.spec.replicates * len(self.years)
-        if work >= _WORTH_PROCESSES or plans >= _WORTH_PROCESSES_FOR_PLANS or fits >= _WORTH_PROCESSES_FOR_FITS:
+        if work >= _WORTH_PROCESSES or fits >= _WORTH_PROCESSES_FOR_FITS:
             workers.use_processes(warm_up)
         self.plan_draws(workers)
 
     def plan_draws(self, workers: Workers) -> None:
-        for om, draws in self.draws.items():
-            self._plan_draws(om, draws, workers)
-
-    def _plan_draws(self, om: OperatingModel, draws: Draws, workers: Workers) -> None:
-        """For all the trials at once, since they share each draw's history."""
+        """Make those that an earlier command has not left in the cache."""
+        lacking: dict[OperatingModel, dict[Case, str]] = defaultdict(dict)
         kinds = dict.fromkeys(manager.reference for manager in self.managers)
-        cases = {
-            (trial, model, reference): (outlook, reference)
-            for trial, outlooks in self.outlooks.items()
-            for model, outlook in enumerate(outlooks)
-            for reference in kinds
-            if outlook.om is om
-        }
+        for trial, reference, model in itertools.product(self.outlooks, kinds, range(len(self.base))):
+            outlook = self.outlooks[trial][model]
+            if outlook.om not in self.draws:
+                continue
+            key = key_of_plan(outlook, reference, self.draws[outlook.om], self.spec.tacs)
+            if plan := kept_plan(key):
+                self._drawn_plans[trial, model, reference] = plan
+            else:
+                lacking[outlook.om][trial, model, reference] = key
+        if sum(self.draws[om].size * len(cases) for om, cases in lacking.items()) >= _WORTH_PROCESSES_FOR_PLANS:
+            workers.use_processes(warm_up)
+        for om, keys in lacking.items():
+            self._plan_draws(list(keys), self.draws[om], workers)
+            for case, key in keys.items():
+                keep_plan(key, self._drawn_plans[case])
+
+    def _plan_draws(self, cases: list[Case], draws: Draws, workers: Workers) -> None:
+        """For all of one model's cases at once, since they share each draw's history."""
+        outlooks = [(self.outlooks[trial][model], reference) for trial, model, reference in cases]
         parts = [
             draws.chosen(slice(first, first + _DRAWS_IN_A_TASK)) for first in range(0, draws.size, _DRAWS_IN_A_TASK)
         ]
-        by_part = workers.map([partial(plans_of_draws, list(cases.values()), part, self.spec.tacs) for part in parts])
-        for key, plans in zip(cases, zip(*by_part, strict=True), strict=True):
-            of_draws = with_cohort_variances([plan for part in plans for plan in part], cases[key][0], draws)
-            self._drawn_plans[key] = stack_plans(self.plan(*key), of_draws)
+        tasks = [partial(plans_of_draws, outlooks, part, self.spec.tacs) for part in parts]
+        by_part = workers.map(tasks, f"Histories of the draws of {outlooks[0][0].om.model.label}")
+        for case, (outlook, _), plans in zip(cases, outlooks, zip(*by_part, strict=True), strict=True):
+            of_draws = with_cohort_variances([plan for part in plans for plan in part], outlook, draws)
+            self._drawn_plans[case] = stack_plans(self.plan(*case), of_draws)
 
     def ranges(self) -> list[range]:
         cells = max(int(np.prod(outlook.om.population.shape)) for outlook in self.base)

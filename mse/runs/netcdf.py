@@ -5,6 +5,7 @@ network file systems lack. There h5netcdf takes over. Either reads what the othe
 """
 
 import os
+import threading
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -24,15 +25,19 @@ def write_groups(path: Path, groups: Mapping[str | None, xr.Dataset]) -> None:
     """A new file. The root group's name is None, and it comes first."""
     if _suits_netcdf4(path):
         with suppress(OSError):
-            _write(path, groups, "netcdf4")
+            _write_with_netcdf4(path, groups)
             return
     with path.open("w+b") as file:  # HDF5 takes no lock on a file that Python has opened
-        _write(file, groups, "h5netcdf")
+        for group, data in groups.items():
+            data.to_netcdf(file, mode="w" if group is None else "a", group=group, engine="h5netcdf")
 
 
-def _write(target: Any, groups: Mapping[str | None, xr.Dataset], engine: Any) -> None:
+def _write_with_netcdf4(path: Path, groups: Mapping[str | None, xr.Dataset]) -> None:
+    """`to_netcdf` would spend a third of a second on importing dask's cluster, to ask it for a lock."""
     for group, data in groups.items():
-        data.to_netcdf(target, mode="w" if group is None else "a", group=group, engine=engine)
+        mode = "w" if group is None else "a"
+        with xr.backends.NetCDF4DataStore.open(path, mode=mode, group=group, lock=threading.Lock()) as store:
+            data.dump_to_store(store)
 
 
 def _open_with_h5netcdf(path: Path, group: str | None) -> xr.Dataset:

@@ -71,7 +71,7 @@ class Workers:
 
         Call this early, so that the processes run `warm_up` while we work.
         """
-        if self.share_disk and self.count > 1:
+        if self.share_disk and self.count > 1 and not self._processes:
             self.stop()
             self._warm_up = warm_up
             self._processes = Processes(self.count, warm_up)

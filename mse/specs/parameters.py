@@ -4,6 +4,7 @@ import ast
 import operator
 import re
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -87,7 +88,9 @@ class Parameter(Settings):
     @property
     def name(self) -> str:
         """The parameter's dotted key in model.toml."""
-        return self._name
+        # Every lookup of a value comes here, and `self._name` takes pydantic ten times as long.
+        assert self.__pydantic_private__
+        return self.__pydantic_private__["_name"]
 
     @property
     def initial(self) -> np.ndarray:
@@ -102,6 +105,11 @@ def find_parameters(part: Any, key: str = "") -> Iterator[Parameter]:
     elif isinstance(part, BaseModel | dict):
         for name, child in dict(part).items():
             yield from find_parameters(child, f"{key}.{name}" if key else name)
+
+
+@lru_cache(maxsize=4096)
+def _parsed(link: str) -> ast.AST:
+    return ast.parse(re.sub(r"\s+", " ", link).strip(), mode="eval").body
 
 
 def evaluate_link(link: str, value_of: Callable[[str], Any]) -> Any:
@@ -120,7 +128,7 @@ def evaluate_link(link: str, value_of: Callable[[str], Any]) -> Any:
         raise SyntaxError
 
     try:
-        return evaluate(ast.parse(re.sub(r"\s+", " ", link).strip(), mode="eval").body)
+        return evaluate(_parsed(link))
     except SyntaxError:
         raise ValueError(f"'{link}' is not a number, nor arithmetic on parameter names") from None
 

@@ -19,6 +19,7 @@ from mse.files.paths import temporary_folder, user_path
 from mse.files.publishing import publish
 from mse.files.writing import write_csv
 from mse.projection.trajectories import BY_FLEET, BY_STOCK, EXTRA_BY_STOCK, OF_ASSESSMENTS
+from mse.reporting.painter import Painter
 from mse.runs.blocks import Key
 from mse.runs.experiment import Experiment
 from mse.runs.folder import free_space, size_in_words
@@ -62,7 +63,11 @@ def run(
     `procedures` replaces the scenario's: names, files or instances, in a list or in a dict by label.
     """
     folder = temporary_folder() if out is None else user_path(out)
-    with Workers(workers, scheduler, progress=progress) as pool:
+    with_report = out is not None if report is None else report
+    with (
+        Workers(workers, scheduler, progress=progress) as pool,
+        Painter(with_helper=with_report and pool.count > 1) as painter,
+    ):
         loaded = load_scenario(
             scenario,
             procedures=procedures,
@@ -86,7 +91,8 @@ def run(
                 announce(late_cautions)
                 rewrite_cautions(file, experiment.cautions + late_cautions)
             with open_results(file) as results:
-                _write_summaries(results, table, stage, out is not None if report is None else report, pool.count)
+                _write_summaries(results, table, stage, painter if with_report else None, pool.count)
+            painter.close()
             publish(stage, folder, RESULTS_FILE, _OPTIONAL_FILES, file)
     return open_results(folder)
 
@@ -134,7 +140,12 @@ def refuse_if_too_large(scenario: Scenario, folder: Path) -> None:
         )
 
 
-def _write_summaries(results: xr.Dataset, table: pd.DataFrame, folder: Path, with_report: bool, workers: int) -> None:
+def _write_summaries(
+    results: xr.Dataset, table: pd.DataFrame, folder: Path, painter: Painter | None, workers: int
+) -> None:
+    """With a `painter`, the report too."""
+    if painter:
+        painter.assumptions(results)
     write_cautions(folder, cautions_in(results.attrs))
     bands = _envelopes_of_trials(results, workers)
     is_base = bands["trial"] == BASE_TRIAL
@@ -146,10 +157,12 @@ def _write_summaries(results: xr.Dataset, table: pd.DataFrame, folder: Path, wit
         write_csv(folder / "trial_envelopes.csv", bands[~is_base])
     if objectives := scenario_of(results).objectives:
         write_csv(folder / "objectives.csv", judged(table, objectives, recorded(results, "statistics")))
-    if with_report:
+    if painter:
         from mse.reporting.run_report import write_run_report
 
-        write_run_report(folder / "report.html", results, bands, table, figure=folder / "envelopes.png")
+        write_run_report(
+            folder / "report.html", results, bands, table, figure=folder / "envelopes.png", painter=painter
+        )
 
 
 def _envelopes_of_trials(results: xr.Dataset, workers: int = THREADS) -> pd.DataFrame:
