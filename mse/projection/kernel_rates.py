@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mse.population.harvest import MAX_ITERATIONS
 from mse.population.mixed_fishery import MAX_PASSES, SETTLED
-from mse.projection.kernel_tables import Scratch, Tables, weighted_sum
+from mse.projection.kernel_baranov import settle_rates
+from mse.projection.kernel_tables import HIGHEST, WANTED, Scratch, Tables, weighted_sum
 from mse.simd.functions import mean_decay
 from mse.simd.lanes import (
     Lanes,
@@ -21,10 +21,6 @@ from mse.simd.lanes import (
     spread,
     store,
 )
-
-# In fishing mortality. After a Newton step of this size, a rate is off by about a twelfth of its square.
-_LAST_STEP = 3e-6
-WANTED, HIGHEST = range(2)  # the rows of `orders`: each unit's catch, and the most that its rate can be
 
 
 @pasted
@@ -43,13 +39,7 @@ def find_rates(year: Tables, numbers: np.ndarray, scratch: Scratch) -> None:
         return
     _thin(year, numbers, rates, left)
     _pope_rates(year, left, orders, rates)
-    change = spread(1.0)
-    for _ in range(MAX_ITERATIONS):
-        _linearise(year, numbers, scratch)
-        _eliminate(system)
-        change = _take_step(year, orders, rates, system, change)
-        if not any_above(change, _LAST_STEP):
-            break
+    settle_rates(year, numbers, scratch)
 
 
 @inlined
@@ -86,73 +76,6 @@ def keep_within_cap(year: Tables, fishing: np.ndarray, rates: np.ndarray, system
     for unit in range(len(rates)):
         cut = year.max_fishing / load(system[unit, 0])
         store(rates[unit], load(rates[unit]) * cut)
-
-
-@inlined
-def _linearise(year: Tables, numbers: np.ndarray, scratch: Scratch) -> None:
-    """Each unit's row of `system`: its Jacobian, its residual, and the rate that its catch implies."""
-    orders, rates = scratch.orders, scratch.rates
-    mean_numbers, thinning = scratch.left, scratch.escaping  # neither is in use until the catch is taken
-    for cell in range(len(numbers)):
-        if year.fishing.start[cell] == year.fishing.start[cell + 1]:
-            continue
-        mean_alive, its_fall = mean_decay(given(year.mortality[cell]) + weighted_sum(year.fishing, cell, rates))
-        store(mean_numbers[cell], load(numbers[cell]) * mean_alive)
-        store(thinning[cell], load(numbers[cell]) * its_fall)
-    units = len(rates)
-    for unit in range(units):
-        row = scratch.system[unit]
-        per_biomass = 1.0 / greater(weighted_sum(year.catchable, unit, mean_numbers), 1e-100)
-        implied = lesser(load(orders[WANTED, unit]) * per_biomass, load(orders[HIGHEST, unit]))
-        store(row[units], implied - load(rates[unit]))
-        store(row[units + 1], implied)
-        response = if_above(load(orders[HIGHEST, unit]), implied, implied * per_biomass, 0.0)
-        for other in range(units):
-            lost_biomass = _sum_over_overlap(year, unit * units + other, thinning)
-            store(row[other], (1.0 if other == unit else 0.0) - response * lost_biomass)
-
-
-@inlined
-def _sum_over_overlap(year: Tables, pair: int, thinning: np.ndarray) -> Lanes:
-    overlaps, total = year.overlaps, spread(0.0)
-    for entry in range(overlaps.start[pair], overlaps.start[pair + 1]):
-        weight = given(year.catch_weight[overlaps.own_link[entry]])
-        selectivity = given(year.fishing.weight[overlaps.other_link[entry]])
-        total += weight * selectivity * load(thinning[overlaps.cell[entry]])
-    return total
-
-
-@inlined
-def _eliminate(system: np.ndarray) -> None:
-    """Gauss-Jordan, which leaves the Newton step where the residual was."""
-    units = len(system)
-    for pivot in range(units):
-        inverse = 1.0 / load(system[pivot, pivot])
-        for column in range(pivot + 1, units + 1):
-            scaled = load(system[pivot, column]) * inverse
-            for unit in range(units):
-                store(system[unit, column], load(system[unit, column]) - load(system[unit, pivot]) * scaled)
-            store(system[pivot, column], scaled)
-
-
-@inlined
-def _take_step(year: Tables, orders: np.ndarray, rates: np.ndarray, system: np.ndarray, last_change: Lanes) -> Lanes:
-    """Newton's step where it keeps every rate positive, and else the implied rates. Returns the change in F.
-
-    A replicate stops when it has converged itself, so that its result does not depend on its neighbours.
-    """
-    units, is_sound, change = len(rates), spread(1.0), spread(0.0)
-    for unit in range(units):
-        newton, implied = load(rates[unit]) + load(system[unit, units]), load(system[unit, units + 1])
-        is_sound = if_above(implied, 0.0, if_above(newton, 0.0, is_sound, 0.0), is_sound)
-    for unit in range(units):
-        old, implied = load(rates[unit]), load(system[unit, units + 1])
-        newton = lesser(old + load(system[unit, units]), load(orders[HIGHEST, unit]))
-        new = if_above(last_change, _LAST_STEP, if_above(is_sound * implied, 0.0, newton, implied), old)
-        store(rates[unit], new)
-        peak_selectivity = year.max_fishing / given(year.highest_rates[unit])
-        change += greater(new - old, old - new) * peak_selectivity
-    return change
 
 
 @inlined

@@ -12,6 +12,8 @@ from mse.population.recruitment import ricker_beta
 from mse.projection.step import Step
 from mse.simd.lanes import LANES, Lanes, given, inlined, load, spread
 
+WANTED, HIGHEST = range(2)  # the rows of a scratch's `orders`: each unit's catch, and the most that its rate can be
+
 
 class Sums(NamedTuple):
     """A sparse matrix. Sum i is of `weight` times the row `source`, over the links `start[i]` up to `start[i + 1]`."""
@@ -57,7 +59,7 @@ class Tables(NamedTuple):
     catch_weight: np.ndarray  # as its quota counts it
     discard_weight: np.ndarray
     overlaps: Overlaps
-    catchable: Sums  # of cells, by unit: the `catch_weight` of its links
+    catchable: Sums  # of cells, by unit: its `catch_weight`
     # Sums of cells. Their weights include survival from natural causes.
     exploitable: Sums  # by unit, at mid-year
     counted: Sums  # by series
@@ -105,15 +107,13 @@ def _sparse(matrix: np.ndarray) -> Sums:
     return _sums(matrix.shape[-2], targets, sources, matrix[..., targets, sources])
 
 
-def _overlaps(fishing: Sums, units: int, is_needed: bool) -> Overlaps:
-    start, unit = fishing.start.astype(int), fishing.source.astype(int)
-    counts = np.diff(start) * is_needed
-    cell = np.repeat(np.arange(len(counts)), counts**2)
-    own, other = start[cell] + np.divmod(np.arange(len(cell)) - np.searchsorted(cell, cell), counts[cell])
-    pair = unit[own] * units + unit[other]
-    order = np.argsort(pair, kind="stable")
-    first = np.searchsorted(pair[order], np.arange(units**2 + 1))
-    return Overlaps(*(part.astype(np.uint64) for part in (first, cell[order], own[order], other[order])))
+def _overlaps(cells: np.ndarray, units: np.ndarray, shape: tuple[int, int]) -> Overlaps:
+    """Of the links between these cells and units. `shape` is the number of each."""
+    link = np.full(shape[::-1], -1)
+    link[units, cells] = np.arange(len(cells))
+    unit, other, cell = np.nonzero((link >= 0)[:, None] & (link >= 0))
+    start = np.searchsorted(unit * len(link) + other, np.arange(len(link) ** 2 + 1))
+    return Overlaps(*(part.astype(np.uint64) for part in (start, cell, link[unit, cell], link[other, cell])))
 
 
 def _moves(year: Conditions) -> Sums:
@@ -139,7 +139,6 @@ def kernel_tables(step: Step) -> Tables:
     selectivity, by_weight, landings, discards = (part * is_fished for part in year.pattern)
     caught, units = np.nonzero(_in_any_variant(selectivity + by_weight, 2).T)
     settling = by_cell(with_recruits(np.zeros(shape), np.ones(shape[-4]), year.settlement))
-    fishing = _sums(mortality.shape[-1], caught, units, selectivity[..., units, caught])
     return Tables(
         is_pope=step.rule.is_pope,
         as_rates=step.as_rates,
@@ -158,11 +157,11 @@ def kernel_tables(step: Step) -> Tables:
         fishing_before_spawning=fishing_before_spawning,
         is_nursery=_in_any_variant(settling, 1),
         settling=settling,
-        fishing=fishing,
+        fishing=_sums(mortality.shape[-1], caught, units, selectivity[..., units, caught]),
         landed=_sums(mortality.shape[-1], caught, units, landings[..., units, caught]),
         catch_weight=by_weight[..., units, caught],
         discard_weight=discards[..., units, caught],
-        overlaps=_overlaps(fishing, len(step.lines), is_needed=not step.rule.is_pope),
+        overlaps=_overlaps(caught, units, (mortality.shape[-1], len(step.lines))),
         catchable=_sparse(by_weight),
         exploitable=_sparse(by_weight * np.exp(-mortality / 2)[..., None, :]),
         counted=_sparse(step.index_weights * np.exp(-step.index_timings[:, None] * mortality[..., None, :])),

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mse.population.backend import MAX_PASSES
-from mse.projection.kernel_rates import HIGHEST, WANTED, exposure, find_rates, keep_within_cap
+from mse.projection.kernel_rates import exposure, find_rates, keep_within_cap
 from mse.projection.kernel_recruitment import cells_of, recruit, recruit_again, remember_parents, spawn_after_fishing
-from mse.projection.kernel_tables import Scratch, Tables, weighted_sum
+from mse.projection.kernel_tables import HIGHEST, WANTED, Scratch, Tables, weighted_sum
 from mse.simd.functions import exp
 from mse.simd.lanes import LANES, Lanes, add, any_above, given, greater, inlined, lesser, load, pasted, spread, store
 

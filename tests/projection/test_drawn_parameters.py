@@ -1,11 +1,14 @@
 """Replicates with their own parameters run together, and give what each gives alone."""
 
 import math
+import os
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from toy import REGIONS, SEXES, STOCK, TWO_STOCKS, toy_om, write_model, write_scenario
+from toy import REGIONS, SEXES, STOCK, TWO_STOCKS, append, toy_om, write_model, write_scenario
 
 import mse
 from mse.conditioning.conditioned import OperatingModel
@@ -16,6 +19,7 @@ from mse.projection.outlook import Outlook
 from mse.projection.plan import make_plan
 from mse.projection.points import Reference
 from mse.projection.twin import ArrayPopulation
+from mse.runs import experiment
 from mse.specs.future import Future
 from mse.workflows import scenarios
 
@@ -96,6 +100,41 @@ def test_a_deviation_that_only_makes_up_for_k_takes_no_error_from_its_cohort(stu
     results = run_with_draws(study, monkeypatch, values, 6400, {"uncertain_ages": 2}, parameter_uncertainty=True)
     assert np.log(results["ssb"]).std() == pytest.approx(0.3, rel=0.04)
     assert "uncertain_ages" not in results.attrs["cautions"]
+
+
+def test_the_plans_of_draws_are_kept_until_any_of_their_inputs_changes(study, monkeypatch):
+    model = {"stocks": {"cod": {"ssb0": free(1500)}}}
+    path, made = write_model(study, model), []
+    monkeypatch.setattr(experiment, "plans_of_draws", lambda *given: made.append(1) or plans_of_draws(*given))
+
+    def ssb_and_whether_planned(ssb0=(1200.0, 1700.0), future=None):
+        made.clear()
+        values = {"stocks.cod.ssb0": np.array(ssb0)}
+        return run_with_draws(study, monkeypatch, values, 4, future, parameter_uncertainty=True)["ssb"], bool(made)
+
+    (first, was_planned), (again, was_planned_again) = ssb_and_whether_planned(), ssb_and_whether_planned()
+    assert was_planned and not was_planned_again and first.equals(again)
+    assert ssb_and_whether_planned(ssb0=(1200.0, 1701.0))[1]
+    assert ssb_and_whether_planned(future={"uncertain_ages": Future().uncertain_ages})[1], "given, and not the default"
+    append(path / "catches.csv", "2021,cod,trawl,30\n")  # after the model's years, so its fit stays current
+    assert ssb_and_whether_planned()[1]
+    write_model(study, model, {"indices": {"survey": {"lag": 1}}})
+    assert ssb_and_whether_planned()[1]
+
+
+def test_a_plans_key_is_the_same_in_every_process(study):
+    write_model(study)
+    script = (
+        "import mse; from mse.runs.kept_plans import *; from mse.specs.future import Future\n"
+        "future = Future(catch_sd=0.1, effort_sd=0.1, uncertain_ages=2)\n"
+        "outlook = Outlook(mse.load_operating_models('toy')[0], future, 2021, 2030, asked_for=frozenset('abcde'))\n"
+        "print(key_of_plan(outlook, None, Draws({}, {}), {}))"
+    )
+    keys = {
+        subprocess.check_output([sys.executable, "-c", script], cwd=study, env=os.environ | {"PYTHONHASHSEED": seed})
+        for seed in "12"
+    }
+    assert len(keys) == 1
 
 
 @pytest.mark.slow

@@ -1,5 +1,6 @@
 """The compiled kernel against the readable equations, and the random streams that feed both."""
 
+import itertools
 import math
 
 import numpy as np
@@ -63,6 +64,26 @@ def test_the_kernel_is_the_equations(tmp_path, structure, equation):
     assert_twins_agree(om, mse.load_procedure("index-slope"))
     assert_twins_agree(om, Reference())
     assert assert_twins_agree(om, mse.load_procedure("constant-catch", {"tac": 400})).shortfall.any()
+
+
+@pytest.mark.parametrize(("fleets", "stocks"), [(6, [TWO_STOCKS]), (30, [])])
+def test_the_kernel_solves_for_many_fleets(tmp_path, fleets, stocks):
+    """From light fishing to a TAC past all the fish, which only Newton's method settles."""
+    names = [f"boat{number}" for number in range(fleets - 2)]
+    curves = {name: {"form": "logistic", "half": 1 + 5 * at / fleets, "width": 0.5} for at, name in enumerate(names)}
+    changes = {"catch_equation": "baranov", "selectivity": curves, "fleets": {n: {"selectivity": n} for n in names}}
+    path = write_model(tmp_path, *stocks, changes)
+    rows = itertools.product(YEARS, ["cod", "ling"][: 1 + len(stocks)], enumerate(names))
+    append(path / "catches.csv", "".join(f"{year},{stock},{name},{at % 3 / 4}\n" for year, stock, (at, name) in rows))
+    om = OperatingModel(load_models(path)[0], {})
+    for tac in (0.01, 100, 400):
+        rule = mse.load_procedure("constant-catch", {"tac": tac})
+        run = assert_twins_agree(om, rule, Future(), replicates=40)
+        assert run.shortfall.any() or tac < 400
+        np.testing.assert_allclose(run.total_catch[~run.shortfall], tac, rtol=1e-10)
+        plan = make_plan(Outlook(om, Future(), 2021, 2036), {})
+        alone = project(plan, Manager("rule", rule), 3, range(37, 38)).trajectories
+        assert alone.ssb["cod"][:, 0].tolist() == run.ssb["cod"][:, 37].tolist()
 
 
 def with_every_feature(folder, equation):
