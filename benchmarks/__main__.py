@@ -5,7 +5,7 @@ import platform
 import sys
 import tempfile
 
-from benchmarks import assessment, commands, importing, loop, paired, starter
+from benchmarks import assessment, checking, commands, conditioning, growth, importing, loop, paired, starter
 
 SECTIONS = {
     "loop": loop.closed_loop,
@@ -13,11 +13,13 @@ SECTIONS = {
     "simd": loop.simd,
     "everyday": commands.everyday,
     "scaling": commands.scaling,
+    "growth": growth.growth,
+    "check": checking.checking,
     "indices": commands.indices,
     "import": importing.importing,
     "starter": starter.starter,
     "assessment": assessment.assessment,
-    "conditioning": commands.conditioning,
+    "conditioning": conditioning.conditioning,
 }
 
 
@@ -30,6 +32,7 @@ def main(names: list[str]) -> None:
     )
     with tempfile.TemporaryDirectory() as cache:
         os.environ["MSE_CACHE"] = cache
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
         for name in names or SECTIONS:
             for measure, result in SECTIONS[name]():
                 print(f"| {measure} | {result} |", flush=True)

@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,8 +16,10 @@ import pandas as pd
 import psutil
 
 from benchmarks.loop import YEARS, Rows, floor
+from benchmarks.release import RELEASE, as_released, in_pairs, ratio
 
 MODELS = 12
+_USUAL, _MILLION = 100, -(-(10**6) // MODELS)  # replicates of each model
 _SAMPLE_SECONDS = 0.25  # more often, and the sampling itself would take time from a second worker
 
 
@@ -54,9 +57,21 @@ def fastest(text: str, repeats: int = 2) -> Cost:
     return min(command(text) for _ in range(repeats))
 
 
+def median(costs: list[Cost]) -> Cost:
+    return Cost(*np.median(costs, axis=0))
+
+
+def times(costs: list[Cost]) -> list[float]:
+    return [cost.seconds for cost in costs]
+
+
 def everyday() -> Rows:
     yield "`mse --help`", f"{fastest('--help', 3).seconds:.2f} s"
-    yield "`mse run omp-2010`, with its report", str(fastest("run omp-2010", 3))
+    ours, theirs = partial(command, "run omp-2010"), partial(command, "run omp-2010", **as_released())
+    in_pairs(ours, theirs, 1)  # fills the caches of compiled code
+    now, before = in_pairs(ours, theirs, 9)
+    yield "`mse run omp-2010`, with its report", str(median(now))
+    yield f"The same, over the {median(before).seconds:.1f} s of {RELEASE}", ratio(times(now), times(before))
     yield "`mse run omp-2010-robustness`, with its report", str(command("run omp-2010-robustness"))
     yield (
         "`mse tune omp-2010`, one parameter",
@@ -64,39 +79,26 @@ def everyday() -> Rows:
     )
 
 
-def _run(replicates: int, workers: int) -> Cost:
-    return command(f"run omp-2010 --no-report --replicates {replicates} --workers {workers}")
+def _run(replicates: int, workers: int, **environment: str) -> Cost:
+    return command(f"run omp-2010 --no-report --replicates {replicates} --workers {workers}", **environment)
 
 
-def _in_turn(replicates: int, pairs: int) -> dict[int, list[Cost]]:
-    """By the number of workers. Each goes first in turn, so that the machine's changing speed favours neither."""
-    costs: dict[int, list[Cost]] = {1: [], 2: []}
-    for pair in range(pairs):
-        for workers in (2, 1) if pair % 2 else (1, 2):
-            costs[workers].append(_run(replicates, workers))
-    return costs
+def _added_seconds(**environment: str) -> float:
+    """For each replicate-year beyond those of the usual run, with one worker."""
+    added = _run(_MILLION, 1, **environment).seconds - _run(_USUAL, 1, **environment).seconds
+    return added / ((_MILLION - _USUAL) * MODELS * YEARS)
 
 
 def scaling() -> Rows:
-    usual, million, seconds = 100, -(-(10**6) // MODELS), {}
-    _run(10 * usual, 2)  # fills numba's cache
-    for replicates, pairs in ((usual, 3), (10 * usual, 3), (100 * usual, 3), (million, 5), (4 * million, 3)):
-        costs, size = _in_turn(replicates, pairs), f"{replicates * MODELS:,} replicates, no report"
-        alone, paired = (Cost(*np.median(costs[workers], axis=0)) for workers in (1, 2))
-        seconds[replicates] = np.array([alone.seconds, paired.seconds])
-        yield size, f"one worker {alone}; two {paired}"
-        if replicates >= million:
-            gains = [one.seconds / two.seconds for one, two in zip(costs[1], costs[2], strict=True)]
-            yield (
-                "Two workers against one, at that size",
-                f"{np.median(gains):.2f} times as fast ({min(gains):.2f} to {max(gains):.2f} in {pairs} pairs)",
-            )
-    each_added = (seconds[million] - seconds[usual]) / ((million - usual) * MODELS * YEARS)
-    for name, added in zip(("one worker", "two workers"), each_added, strict=True):
-        yield (
-            f"Each added replicate-year, whole command, {name}",
-            f"{added * 1e9:,.0f} ns, {added / floor():.1f} floors",
-        )
+    for environment in ({}, as_released()):
+        _run(20 * _USUAL, 1, **environment)  # fills numba's cache
+    now, before = in_pairs(_added_seconds, partial(_added_seconds, **as_released()), 5)
+    added, base = np.median(now), floor()
+    yield "Each added replicate-year, whole command, one worker", f"{added * 1e9:,.0f} ns, {added / base:.1f} floors"
+    yield f"The same, over the {np.median(before) / base:.1f} floors of {RELEASE}", ratio(now, before)
+    for replicates, pairs in ((_USUAL, 3), (100 * _USUAL, 3), (_MILLION, 3), (4 * _MILLION, 1)):
+        alone, paired = in_pairs(partial(_run, replicates, 1), partial(_run, replicates, 2), pairs)
+        yield f"{replicates * MODELS:,} replicates, no report", f"one worker {median(alone)}; two {median(paired)}"
 
 
 def indices() -> Rows:
@@ -118,10 +120,3 @@ def indices() -> Rows:
         )
     finally:
         shutil.rmtree(folder)
-
-
-def conditioning() -> Rows:
-    yield (
-        "`mse condition hake-2006 --from-scratch`: 48 models, with the report",
-        str(command("condition hake-2006 --from-scratch")),
-    )

@@ -14,7 +14,7 @@ from mse.analysis.sifting import Kept, Sieve
 
 Shares = Sequence[float] | np.ndarray
 _Z = 1.96
-_WORTH_SIFTING = 20_000  # values
+_WORTH_SIFTING = 5_000  # values
 
 
 class Summary(NamedTuple):

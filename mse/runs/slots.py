@@ -4,7 +4,7 @@ import gc
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -15,12 +15,12 @@ from mse.runs.worst_year import is_by_year
 
 
 class Variable(NamedTuple):
-    """`keys` fill the dimensions after `year`, in order. With `by_column`, each key and year has its own chunk."""
+    """`keys` fill the dimensions after `year`, in order."""
 
     keys: list[Key]
     years: int  # 1 if it has no such dimension
     dtype: str
-    by_column: bool
+    chunk_for_each: Literal["block", "key", "year"]  # the last is for each key and year
 
 
 class Part(NamedTuple):
@@ -35,8 +35,10 @@ class Part(NamedTuple):
             arrays[key].reshape(shape) if key in arrays else np.broadcast_to(np.nan, shape)
             for key in self.variable.keys
         ]
-        if self.variable.by_column:
+        if self.variable.chunk_for_each == "year":
             yield from (np.ascontiguousarray(row[year], dtype) for year in range(shape[0]) for row in rows)
+        elif self.variable.chunk_for_each == "key":
+            yield from (np.ascontiguousarray(row.T, dtype) for row in rows)
         else:
             yield np.ascontiguousarray(np.transpose(rows), dtype)
 

@@ -75,7 +75,7 @@ def _variables(data: xr.Dataset, keys: Collection[Key]) -> Variables:
             keys=columns,
             years=data.sizes["year"] if "year" in _DIMENSIONS[name] else 1,
             dtype="i1" if name in _FLAGS else "<f8",
-            by_column=name == "statistic" or (name != "log" and years_at_a_time(data) == 1),
+            chunk_for_each="block" if name == "log" else "year" if years_at_a_time(data) == 1 else "key",
         )
     return found
 
@@ -83,7 +83,10 @@ def _variables(data: xr.Dataset, keys: Collection[Key]) -> Variables:
 def _reserve(group: h5py.Group, data: xr.Dataset, name: str, variable: Variable, block: int, units: str) -> None:
     """netCDF's own library cannot set space aside without writing it, nor say where it is. HDF5's can."""
     shape = [data.sizes[along] for along in _DIMENSIONS[name]]
-    chunks = (1, 1, min(block, shape[2]), *([1] * len(shape[3:]) if variable.by_column else shape[3:]))
+    # The summaries read one key at a time, and HDF5 is slow to pick one out of a chunk that has several.
+    together = {"block": _DIMENSIONS[name], "key": ["year"], "year": []}[variable.chunk_for_each]
+    inner = [data.sizes[along] if along in together else 1 for along in _DIMENSIONS[name][3:]]
+    chunks = (1, 1, min(block, shape[2]), *inner)
     settings = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
     settings.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
     stored = group.create_dataset(

@@ -3,6 +3,7 @@
 import math
 from decimal import Decimal, localcontext
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import given
@@ -56,7 +57,7 @@ def test_a_weighted_sum_of_rows(length):
     np.testing.assert_allclose(out, 10 + 0.5 * table[3] - 2 * table[1], rtol=1e-14)
 
 
-@lanes.inlined
+@numba.njit(**lanes.OPTIONS)
 def fill_mean_decay(rates, means, falls):
     mean, fall = functions.mean_decay(lanes.load(rates))
     lanes.store(means, mean)
