@@ -3,13 +3,14 @@
 import itertools
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from mse.analysis.envelopes import THREADS, unread
-from mse.analysis.pieces import Pieces
+from mse.analysis.pieces import Computed, Part, Pieces
 from mse.analysis.quantiles import Summary, summarise, summarise_pieces
 from mse.runs.blocks import Arrays
 from mse.runs.experiment import Block, Experiment
@@ -68,14 +69,10 @@ def summarise_blocks(experiment: Experiment, blocks: Mapping[Block, Arrays]) -> 
     return summaries
 
 
-class _Gap:
-    def __init__(self, first: xr.Variable, second: xr.Variable) -> None:
-        self._first, self._second, self.shape = first, second, first.shape
-
-    def __getitem__(self, part: tuple[slice, slice]) -> np.ndarray:
-        first, second = self._first[part].values, self._second[part].values
-        with np.errstate(invalid="ignore"):
-            return np.where(first == second, 0.0, first - second)
+def _gap(first: xr.Variable, second: xr.Variable, part: Part) -> np.ndarray:
+    one, other = first[part].values, second[part].values
+    with np.errstate(invalid="ignore"):
+        return np.where(one == other, 0.0, one - other)
 
 
 def differences(results: Results, *, trials: bool = True) -> pd.DataFrame:
@@ -86,7 +83,7 @@ def differences(results: Results, *, trials: bool = True) -> pd.DataFrame:
         pairs = itertools.combinations(data["procedure"].values.tolist(), 2)
         for (versus, procedure), (label, name, stock, summary) in itertools.product(pairs, measures_of(data)):
             first, second = (unread(data, "statistic", procedure=one, measure=label) for one in (procedure, versus))
-            gap = Pieces(_Gap(first, second))
+            gap = Pieces(Computed((first.shape[0], first.shape[1]), partial(_gap, first, second)))
             names = {
                 "procedure": procedure,
                 "versus": versus,

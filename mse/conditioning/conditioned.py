@@ -8,8 +8,9 @@ import numpy as np
 
 from mse.conditioning.fits import Fit, as_fitted
 from mse.conditioning.layout import Layout
-from mse.conditioning.likelihood import Evaluation, evaluate
+from mse.conditioning.likelihood import Evaluation, IndexFit, evaluate, fit_index
 from mse.conditioning.terms import Term
+from mse.data.arrays import SeriesKey
 from mse.data.models import Model
 from mse.population.backend import NUMPY
 from mse.population.dynamics import State, stock_fishing
@@ -54,6 +55,11 @@ class OperatingModel:
     @cached_property
     def evaluation(self) -> Evaluation:
         return evaluate(self.population, self.history)
+
+    @cached_property
+    def index_fits(self) -> dict[SeriesKey, IndexFit]:
+        """The part of the `evaluation` that a projection needs."""
+        return {key: fit_index(self.population, self.history, key) for key in self.spec.series("indices")}
 
     def likelihood(self) -> dict[Term, float]:
         """Every term of the objective, with the priors."""

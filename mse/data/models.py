@@ -23,7 +23,7 @@ from mse.files import cells
 from mse.files.cautions import Caution
 from mse.files.library import find, name_of
 from mse.files.toml import read_toml
-from mse.specs.fishery import BySex, Tabulated
+from mse.specs.fishery import Tabulated
 from mse.specs.model import MODEL_FORMAT, Data, ModelSpec
 from mse.specs.model_checks import check_model
 from mse.specs.settings import check_format, merged, validate
@@ -201,10 +201,7 @@ def _check_tabulated_curves(source: Path, spec: ModelSpec, data: ModelData) -> N
     for (_, stock), index in spec.series("indices").items():
         uses += [(curve, stock) for curve in (index.selectivity, *(g.selectivity for g in index.gears.values()))]
     for name, stock in uses:
-        curve = spec.selectivity.get(name or "")
-        for part in (
-            [spec.selectivity[curve.female], spec.selectivity[curve.male]] if isinstance(curve, BySex) else [curve]
-        ):
+        for part in map(spec.selectivity.get, spec.curve_parts([name] if name in spec.selectivity else [])):
             if isinstance(part, Tabulated) and cells.label(part.column) not in data.at_age[stock]:
                 raise InputError(f"{source}: selectivity.{name}: the at_age table has no '{part.column}' for {stock}.")
 

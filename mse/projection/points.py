@@ -8,7 +8,7 @@ from mse.errors import InputError
 from mse.projection.outlook import Outlook
 from mse.specs.points import DYNAMIC, YEARLY, is_computed
 
-_ALWAYS_THERE = (DYNAMIC, "ssb0", "r0", "msy", "ssb_msy", "f_msy")  # or else kept in a place of their own
+_ALWAYS_THERE = (DYNAMIC, "ssb0", "msy", "ssb_msy", "f_msy")  # or else kept in a place of their own
 
 
 def _steady(outlook: Outlook, name: str) -> np.ndarray:

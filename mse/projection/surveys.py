@@ -142,7 +142,7 @@ def _mixture(outlook: Outlook, key: SeriesKey) -> Mixture:
 def plan_series(outlook: Outlook, key: SeriesKey, real: RealSeries) -> SeriesPlan:
     om, future, (name, stock) = outlook.om, outlook.future, key
     index = om.spec.indices[name][stock]
-    fit = fit_index(om.population, om.history, key)
+    fit = om.index_fits[key]
     abundance = fit.abundance[:, index.projected_gear_position]
     catchability = _catchability(outlook, key, fit)
     sd, autocorrelation = _error_model(outlook, key, fit)

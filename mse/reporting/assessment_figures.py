@@ -1,5 +1,8 @@
 """The assessments that were refitted inside the loop, against the truth."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -21,14 +24,21 @@ def assessed_procedures(data: xr.Dataset) -> list[str]:
     return data["procedure"].values[first.values].tolist()
 
 
-def _band(axes: Axes, data: xr.Dataset, values: np.ndarray, hue: str, label: str) -> None:
-    """`values` are [model, replicate, year]."""
-    is_known = ~np.isnan(values).any(axis=(0, 1))
-    by_year = np.moveaxis(values[..., is_known], -1, 0)
-    low, median, high = np.transpose([quantiles(one, data["weight"].values, [0.05, 0.5, 0.95]) for one in by_year])
-    years = data["year"].values[is_known]
+def _band(axes: Axes, data: xr.Dataset, in_year: Callable[[int], np.ndarray], hue: str, label: str) -> None:
+    """`in_year` gives a row's values [model, replicate]. They are read one year at a time, since a run may be large."""
+    by_year = {}
+    for row, year in enumerate(data["year"].values.tolist()):
+        values = in_year(row)
+        if not np.isnan(values).any():
+            by_year[year] = quantiles(values, data["weight"].values, [0.05, 0.5, 0.95])
+    years, (low, median, high) = list(by_year), np.transpose(list(by_year.values()))
     axes.fill_between(years, low, high, color=hue, alpha=0.15, linewidth=0)
     axes.plot(years, median, ".-" if hue == RED else "-", color=hue, linewidth=1.6, label=label)
+
+
+def _errors(data: xr.Dataset, name: str, place: dict[str, str], row: int) -> np.ndarray:
+    """Where a fishery is closed, the estimate and the truth are both zero."""
+    return (pick(data, f"estimated_{name}", row, **place) + 1e-100) / (pick(data, name, row, **place) + 1e-100) - 1
 
 
 @styled
@@ -48,16 +58,13 @@ def estimates(results: Results, *, procedure: str | None = None) -> Figure:
     for stock in stocks:
         place, of_stock = {"procedure": procedure or labels[0], "stock": stock}, stock * (len(stocks) > 1)
         axes = next(each_axes)
-        _band(axes, data, pick(data, "ssb", **place), BLACK, "True")
-        _band(axes, data, pick(data, "estimated_ssb", **place), RED, "Estimated")
+        _band(axes, data, partial(pick, data, "ssb", **place), BLACK, "True")
+        _band(axes, data, partial(pick, data, "estimated_ssb", **place), RED, "Estimated")
         over_years(axes, joined("Spawning biomass", of_stock), data["ssb"].attrs["units"])
         for name in variables:
-            axes, truth = next(each_axes), pick(data, name, **place)
-            estimated = pick(data, f"estimated_{name}", **place)
-            # Where a fishery is closed, both are zero.
-            errors = (estimated + 1e-100) / (truth + 1e-100) - 1
+            axes = next(each_axes)
             axes.axhline(0, color=BLACK, linewidth=1)
-            _band(axes, data, errors, RED, "Estimated")
+            _band(axes, data, partial(_errors, data, name, place), RED, "Estimated")
             title = f"Error in {'spawning biomass' if name == 'ssb' else 'F'}"
             over_years(axes, joined(title, of_stock), "estimated / true - 1", from_zero=False)
             axes.yaxis.set_major_formatter(PercentFormatter(1))

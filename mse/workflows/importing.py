@@ -98,7 +98,7 @@ def _check_request(paths: list[Path], folder: Path, name: str, targets: list[Pat
 
 def _folder_for_proof(folder: Path, name: str) -> Path:
     """The study's own, unless an earlier import or anything else has files of those names there."""
-    places = (Path(), *(Path(f"import-{name}{'-' * count}") for count in range(100)))
+    places = (Path(), *(Path(f"import-{name}" + f"-{count}" * (count > 1)) for count in range(1, 101)))
     return next(place for place in places if not any(os.path.lexists(folder / place / file) for file in _PROOF_FILES))
 
 

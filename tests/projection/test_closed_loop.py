@@ -197,3 +197,10 @@ def test_a_finished_block_is_freed_without_the_garbage_collector(study):
         assert stored and all(array() is None for array in stored)
     finally:
         gc.enable()
+
+
+def test_r0_is_there_for_a_statistic_once_the_scenario_lists_it(study):
+    write_model(study, {"stocks": {"cod": {"ssb0": None, "r0": 600}}})
+    statistics = {"r0": lambda run: run.point("r0", "cod") + 0 * run.tac[0]}
+    results = mse.run(write_scenario(study, reference_points=["r0"]), statistics=statistics, workers=1)
+    np.testing.assert_allclose(results["statistic"].sel(measure="r0"), 600)
