@@ -27,12 +27,26 @@ from mse.specs.parameters import Parameter
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_cpu_enable_async_dispatch", False)
 _PASSES = 20
+_SMALL_MATRIX = 8
 Arrays = TypeVar("Arrays", ModelData, list[np.ndarray])
 
 
 def _take(array: jax.Array, rows: jax.Array) -> jax.Array:
     """As a product, since the gradient of indexing is a slow loop."""
     return jnp.tensordot(jax.nn.one_hot(rows, len(array)), array, axes=1)
+
+
+def _solve(matrix: jax.Array, columns: jax.Array) -> jax.Array:
+    """By Gauss-Jordan elimination, where the matrix is so small that a call to LAPACK costs more than the work."""
+    size = matrix.shape[-1]
+    if size > _SMALL_MATRIX:
+        return jnp.linalg.solve(matrix, columns)
+    rows = jnp.concatenate([matrix, columns], axis=-1)
+    for pivot in range(size):
+        pivot_row = rows[..., pivot, None, :] / rows[..., pivot, None, pivot, None]
+        is_pivot_row = np.arange(size)[:, None] == pivot
+        rows = jnp.where(is_pivot_row, pivot_row, rows - rows[..., pivot, None] * pivot_row)
+    return rows[..., size:]
 
 
 def _fixed_point(step: Callable[[jax.Array], jax.Array], start: jax.Array) -> jax.Array:
@@ -48,6 +62,7 @@ JAX = Backend(
     normal_cdf=jax.scipy.special.ndtr,
     log_gamma=jax.scipy.special.gammaln,
     take=_take,
+    solve=_solve,
     fixed_point=_fixed_point,
 )
 # Together they halve the time to compile, and the code is no slower. An XLA that does not know them does without.

@@ -11,7 +11,7 @@ from mse.conditioning.fits import Fit
 from mse.conditioning.laplace import estimate_variances
 from mse.conditioning.layout import declared_only
 from mse.conditioning.objective import Objective
-from mse.conditioning.optimiser import GRADIENT_TOLERANCE, Optimum, Part, approach, finish, hessian, made_positive
+from mse.conditioning.optimiser import AIM, GRADIENT_TOLERANCE, Optimum, Part, approach, finish, hessian, made_positive
 from mse.conditioning.terms import LOOSE_CATCHES, NO_AIDS, Aids
 from mse.conditioning.uncertainty import covariance_root, integrates
 from mse.data.models import Model
@@ -19,7 +19,7 @@ from mse.population.recruitment import deviation_years, sigma_by_year
 from mse.specs.parameters import BIAS_SHARES, FISHING_RATES, LAPLACE_TERM
 
 MAX_RATES = 2000  # past this many catches, the Hessian is too large, and the rates are solved
-_STEPS_IN_A_PHASE = 60
+_STEPS_IN_A_PHASE, _STEPS_TO_RESIZE = 60, 10
 _ROUGH = 0.1  # a gradient that is small enough on the way to an optimum
 _VERY_LOOSE_CATCHES = 0.1
 _HIGHEST_FIRST_RATE = 0.6
@@ -51,6 +51,7 @@ class Estimator:
         self.layout = self.objective.layout
         self._integrates = integrates(model, self.layout)
         self._is_searched = ~(self.layout.is_variance & self._integrates)
+        self._curvature: np.ndarray | None = None  # at the last optimum that was reached
 
     def start_at(self, estimates: Mapping[str, Any]) -> np.ndarray:
         if self._has_rates and np.size(estimates.get(FISHING_RATES, [])) != self.model.data.catches.size:
@@ -63,10 +64,26 @@ class Estimator:
     def om_at(self, position: np.ndarray) -> OperatingModel:
         return OperatingModel(self.model, self.layout.estimates(position), self._held)
 
-    def optimum(self, objective: Objective, position: np.ndarray, **options: Any) -> Optimum:
+    def resized(self, position: np.ndarray) -> np.ndarray:
+        """With the size of each stock moved to suit the rest.
+
+        At another model's values a stock can collapse, and a search that leads it back forgets those values on the way.
+        """
+        spec = self.model.spec
+        is_size = self.layout.belongs_to({name for s in spec.stocks.values() for name in spec.estimated_behind(s.size)})
+        part = Part(self.objective.aided(Aids(_VERY_LOOSE_CATCHES)), position, is_size)
+        return part.whole(approach(part, position[is_size], _STEPS_TO_RESIZE))
+
+    def optimum(
+        self, objective: Objective, position: np.ndarray, *, aim: float = AIM, curvature: np.ndarray | None = None
+    ) -> Optimum:
+        """A Hessian costs a gradient for each parameter. That of an earlier optimum is good enough to begin with."""
         part = Part(objective, position, self._is_searched)
-        found = finish(part, position[self._is_searched], **options)
-        return found._replace(position=part.whole(found.position))
+        curvature = self._curvature if curvature is None else curvature
+        found = finish(part, position[self._is_searched], aim=aim, curvature=curvature)
+        if found.max_gradient < GRADIENT_TOLERANCE and found.curvature is not None and not self._has_rates:
+            self._curvature = found.curvature
+        return Optimum(part.whole(found.position), found.value, found.max_gradient)
 
     def search(self, position: np.ndarray, *, in_phases: bool = False, first: Aids | None = None) -> Optimum:
         """The optimum of the joint likelihood. With `first`, it is reached by way of the optimum with those aids."""
@@ -82,7 +99,7 @@ class Estimator:
         return self.optimum(self.objective.aided(LOOSE_CATCHES), position)
 
     def complete(self, optimum: Optimum) -> Fit:
-        objective, variance_slope, options = self.objective, 0.0, {}
+        objective, variance_slope = self.objective, 0.0
         loose = objective.aided(LOOSE_CATCHES)
         if self._integrates and np.isfinite(optimum.value):
             if self.layout.is_variance.any():
@@ -91,8 +108,8 @@ class Estimator:
             curvature = hessian(loose, optimum.position)
             found = self.layout.estimates(optimum.position) | self._corrections(optimum.position, curvature)
             objective = Objective(self.model, found, self._held)
-            options = {"curvature": made_positive(curvature[np.ix_(self._is_searched, self._is_searched)])}
-            optimum = self.optimum(objective.aided(LOOSE_CATCHES), optimum.position, **options)
+            of_searched = made_positive(curvature[np.ix_(self._is_searched, self._is_searched)])
+            optimum = self.optimum(objective.aided(LOOSE_CATCHES), optimum.position, curvature=of_searched)
         if self._has_rates:
             optimum = self.optimum(objective, optimum.position)
         estimates = objective.layout.estimates(optimum.position)

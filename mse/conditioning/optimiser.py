@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg, optimize
 
 GRADIENT_TOLERANCE = 1e-3
-_AIM = 1e-5  # far inside the tolerance, so that a stored fit passes on another machine too
+AIM = 1e-5  # far inside the tolerance, so that a stored fit passes on another machine too
 _MAX_HESSIANS = 25
 
 Result = TypeVar("Result")
@@ -164,7 +164,7 @@ def updated(curvature: np.ndarray, step: np.ndarray, change: np.ndarray) -> np.n
 
 
 def finish(
-    function: Function, position: np.ndarray, *, aim: float = _AIM, curvature: np.ndarray | None = None
+    function: Function, position: np.ndarray, *, aim: float = AIM, curvature: np.ndarray | None = None
 ) -> Optimum:
     """`newton_steps`, for one function on its own."""
     search = newton_steps(Bounds(function.lower, function.upper), position, aim=aim, curvature=curvature)
@@ -173,7 +173,7 @@ def finish(
         while True:
             positions = search.send(function.at_each(positions))
     except StopIteration as end:
-        return end.value._replace(curvature=None)
+        return end.value
 
 
 def newton_steps(
@@ -225,7 +225,9 @@ def newton_steps(
                 curvature = updated(curvature, trial - position, new_gradient - gradient)
                 position, value, gradient, slope = trial, new_value, new_gradient, new_slope
             else:
-                damping = 5 * damping + 1e-6
+                # A damping that has dwindled would take many failures to be felt again. This much shortens the step.
+                felt = abs(promised) / (((step / widths) ** 2).sum() + 1e-300)
+                damping = max(5 * damping + 1e-6, felt)
             if slope < aim or damping > 1e12:
                 break
         if is_fresh and value > value_before - 1e-9 and slope > slope_before / 2:

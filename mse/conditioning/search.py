@@ -121,7 +121,7 @@ def improve(model: Model, fit: Fit, neighbours: Sequence[tuple[Fit, Mapping[str,
             for state in tried
         )
         if value < current.value - 1e-9 or is_untried or rank < _ALWAYS_TRIED or not fit.converged:
-            optimum = estimator.search(start)
+            optimum = estimator.search(estimator.resized(start))
             if optimum.value < current.value - _SAME_OPTIMUM:
                 optimum = with_best_peaks(estimator, optimum)
             if abs(optimum.value - current.value) > 1e-7 or not fit.converged:

@@ -149,25 +149,24 @@ def _baranov_rates(
         implied = xp.minimum(catches / biomass, highest)
         thinning = (numbers * (mean_alive - alive) / total)[..., None, :] * pattern.by_weight
         response = xp.where(implied < highest, implied / biomass, 0.0)
-        return implied, identity - response[..., None] * (thinning @ pattern.selectivity.T)
+        return implied, identity - response[..., None] * (thinning[..., None, :] * pattern.selectivity).sum(axis=-1)
 
     def improve(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         rates, _, count = state
         implied, jacobian = linearise(rates, *constants)
-        newton = rates + xp.linalg.solve(jacobian, (implied - rates)[..., None])[..., 0]
+        newton = rates + be.solve(jacobian, (implied - rates)[..., None])[..., 0]
         sound = ((newton > 0) | (implied == 0)).all(axis=-1, keepdims=True)
         better = xp.where(sound & (implied > 0), xp.minimum(newton, highest), implied)
         return better, (xp.abs(better - rates) / (better + 1e-100)).max(), count + 1
 
     constants = frozen((numbers, mortality, pattern, catches))
-    # Each step squares the error, and one more follows the loop.
+    # Each step squares the error.
     rates, _, _ = be.while_loop(
-        lambda state: (state[1] > TOLERANCE**0.25) & (state[2] < MAX_ITERATIONS),
+        lambda state: (state[1] > TOLERANCE**0.5) & (state[2] < MAX_ITERATIONS),
         improve,
         (xp.minimum(frozen(start), highest), 1.0, 0),
     )
     # This last step carries the derivative of the solution, so the loop need not be differentiated.
-    rates = improve((rates, 0.0, 0))[0]
     implied, jacobian = linearise(rates, numbers, mortality, pattern, catches)
-    step = (xp.linalg.inv(frozen(jacobian)) * (implied - rates)[..., None, :]).sum(axis=-1)
+    step = (be.solve(frozen(jacobian), xp.broadcast_to(identity, jacobian.shape)) * (implied - rates)[..., None, :]).sum(axis=-1)
     return xp.where(catches > 0, xp.clip(rates + step, 0, highest), 0.0)

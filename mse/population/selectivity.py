@@ -152,7 +152,11 @@ class Scheduled(NamedTuple):
     is_by_length: bool
 
     def by_year(self, be: Backend, rows: Array) -> Array:
-        return rows if self.row_of_year is None else be.take(rows, self.row_of_year)
+        if self.row_of_year is None:
+            return rows
+        if len(rows) == 1:
+            return be.xp.broadcast_to(rows, (len(self.row_of_year), *rows.shape[1:]))
+        return be.take(rows, self.row_of_year)
 
 
 def scheduled(biology: Biology, periods: list[Period], *, is_share: bool = False) -> Scheduled:
