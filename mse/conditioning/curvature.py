@@ -9,7 +9,7 @@ from mse.conditioning.objective import Objective
 from mse.conditioning.optimiser import gradient_differences
 from mse.conditioning.uncertainty import Covariance, bounded_root, covariance_root, integrates
 
-_ACCURACY = 1e-3  # of a variance
+_ACCURACY, _NEGLIGIBLE = 1e-3, 1e-6  # of a variance
 _PROBE = 1e-5  # in standard deviations
 _MAX_REFINEMENTS = 4
 
@@ -27,19 +27,25 @@ def covariance(om: OperatingModel) -> Covariance:
 def accurate_hessian(om: OperatingModel, objective: Objective, held: np.ndarray) -> np.ndarray:
     """Where solved rates make some directions very stiff, differences along the axes are not accurate in the others.
 
-    They are then taken again along the columns of the covariance's root, in which every direction curves alike.
+    In the coordinates of the covariance's root, every direction curves alike. The differences are taken again along
+    those of its directions in which they are not symmetric, which as a rule are few.
     """
     differences = gradient_differences(objective, om.position)
     inside = np.flatnonzero(~om.layout.at_bound(om.position) & ~held)
     block = np.ix_(inside, inside)
     for _ in range(_MAX_REFINEMENTS):
         root = covariance_root(om, (differences + differences.T) / 2, held).root[block]
-        if np.abs(root.T @ (differences - differences.T)[block] @ root).max(initial=0) < _ACCURACY:
+        asymmetry = root.T @ (differences - differences.T)[block] @ root
+        if np.abs(asymmetry).max(initial=0) < _ACCURACY:
             break
-        probes = np.zeros((len(inside), len(om.position)))
-        probes[:, inside] = _PROBE * root.T
+        directions, errors, _ = np.linalg.svd(asymmetry)
+        directions = directions[:, errors > _NEGLIGIBLE]
+        axes = (root @ directions).T
+        probes = np.zeros((len(axes), len(om.position)))
+        probes[:, inside] = _PROBE * axes
         rises = objective.at_each(om.position + probes)[1] - objective.at_each(om.position - probes)[1]
-        differences[block] = np.linalg.solve(root.T, rises[:, inside] / (2 * _PROBE))
+        corrections = rises[:, inside] / (2 * _PROBE) - axes @ differences[block]
+        differences[block] += np.linalg.solve(root.T, directions @ corrections)
     return (differences + differences.T) / 2
 
 

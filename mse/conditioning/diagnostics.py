@@ -10,7 +10,6 @@ from mse.conditioning.conditioned import OperatingModel
 from mse.conditioning.estimation import Estimator
 from mse.conditioning.fits import Fit
 from mse.conditioning.objective import Objective
-from mse.conditioning.optimiser import GRADIENT_TOLERANCE
 from mse.conditioning.search import first_fit, fit_from
 from mse.conditioning.simulation import simulate_data
 from mse.conditioning.terms import LOOSE_CATCHES
@@ -63,7 +62,7 @@ def _fit_holding(om: OperatingModel, held: tuple[str, float], start: dict[str, A
     objective = Objective(om.model, om.estimates, held)
     optimum = estimator.optimum(objective.aided(LOOSE_CATCHES), optimum.position)
     optimum = estimator.optimum(objective, optimum.position)
-    return objective.layout.estimates(optimum.position), optimum.max_gradient < GRADIENT_TOLERANCE
+    return objective.layout.estimates(optimum.position), optimum.has_converged
 
 
 def jitter(om: OperatingModel, attempt: int) -> Fit:

@@ -11,7 +11,17 @@ from mse.conditioning.fits import Fit
 from mse.conditioning.laplace import estimate_variances
 from mse.conditioning.layout import declared_only
 from mse.conditioning.objective import Objective
-from mse.conditioning.optimiser import AIM, GRADIENT_TOLERANCE, Optimum, Part, approach, finish, hessian, made_positive
+from mse.conditioning.optimiser import (
+    AIM,
+    GRADIENT_TOLERANCE,
+    SAME_OPTIMUM,
+    Optimum,
+    Part,
+    approach,
+    finish,
+    hessian,
+    made_positive,
+)
 from mse.conditioning.terms import LOOSE_CATCHES, NO_AIDS, Aids
 from mse.conditioning.uncertainty import covariance_root, integrates
 from mse.data.models import Model
@@ -42,7 +52,10 @@ def first_rates(model: Model, estimates: Mapping[str, Any]) -> list[float]:
 
 
 class Estimator:
-    """Where the deviations are integrated out, the variances stay as they are until `complete`."""
+    """Where the deviations are integrated out, the variances stay as they are until `complete`.
+
+    A Hessian costs a gradient for each parameter. So each search begins with that of the `lowest` optimum so far.
+    """
 
     def __init__(self, model: Model, held: tuple[str, float] | None = None, *, solve_rates: bool = False) -> None:
         self.model, self._held = model, held
@@ -51,7 +64,7 @@ class Estimator:
         self.layout = self.objective.layout
         self._integrates = integrates(model, self.layout)
         self._is_searched = ~(self.layout.is_variance & self._integrates)
-        self._curvature: np.ndarray | None = None  # at the last optimum that was reached
+        self.lowest: Optimum | None = None
 
     def start_at(self, estimates: Mapping[str, Any]) -> np.ndarray:
         if self._has_rates and np.size(estimates.get(FISHING_RATES, [])) != self.model.data.catches.size:
@@ -74,16 +87,31 @@ class Estimator:
         part = Part(self.objective.aided(Aids(_VERY_LOOSE_CATCHES)), position, is_size)
         return part.whole(approach(part, position[is_size], _STEPS_TO_RESIZE))
 
+    def remember(self, optimum: Optimum) -> None:
+        """With fitted rates, the curvature follows the error that each stage of a search allows the catches."""
+        is_lowest = self.lowest is None or optimum.value < self.lowest.value + SAME_OPTIMUM
+        if is_lowest and optimum.has_converged and optimum.curvature is not None and not self._has_rates:
+            self.lowest = optimum
+
     def optimum(
-        self, objective: Objective, position: np.ndarray, *, aim: float = AIM, curvature: np.ndarray | None = None
+        self,
+        objective: Objective,
+        position: np.ndarray,
+        *,
+        aim: float = AIM,
+        curvature: np.ndarray | None = None,
+        known: Optimum | None = None,
     ) -> Optimum:
-        """A Hessian costs a gradient for each parameter. That of an earlier optimum is good enough to begin with."""
-        part = Part(objective, position, self._is_searched)
-        curvature = self._curvature if curvature is None else curvature
-        found = finish(part, position[self._is_searched], aim=aim, curvature=curvature)
-        if found.max_gradient < GRADIENT_TOLERANCE and found.curvature is not None and not self._has_rates:
-            self._curvature = found.curvature
-        return Optimum(part.whole(found.position), found.value, found.max_gradient)
+        """The curvature, given or found, leaves out the variances that stay as they are."""
+        part, is_searched = Part(objective, position, self._is_searched), self._is_searched
+        if curvature is None and self.lowest:
+            curvature = self.lowest.curvature
+        if known and np.array_equal(known.position[~is_searched], position[~is_searched]):
+            known = known._replace(position=known.position[is_searched])
+        else:
+            known = None
+        found = finish(part, position[is_searched], aim=aim, curvature=curvature, known=known)
+        return found._replace(position=part.whole(found.position))
 
     def search(self, position: np.ndarray, *, in_phases: bool = False, first: Aids | None = None) -> Optimum:
         """The optimum of the joint likelihood. With `first`, it is reached by way of the optimum with those aids."""
@@ -96,7 +124,9 @@ class Estimator:
             position = self.optimum(very_loose, position, aim=_ROUGH).position
         if self._has_rates:
             position = self.optimum(self.objective.aided(Aids(_VERY_LOOSE_CATCHES)), position, aim=_ROUGH).position
-        return self.optimum(self.objective.aided(LOOSE_CATCHES), position)
+        found = self.optimum(self.objective.aided(LOOSE_CATCHES), position, known=self.lowest)
+        self.remember(found)
+        return found
 
     def complete(self, optimum: Optimum) -> Fit:
         objective, variance_slope = self.objective, 0.0

@@ -5,7 +5,7 @@ import os
 import re
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,6 +38,13 @@ class Fit(Settings):
     depletion: dict[str, float]
     other_optima: list[OtherOptimum] = []
     parameters: dict[str, Any]
+
+
+class Searched(NamedTuple):
+    """A fit, with what would speed a further search of the same model. Only the fit is stored."""
+
+    fit: Fit
+    curvature: np.ndarray | None = None
 
 
 def fit_path(folder: Path, model: Model) -> Path:

@@ -8,6 +8,7 @@ from scipy import linalg, optimize
 
 GRADIENT_TOLERANCE = 1e-3
 AIM = 1e-5  # far inside the tolerance, so that a stored fit passes on another machine too
+SAME_OPTIMUM = 1e-3  # in the negative log-likelihood
 _MAX_HESSIANS = 25
 
 Result = TypeVar("Result")
@@ -58,6 +59,10 @@ class Optimum(NamedTuple):
     value: float
     max_gradient: float
     curvature: np.ndarray | None = None  # the search's last idea of the Hessian
+
+    @property
+    def has_converged(self) -> bool:
+        return self.max_gradient < GRADIENT_TOLERANCE
 
 
 def max_projected_gradient(position: np.ndarray, gradient: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> float:
@@ -164,16 +169,32 @@ def updated(curvature: np.ndarray, step: np.ndarray, change: np.ndarray) -> np.n
 
 
 def finish(
-    function: Function, position: np.ndarray, *, aim: float = AIM, curvature: np.ndarray | None = None
+    function: Function,
+    position: np.ndarray,
+    *,
+    aim: float = AIM,
+    curvature: np.ndarray | None = None,
+    known: Optimum | None = None,
 ) -> Optimum:
-    """`newton_steps`, for one function on its own."""
+    """`newton_steps`, for one function on its own. If they come to the `known` optimum, its last digits are spared."""
     search = newton_steps(Bounds(function.lower, function.upper), position, aim=aim, curvature=curvature)
     try:
         positions = next(search)
         while True:
-            positions = search.send(function.at_each(positions))
+            values, gradients = function.at_each(positions)
+            if known and _has_come_to(known, positions[0], values[0]):
+                return known
+            positions = search.send((values, gradients))
     except StopIteration as end:
         return end.value
+
+
+def _has_come_to(optimum: Optimum, position: np.ndarray, value: float) -> bool:
+    """Both in its value and in its place, which is then within a twentieth of a standard error."""
+    if optimum.curvature is None or not optimum.value <= value < optimum.value + SAME_OPTIMUM:
+        return False
+    gap = position - optimum.position
+    return bool(gap @ optimum.curvature @ gap / 2 < SAME_OPTIMUM)
 
 
 def newton_steps(

@@ -7,7 +7,7 @@ highest has a basin of its own. The curves barely affect one another, so they ca
 import numpy as np
 
 from mse.conditioning.estimation import Estimator
-from mse.conditioning.optimiser import GRADIENT_TOLERANCE, Optimum, Part, approach
+from mse.conditioning.optimiser import Optimum, Part, approach
 from mse.conditioning.terms import LOOSE_CATCHES
 from mse.specs.fishery import Free
 
@@ -22,7 +22,7 @@ def with_best_peaks(estimator: Estimator, optimum: Optimum) -> Optimum:
     """Moves peaks until no move helps. One that nearly does may yet, once every other parameter is free to follow."""
     for _ in range(_MAX_ROUNDS):
         found = [estimator.search(start) for start in _promising_starts(estimator, optimum)]
-        better = [one for one in found if one.value < optimum.value - _BETTER and one.max_gradient < GRADIENT_TOLERANCE]
+        better = [one for one in found if one.value < optimum.value - _BETTER and one.has_converged]
         if not better:
             break
         optimum = min(better, key=lambda one: one.value)

@@ -130,8 +130,8 @@ class Refits:
             curvature = yield from _widened(kept, known.coordinates[is_active], bounds, start)
         search = newton_steps(bounds, start, aim=GRADIENT_TOLERANCE, curvature=curvature, max_hessians=_MAX_HESSIANS)
         optimum = yield from search
-        has_converged = optimum.max_gradient < GRADIENT_TOLERANCE
-        return optimum if has_converged or (yield from _is_as_good_as_there(bounds, optimum.position)) else None
+        is_there = optimum.has_converged or (yield from _is_as_good_as_there(bounds, optimum.position))
+        return optimum if is_there else None
 
     def _evaluate(self, wanted: Mapping[int, np.ndarray]) -> dict[int, tuple[np.ndarray, np.ndarray]]:
         counts = [len(rows) for rows in wanted.values()]

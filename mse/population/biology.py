@@ -30,7 +30,10 @@ class Biology:
         self.be, self.spec, self.stock, self.table, self.values = be, spec, spec.stocks[stock], table, values
         self.years = years
         self.shape = (len(years), spec.sexes, len(spec.age_list))
+        # Each is worked out once, since a fit would compile every repeat, and follow each back for the gradient.
+        self._weights: dict[float, Array] = {}
         self._matrices: dict[float, Array] = {}
+        self.curves: dict[tuple[str, bool], Array] = {}  # kept here by selectivity.py
 
     def column(self, name: str) -> Array:
         return self.table[cells.label(name)]
@@ -59,6 +62,11 @@ class Biology:
 
         With tabulated catch weights, it runs in a line from the start of the year to when the catch is weighed.
         """
+        if timing not in self._weights:
+            self._weights[timing] = self._weight(timing)
+        return self._weights[timing]
+
+    def _weight(self, timing: float) -> Array:
         if timing > 0 and "catch_weight" in self.table:
             catch_weight = self.table["catch_weight"] * self.spec.units.weight_scale
             grown = timing / (self.spec.catch_weight_timing or 0.5)

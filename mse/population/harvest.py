@@ -135,7 +135,10 @@ def fishing_rates(
 def _baranov_rates(
     be: Backend, numbers: Array, mortality: Array, pattern: Pattern, catches: Array, start: Array, highest: Array
 ) -> Array:
-    """Newton's method on rate = catch / mean biomass, which is close to linear in the rates."""
+    """Newton's method on rate = catch / mean biomass, which is close to linear in the rates.
+
+    Its Jacobian is the identity less a matrix that is small and never negative, so no rows need be exchanged.
+    """
     xp, frozen = be.xp, be.stop_gradient
     identity = np.eye(pattern.selectivity.shape[0])
 
@@ -149,7 +152,9 @@ def _baranov_rates(
         implied = xp.minimum(catches / biomass, highest)
         thinning = (numbers * (mean_alive - alive) / total)[..., None, :] * pattern.by_weight
         response = xp.where(implied < highest, implied / biomass, 0.0)
-        return implied, identity - response[..., None] * (thinning[..., None, :] * pattern.selectivity).sum(axis=-1)
+        # Compiled, this sum is quicker than a product of matrices.
+        overlap = (thinning[..., None, :] * pattern.selectivity).sum(axis=-1)
+        return implied, identity - response[..., None] * overlap
 
     def improve(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         rates, _, count = state
@@ -168,5 +173,6 @@ def _baranov_rates(
     )
     # This last step carries the derivative of the solution, so the loop need not be differentiated.
     implied, jacobian = linearise(rates, numbers, mortality, pattern, catches)
-    step = (be.solve(frozen(jacobian), xp.broadcast_to(identity, jacobian.shape)) * (implied - rates)[..., None, :]).sum(axis=-1)
+    inverse = be.solve(frozen(jacobian), xp.broadcast_to(identity, jacobian.shape))
+    step = (inverse * (implied - rates)[..., None, :]).sum(axis=-1)
     return xp.where(catches > 0, xp.clip(rates + step, 0, highest), 0.0)

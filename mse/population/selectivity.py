@@ -116,8 +116,14 @@ def _parts(biology: Biology, name: str) -> list[Curve]:
     return [curves[curve.female], curves[curve.male]] if isinstance(curve, BySex) else [curve] * biology.spec.sexes
 
 
-def _by_sex(biology: Biology, name: str, is_share: bool) -> Array:
+def _curve(biology: Biology, name: str, is_share: bool) -> Array:
     """A named curve as [1 or year, sex, age or length]."""
+    if (name, is_share) not in biology.curves:
+        biology.curves[name, is_share] = _by_sex(biology, name, is_share)
+    return biology.curves[name, is_share]
+
+
+def _by_sex(biology: Biology, name: str, is_share: bool) -> Array:
     be, spec, values = biology.be, biology.spec, biology.values
     rows = []
     for sex, curve in enumerate(_parts(biology, name)):
@@ -167,7 +173,7 @@ def scheduled(biology: Biology, periods: list[Period], *, is_share: bool = False
     row_of_year = None
     if not any(isinstance(curve, Tabulated) or getattr(curve, "drift", None) for curve in curves):
         weights, row_of_year = np.unique(weights, axis=0, return_inverse=True)
-    rows: Array = sum(weights[:, i, None, None] * _by_sex(biology, name, is_share) for i, name in enumerate(names))
+    rows: Array = sum(weights[:, i, None, None] * _curve(biology, name, is_share) for i, name in enumerate(names))
     if len(names) > 1 and any(map(_needs_scaling, curves)) and not is_share:
         rows = scaled_to_peak(biology.be, rows, axis=(-2, -1))
     return Scheduled(rows, row_of_year, getattr(curves[0], "by", "age") == "length")

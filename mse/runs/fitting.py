@@ -6,8 +6,19 @@ from collections.abc import Callable, Sequence
 from functools import cache, partial
 from pathlib import Path
 
+import numpy as np
+
 from mse.conditioning.conditioned import OperatingModel
-from mse.conditioning.fits import FIT_FORMAT, Fit, cache_path, current_fit, fit_path, nearest_saved_estimates, write_fit
+from mse.conditioning.fits import (
+    FIT_FORMAT,
+    Fit,
+    Searched,
+    cache_path,
+    current_fit,
+    fit_path,
+    nearest_saved_estimates,
+    write_fit,
+)
 from mse.conditioning.soundness import require_sound_history, require_sound_structure
 from mse.conditioning.without_jax import with_jax
 from mse.data.models import Model
@@ -38,14 +49,15 @@ def fit_set(
     """Fit each model alone, then from its neighbours until none helps. Each fit is stored as it ends."""
     stored = {model: current_fit(path_of(model), model) for model in models}
     fits = {model: fit for model, fit in stored.items() if fit and fit.converged}
+    curvatures: dict[Model, np.ndarray | None] = {}
     if fits:
         log.info("Keeping %d of %d fits from an earlier run.", len(fits), len(models))
 
     def run(tasks: dict[Model, Task], title: str) -> None:
-        def keep(position: int, fit: Fit) -> None:
+        def keep(position: int, searched: Searched) -> None:
             model = list(tasks)[position]
-            fits[model] = fit
-            store(path_of(model), fit)
+            fits[model], curvatures[model] = searched
+            store(path_of(model), searched.fit)
 
         workers.run(list(tasks.values()), keep, title)
 
@@ -56,7 +68,7 @@ def fit_set(
         if model not in fits:
             require_sound_structure(OperatingModel(model, {}))
             start = None if from_scratch else nearest_saved_estimates(model)
-            first_fits[model] = partial(with_jax, "search.first_fit", model, start, model in widely_searched)
+            first_fits[model] = partial(with_jax, "search.first_search", model, start, model in widely_searched)
     run(first_fits, "Fitting")
 
     changed = [model for model in models if fits[model].converged]
@@ -67,7 +79,8 @@ def fit_set(
         for model in (model for model in models if fits[model].format_version == FIT_FORMAT):
             neighbours = [(fits[other], values[other]) for other in changed if _are_neighbours(model, other)]
             if neighbours:
-                retries[model] = partial(with_jax, "search.improve", model, fits[model], neighbours)
+                so_far = Searched(fits[model], curvatures.get(model))
+                retries[model] = partial(with_jax, "search.improve", model, so_far, neighbours)
         run(retries, "Trying neighbours' optima")
         changed = [model for model in retries if fits[model].converged and _has_improved(before[model], fits[model])]
     return [fits[model] for model in models]

@@ -159,7 +159,7 @@ def test_the_command_with_every_diagnostic(starter, cli):
 
 
 def test_an_interrupted_run_keeps_its_finished_fits(starter, monkeypatch):
-    real, fitted = search.first_fit, []
+    real, fitted = search.first_search, []
 
     def interrupted(model, *more):
         fitted.append(model.label)
@@ -167,7 +167,7 @@ def test_an_interrupted_run_keeps_its_finished_fits(starter, monkeypatch):
             raise KeyboardInterrupt
         return real(model, *more)
 
-    monkeypatch.setattr(search, "first_fit", interrupted)
+    monkeypatch.setattr(search, "first_search", interrupted)
     with pytest.raises(KeyboardInterrupt):
         mse.condition("example", "fit", workers=1, report=False)
     assert not (starter.parent.parent / "fit" / "estimates.csv").exists()
