@@ -11,7 +11,17 @@ from mse.conditioning.fits import Fit
 from mse.conditioning.laplace import estimate_variances
 from mse.conditioning.layout import declared_only
 from mse.conditioning.objective import Objective
-from mse.conditioning.optimiser import GRADIENT_TOLERANCE, Optimum, Part, approach, finish, hessian, made_positive
+from mse.conditioning.optimiser import (
+    AIM,
+    GRADIENT_TOLERANCE,
+    SAME_OPTIMUM,
+    Optimum,
+    Part,
+    approach,
+    finish,
+    hessian,
+    made_positive,
+)
 from mse.conditioning.terms import LOOSE_CATCHES, NO_AIDS, Aids
 from mse.conditioning.uncertainty import covariance_root, integrates
 from mse.data.models import Model
@@ -19,7 +29,7 @@ from mse.population.recruitment import deviation_years, sigma_by_year
 from mse.specs.parameters import BIAS_SHARES, FISHING_RATES, LAPLACE_TERM
 
 MAX_RATES = 2000  # past this many catches, the Hessian is too large, and the rates are solved
-_STEPS_IN_A_PHASE = 60
+_STEPS_IN_A_PHASE, _STEPS_TO_RESIZE = 60, 10
 _ROUGH = 0.1  # a gradient that is small enough on the way to an optimum
 _VERY_LOOSE_CATCHES = 0.1
 _HIGHEST_FIRST_RATE = 0.6
@@ -42,7 +52,10 @@ def first_rates(model: Model, estimates: Mapping[str, Any]) -> list[float]:
 
 
 class Estimator:
-    """Where the deviations are integrated out, the variances stay as they are until `complete`."""
+    """Where the deviations are integrated out, the variances stay as they are until `complete`.
+
+    A Hessian costs a gradient for each parameter. So each search begins with that of the `lowest` optimum so far.
+    """
 
     def __init__(self, model: Model, held: tuple[str, float] | None = None, *, solve_rates: bool = False) -> None:
         self.model, self._held = model, held
@@ -51,6 +64,7 @@ class Estimator:
         self.layout = self.objective.layout
         self._integrates = integrates(model, self.layout)
         self._is_searched = ~(self.layout.is_variance & self._integrates)
+        self.lowest: Optimum | None = None
 
     def start_at(self, estimates: Mapping[str, Any]) -> np.ndarray:
         if self._has_rates and np.size(estimates.get(FISHING_RATES, [])) != self.model.data.catches.size:
@@ -63,9 +77,40 @@ class Estimator:
     def om_at(self, position: np.ndarray) -> OperatingModel:
         return OperatingModel(self.model, self.layout.estimates(position), self._held)
 
-    def optimum(self, objective: Objective, position: np.ndarray, **options: Any) -> Optimum:
-        part = Part(objective, position, self._is_searched)
-        found = finish(part, position[self._is_searched], **options)
+    def resized(self, position: np.ndarray) -> np.ndarray:
+        """With the size of each stock moved to suit the rest.
+
+        At another model's values a stock can collapse, and a search that leads it back forgets those values on the way.
+        """
+        spec = self.model.spec
+        is_size = self.layout.belongs_to({name for s in spec.stocks.values() for name in spec.estimated_behind(s.size)})
+        part = Part(self.objective.aided(Aids(_VERY_LOOSE_CATCHES)), position, is_size)
+        return part.whole(approach(part, position[is_size], _STEPS_TO_RESIZE))
+
+    def remember(self, optimum: Optimum) -> None:
+        """With fitted rates, the curvature follows the error that each stage of a search allows the catches."""
+        is_lowest = self.lowest is None or optimum.value < self.lowest.value + SAME_OPTIMUM
+        if is_lowest and optimum.has_converged and optimum.curvature is not None and not self._has_rates:
+            self.lowest = optimum
+
+    def optimum(
+        self,
+        objective: Objective,
+        position: np.ndarray,
+        *,
+        aim: float = AIM,
+        curvature: np.ndarray | None = None,
+        known: Optimum | None = None,
+    ) -> Optimum:
+        """The curvature, given or found, leaves out the variances that stay as they are."""
+        part, is_searched = Part(objective, position, self._is_searched), self._is_searched
+        if curvature is None and self.lowest:
+            curvature = self.lowest.curvature
+        if known and np.array_equal(known.position[~is_searched], position[~is_searched]):
+            known = known._replace(position=known.position[is_searched])
+        else:
+            known = None
+        found = finish(part, position[is_searched], aim=aim, curvature=curvature, known=known)
         return found._replace(position=part.whole(found.position))
 
     def search(self, position: np.ndarray, *, in_phases: bool = False, first: Aids | None = None) -> Optimum:
@@ -79,10 +124,12 @@ class Estimator:
             position = self.optimum(very_loose, position, aim=_ROUGH).position
         if self._has_rates:
             position = self.optimum(self.objective.aided(Aids(_VERY_LOOSE_CATCHES)), position, aim=_ROUGH).position
-        return self.optimum(self.objective.aided(LOOSE_CATCHES), position)
+        found = self.optimum(self.objective.aided(LOOSE_CATCHES), position, known=self.lowest)
+        self.remember(found)
+        return found
 
     def complete(self, optimum: Optimum) -> Fit:
-        objective, variance_slope, options = self.objective, 0.0, {}
+        objective, variance_slope = self.objective, 0.0
         loose = objective.aided(LOOSE_CATCHES)
         if self._integrates and np.isfinite(optimum.value):
             if self.layout.is_variance.any():
@@ -91,8 +138,8 @@ class Estimator:
             curvature = hessian(loose, optimum.position)
             found = self.layout.estimates(optimum.position) | self._corrections(optimum.position, curvature)
             objective = Objective(self.model, found, self._held)
-            options = {"curvature": made_positive(curvature[np.ix_(self._is_searched, self._is_searched)])}
-            optimum = self.optimum(objective.aided(LOOSE_CATCHES), optimum.position, **options)
+            of_searched = made_positive(curvature[np.ix_(self._is_searched, self._is_searched)])
+            optimum = self.optimum(objective.aided(LOOSE_CATCHES), optimum.position, curvature=of_searched)
         if self._has_rates:
             optimum = self.optimum(objective, optimum.position)
         estimates = objective.layout.estimates(optimum.position)
