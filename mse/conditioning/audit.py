@@ -262,7 +262,7 @@ def _residuals_behind_sd(om: OperatingModel, key: SeriesKey) -> int:
 
 def _doubt_about_error(om: OperatingModel, key: SeriesKey) -> str | None:
     index = om.spec.indices[key[0]][key[1]]
-    _, residuals, variance = fitted_errors(om.population, key, om.evaluation.indices[key])
+    _, residuals, variance = fitted_errors(om.population, key, om.index_fits[key])
     if not len(residuals):
         return None
     stated, seen = math.sqrt(variance.mean()), math.sqrt((residuals**2).mean())
@@ -279,7 +279,7 @@ def _doubt_about_error(om: OperatingModel, key: SeriesKey) -> str | None:
 
 def _offset(om: OperatingModel, key: SeriesKey) -> str | None:
     """A catchability that is fixed or shared can leave a series to one side of the model, and so step at the join."""
-    residuals = fitted_errors(om.population, key, om.evaluation.indices[key]).residuals
+    residuals = fitted_errors(om.population, key, om.index_fits[key]).residuals
     if len(residuals) <= _FEWEST_RESIDUALS:
         return None
     standard_error = residuals.std(ddof=1) / math.sqrt(len(residuals))

@@ -120,7 +120,7 @@ def require_sound_history(om: OperatingModel) -> None:
                 f"stocks.{name}.initial_rate",
                 "the stock dies out at this rate, so it has no equilibrium to start from. Give a lower rate.",
             )
-        for (name, of_stock), fit in om.evaluation.indices.items():
+        for (name, of_stock), fit in om.index_fits.items():
             _require(
                 np.isfinite(fit.residuals).all(),
                 om,

@@ -78,7 +78,7 @@ def catchability_table(oms: Models) -> pd.DataFrame:
     rows = []
     for om in oms:
         for (name, stock), index in om.spec.series("indices").items():
-            fit = om.evaluation.indices[name, stock]
+            fit = om.index_fits[name, stock]
             is_known = len(fit.residuals) or index.catchability is not None
             catchability = float(fit.catchability) if is_known else np.nan
             offsets = {gear: om.values[entry.log_q] for gear, entry in index.gears.items()} or {"": 0.0}

@@ -115,7 +115,7 @@ def _recruitment_spread(outlook: Outlook) -> Iterator[Caution]:
 def _survey_runs(outlook: Outlook) -> Iterator[Caution]:
     om = outlook.om
     for (name, stock), index in om.spec.series("indices").items():
-        fit = om.evaluation.indices[name, stock]
+        fit = om.index_fits[name, stock]
         years, residuals, _ = fitted_errors(om.population, (name, stock), fit)
         if index.fleet or not index.future or len(years) < _ENOUGH_YEARS:
             continue

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from mse.conditioning.likelihood import IndexFit, fit_index, fitted_errors
+from mse.conditioning.likelihood import IndexFit, fitted_errors
 from mse.data.arrays import SeriesKey
 from mse.projection.noise import Mixture, mixtures
 from mse.projection.outlook import Outlook

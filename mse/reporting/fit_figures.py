@@ -37,7 +37,7 @@ def index_fits(om: OperatingModel) -> Figure:
     keys = _fitted_indices(om)
     figure, grid = panels(len(keys), 4, 2.1 if len(keys) > 2 else 3)
     for axes, key in zip(grid, keys, strict=True):
-        data, fit = om.model.data.indices[key], om.evaluation.indices[key]
+        data, fit = om.model.data.indices[key], om.index_fits[key]
         years, reach = om.spec.year_list[data.rows], np.exp(_Z90 * np.sqrt(fit.variance))
         axes.vlines(years, data.values / reach, data.values * reach, color=GREY, linewidth=0.6)
         for used, face, label in ((1, BLACK, "Observed, with its 90% interval"), (0, "white", "Left out of the fit")):
@@ -57,7 +57,7 @@ def index_residuals(om: OperatingModel) -> Figure:
     keys = _fitted_indices(om)
     figure, grid = panels(len(keys), 4, 1.6 if len(keys) > 2 else 2.4, sharey=True)
     for axes, key in zip(grid, keys, strict=True):
-        fit, years = om.evaluation.indices[key], om.spec.year_list[om.model.data.indices[key].rows]
+        fit, years = om.index_fits[key], om.spec.year_list[om.model.data.indices[key].rows]
         residuals = fit.residuals / np.sqrt(fit.variance)
         axes.bar(years, residuals, color=np.where(residuals > 0, BLUE, RED))
         axes.axhline(0, color=BLACK, linewidth=0.6)

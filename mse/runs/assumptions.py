@@ -56,5 +56,5 @@ def _fill_indices(found: dict[str, np.ndarray], outlook: Outlook, plan: Plan, da
         found["index_autocorrelation"][place] = series.autocorrelation
         years = om.spec.year_list[om.model.data.indices[key].rows]
         is_kept = years < outlook.start
-        residuals = om.evaluation.indices[key].residuals
+        residuals = om.index_fits[key].residuals
         found["history_index_error"][years[is_kept] - first_year, *place] = residuals[is_kept]
