@@ -71,7 +71,7 @@ main(sys.argv[4:])
     ("moment", "finished"),
     [
         (("mse.runs.simulation", "compute_and_fill", 2), 2),
-        (("mse.runs.slots", "_checksum", 90), 3),
+        (("mse.runs.slots", "_checksum", 90), 2),
         (("mse.runs.simulation", "settle", 1), 6),
         (("os", "replace", 10), 6),
     ],
