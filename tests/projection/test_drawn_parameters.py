@@ -116,7 +116,7 @@ def test_the_plans_of_draws_are_kept_until_any_of_their_inputs_changes(study, mo
     assert was_planned and not was_planned_again and first.equals(again)
     assert ssb_and_whether_planned(ssb0=(1200.0, 1701.0))[1]
     assert ssb_and_whether_planned(future={"uncertain_ages": Future().uncertain_ages})[1], "given, and not the default"
-    append(path / "catches.csv", "2021,cod,trawl,30\n")  # after the model's years, so its fit stays current
+    append(path / "catches.csv", "2021,cod,trawl,30\n2021,cod,line,9\n")  # later, so its fit stays current
     assert ssb_and_whether_planned()[1]
     write_model(study, model, {"indices": {"survey": {"lag": 1}}})
     assert ssb_and_whether_planned()[1]
