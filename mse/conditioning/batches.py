@@ -4,12 +4,11 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from mse.conditioning.compilation import JAX, compiled, packed, unpacked
 from mse.conditioning.layout import Layout
-from mse.conditioning.objective import negative_log_likelihood
+from mse.conditioning.objective import value_then_gradient
 from mse.conditioning.optimiser import Result, Search
 from mse.conditioning.terms import NO_AIDS
 from mse.data.arrays import ModelData
@@ -33,10 +32,8 @@ class Batches:
             own_arrays, shared_arrays = map(iter, map(unpacked, (own, shared), self._apart(arrays)))
             return jax.tree.unflatten(tree, [next(own_arrays if is_own else shared_arrays) for is_own in self._is_own])
 
-        def value_then_gradient(vector: jax.Array, own: jax.Array, shared: jax.Array) -> jax.Array:
-            differentiated = jax.value_and_grad(negative_log_likelihood, argnums=2)
-            value, gradient = differentiated(model, layout, vector, joined(own, shared), NO_AIDS)
-            return jnp.concatenate([value[None], gradient])
+        def objective(vector: jax.Array, own: jax.Array, shared: jax.Array) -> jax.Array:
+            return value_then_gradient(model, layout, vector, joined(own, shared), NO_AIDS)
 
         def history(vector: jax.Array, own: jax.Array, shared: jax.Array) -> tuple[jax.Array, ...]:
             population = Population(JAX, model.spec, model.units, joined(own, shared), layout.values(vector))
@@ -47,7 +44,7 @@ class Batches:
             purpose = f"{function.__name__} by replicate {self._is_own}"
             return compiled(purpose, model, jax.vmap(function, in_axes=(1, 1, None)), *example)
 
-        self._value_then_gradient, self._history = in_lanes(value_then_gradient), in_lanes(history)
+        self._value_then_gradient, self._history = in_lanes(objective), in_lanes(history)
 
     def _apart(self, arrays: list[np.ndarray]) -> tuple[list[np.ndarray], list[np.ndarray]]:
         """Those of each replicate, and those that all share."""

@@ -22,8 +22,7 @@ def catch_residuals(population: Population, history: History) -> Array:
 
 def catch_sds(population: Population, aids: Aids) -> Array:
     """[year, unit]."""
-    stated = population.catch_errors
-    return population.be.xp.maximum(stated, aids.catch_sd)
+    return population.be.xp.maximum(population.catch_errors, aids.catch_sd)
 
 
 def catch_terms(population: Population, history: History, aids: Aids) -> Iterator[tuple[Term, Array]]:

@@ -26,9 +26,9 @@ def peel(om: OperatingModel, shortened: Model) -> Rows:
     peeled, end = OperatingModel(shortened, fit.parameters).history, shortened.spec.data.until or 0
     return [
         {"om": om.model.label, "data_to": end, "converged": fit.converged, "stock": stock, "year": year}
-        | {"ssb": peeled.ssb[row, at], "full_ssb": om.history.ssb[row, at]}
-        | {"recruitment": peeled.recruits[row, at], "full_recruitment": om.history.recruits[row, at]}
-        for at, stock in enumerate(om.spec.stocks)
+        | {"ssb": peeled.ssb[row, column], "full_ssb": om.history.ssb[row, column]}
+        | {"recruitment": peeled.recruits[row, column], "full_recruitment": om.history.recruits[row, column]}
+        for column, stock in enumerate(om.spec.stocks)
         for row, year in enumerate(range(om.spec.years[0], end + 1))
     ]
 
@@ -83,7 +83,7 @@ def self_test(om: OperatingModel, attempt: int) -> Rows:
     estimated = OperatingModel(model, fit.parameters).quantities()
     return [
         {"om": om.model.label, "attempt": attempt, "converged": fit.converged, "stock": stock, "quantity": quantity}
-        | {"true": true[at], "estimated": estimated[quantity][at]}
+        | {"true": true[position], "estimated": estimated[quantity][position]}
         for quantity, true in om.quantities().items()
-        for at, stock in enumerate(om.spec.stocks)
+        for position, stock in enumerate(om.spec.stocks)
     ]

@@ -29,7 +29,7 @@ from mse.population.recruitment import deviation_years, sigma_by_year
 from mse.specs.parameters import BIAS_SHARES, FISHING_RATES, LAPLACE_TERM
 
 MAX_RATES = 2000  # past this many catches, the Hessian is too large, and the rates are solved
-_STEPS_IN_A_PHASE, _STEPS_TO_RESIZE = 60, 10
+_STEPS_IN_A_PHASE, _STEPS_TO_RESIZE = 60, 5
 _ROUGH = 0.1  # a gradient that is small enough on the way to an optimum
 _VERY_LOOSE_CATCHES = 0.1
 _HIGHEST_FIRST_RATE = 0.6
@@ -82,10 +82,14 @@ class Estimator:
 
         At another model's values a stock can collapse, and a search that leads it back forgets those values on the way.
         """
-        spec = self.model.spec
-        is_size = self.layout.belongs_to({name for s in spec.stocks.values() for name in spec.estimated_behind(s.size)})
-        part = Part(self.objective.aided(Aids(_VERY_LOOSE_CATCHES)), position, is_size)
-        return part.whole(approach(part, position[is_size], _STEPS_TO_RESIZE))
+        spec, objective = self.model.spec, self.objective.aided(Aids(_VERY_LOOSE_CATCHES))
+        names = {name for stock in spec.stocks.values() for name in spec.estimated_behind(stock.size)}
+        slopes = np.abs(objective(position)[1])
+        # One at a time and the worst first, so that a sound stock is not moved to make up for a collapsed one.
+        for size in sorted(np.flatnonzero(self.layout.belongs_to(names)), key=lambda size: -slopes[size]):
+            part = Part(objective, position, np.arange(len(position)) == size)
+            position = part.whole(approach(part, position[[size]], _STEPS_TO_RESIZE))
+        return position
 
     def remember(self, optimum: Optimum) -> None:
         """With fitted rates, the curvature follows the error that each stage of a search allows the catches."""
@@ -104,13 +108,14 @@ class Estimator:
     ) -> Optimum:
         """The curvature, given or found, leaves out the variances that stay as they are."""
         part, is_searched = Part(objective, position, self._is_searched), self._is_searched
+        is_borrowed = False
         if curvature is None and self.lowest:
-            curvature = self.lowest.curvature
+            curvature, is_borrowed = self.lowest.curvature, True
         if known and np.array_equal(known.position[~is_searched], position[~is_searched]):
             known = known._replace(position=known.position[is_searched])
         else:
             known = None
-        found = finish(part, position[is_searched], aim=aim, curvature=curvature, known=known)
+        found = finish(part, position[is_searched], aim=aim, curvature=curvature, is_borrowed=is_borrowed, known=known)
         return found._replace(position=part.whole(found.position))
 
     def search(self, position: np.ndarray, *, in_phases: bool = False, first: Aids | None = None) -> Optimum:

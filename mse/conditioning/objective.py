@@ -36,6 +36,12 @@ def negative_log_likelihood(model: Model, layout: Layout, vector: jax.Array, dat
     return total + (is_pulled * (misses / _PULL_SD) ** 2).sum() / 2
 
 
+def value_then_gradient(model: Model, layout: Layout, vector: jax.Array, data: ModelData, aids: Aids) -> jax.Array:
+    """In one array, which costs less to fetch than two."""
+    value, gradient = jax.value_and_grad(negative_log_likelihood, argnums=2)(model, layout, vector, data, aids)
+    return jnp.concatenate([value[None], gradient])
+
+
 def with_priors(
     layout: Layout, positions: np.ndarray, vectors: np.ndarray, results: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -72,16 +78,14 @@ class Objective:
         self.lower, self.upper = layout.lower, layout.upper
         self._data, self._aids, self._batch = packed(model.data), np.array(NO_AIDS), _batch_size(model, layout)
 
-        def value_then_gradient(vectors: jax.Array, data: jax.Array, aids: jax.Array) -> jax.Array:
+        def of_batch(vectors: jax.Array, data: jax.Array, aids: jax.Array) -> jax.Array:
             def of_one(vector: jax.Array) -> jax.Array:
-                differentiated = jax.value_and_grad(negative_log_likelihood, argnums=2)
-                value, gradient = differentiated(model, layout, vector, unpacked(data, model.data), Aids(*aids))
-                return jnp.concatenate([value[None], gradient])
+                return value_then_gradient(model, layout, vector, unpacked(data, model.data), Aids(*aids))
 
             return jax.vmap(of_one)(vectors) if len(vectors) > 1 else of_one(vectors[0])[None]
 
         vectors = np.tile(layout.initial, (self._batch, 1))
-        self._function = compiled("objective", model, value_then_gradient, vectors, self._data, self._aids)
+        self._function = compiled("objective", model, of_batch, vectors, self._data, self._aids)
 
     def aided(self, aids: Aids) -> "Objective":
         other = copy.copy(self)

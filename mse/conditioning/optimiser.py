@@ -10,6 +10,7 @@ GRADIENT_TOLERANCE = 1e-3
 AIM = 1e-5  # far inside the tolerance, so that a stored fit passes on another machine too
 SAME_OPTIMUM = 1e-3  # in the negative log-likelihood
 _MAX_HESSIANS = 25
+_HEAVY_DAMPING = 1e3
 
 Result = TypeVar("Result")
 # A search yields the positions [position, coordinate] that it wants tried, and is sent their values and gradients.
@@ -174,10 +175,12 @@ def finish(
     *,
     aim: float = AIM,
     curvature: np.ndarray | None = None,
+    is_borrowed: bool = False,
     known: Optimum | None = None,
 ) -> Optimum:
     """`newton_steps`, for one function on its own. If they come to the `known` optimum, its last digits are spared."""
-    search = newton_steps(Bounds(function.lower, function.upper), position, aim=aim, curvature=curvature)
+    bounds = Bounds(function.lower, function.upper)
+    search = newton_steps(bounds, position, aim=aim, curvature=curvature, is_borrowed=is_borrowed)
     try:
         positions = next(search)
         while True:
@@ -203,11 +206,13 @@ def newton_steps(
     *,
     aim: float,
     curvature: np.ndarray | None = None,
+    is_borrowed: bool = False,
     max_hessians: int = _MAX_HESSIANS,
 ) -> Search[Optimum]:
     """Damped Newton steps. The Hessian is renewed now and then, and updated from the gradients in between.
 
-    `curvature` is a positive Hessian from close by, to begin with.
+    `curvature` is a positive Hessian to begin with. It is from close by, unless it `is_borrowed` from another optimum.
+    The first steps are then short, since long ones could leap out of this basin, which may be the deeper.
     """
     lower, upper = bounds
     value, gradient = yield from tried(position)
@@ -216,6 +221,8 @@ def newton_steps(
     widths = np.minimum((upper - lower) / 4, np.maximum(np.abs(position) / 3, 1.0))
     slope = max_projected_gradient(position, gradient, lower, upper)
     damping = 1.0 if curvature is None else 0.01
+    if is_borrowed:
+        damping = _HEAVY_DAMPING
     for attempt in range(max_hessians):
         if slope < aim:
             break
@@ -224,7 +231,7 @@ def newton_steps(
             differences = yield from rough_hessian_rows(bounds, position, gradient)
             curvature = made_positive((differences + differences.T) / 2)
         value_before, slope_before = value, slope
-        damping = min(damping, 1e3)
+        damping = min(damping, _HEAVY_DAMPING)
         for _ in range(max(len(position), 50)):
             try:
                 damped = curvature + np.diag(damping / widths**2)

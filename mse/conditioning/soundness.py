@@ -11,10 +11,14 @@ from mse.specs.model import ALL_STOCKS
 from mse.specs.model_checks import check_range
 
 
+def _refusal(om: OperatingModel, key: str, problem: str) -> InputError:
+    level = f" (model {om.model.label})" if om.model.levels else ""
+    return InputError(f"{om.model.source}{level}: {key}: {problem}")
+
+
 def _require(holds: object, om: OperatingModel, key: str, problem: str) -> None:
     if not holds:
-        level = f" (model {om.model.label})" if om.model.levels else ""
-        raise InputError(f"{om.model.source}{level}: {key}: {problem}")
+        raise _refusal(om, key, problem)
 
 
 def require_sound_structure(om: OperatingModel) -> None:
@@ -69,22 +73,14 @@ def _require_catchable_fish(om: OperatingModel) -> None:
     is_needed = om.model.data.catches > 0 if om.spec.data.catches else ~can_catch.any(axis=0, keepdims=True)
     for row, position in np.argwhere((is_needed & ~can_catch) | ~is_finite):
         unit = om.model.units[position]
-        _require(
-            not om.population.fleet_selection(unit.fleet, unit.stock).at_age[row].any()
-            or unit.stock not in om.spec.fleets[unit.fleet].retention,
-            om,
-            f"fleets.{unit.fleet}",
-            f"it can catch no {unit.stock} in {om.spec.year_list[row]}, since its retention or the catch weight is "
-            'zero at every age. If its catches are dead discards, set recorded = "removals" and a discard_mortality '
-            "above 0.",
-        )
-        _require(
-            False,
-            om,
-            f"fleets.{unit.fleet}",
-            f"it can catch no {unit.stock} in {om.spec.year_list[row]}, since its selectivity or the catch weight is "
-            "zero at every age. Check the curve against the model's ages or lengths.",
-        )
+        meets_fish = om.population.fleet_selection(unit.fleet, unit.stock).at_age[row].any()
+        if meets_fish and unit.stock in om.spec.fleets[unit.fleet].retention:
+            cause = "retention"
+            advice = 'If its catches are dead discards, set recorded = "removals" and a discard_mortality above 0.'
+        else:
+            cause, advice = "selectivity", "Check the curve against the model's ages or lengths."
+        problem = f"it can catch no {unit.stock} in {om.spec.year_list[row]}, since its {cause} or the catch weight is "
+        raise _refusal(om, f"fleets.{unit.fleet}", f"{problem}zero at every age. {advice}")
 
 
 def _require_visible_fish(om: OperatingModel) -> None:

@@ -19,10 +19,11 @@ Models = Sequence[OperatingModel]
 def estimates_table(oms: Models, fits: Sequence[Fit]) -> pd.DataFrame:
     rows = []
     for om, fit in zip(oms, fits, strict=True):
+        quantities = om.quantities()
         found = [
-            (stock, name, values[at])
-            for at, stock in enumerate(om.spec.stocks)
-            for name, values in om.quantities().items()
+            (stock, name, values[position])
+            for position, stock in enumerate(om.spec.stocks)
+            for name, values in quantities.items()
         ]
         found += [("", "nll", fit.nll), ("", "max_gradient", fit.max_gradient), ("", "converged", float(fit.converged))]
         rows += [{"om": om.model.label, **om.model.levels, "stock": s, "quantity": q, "value": v} for s, q, v in found]
@@ -145,8 +146,8 @@ def errors_table(om: OperatingModel, root: np.ndarray) -> pd.DataFrame:
     names = [(name, pd.NA) for name in om.quantities()] + [("ssb", year) for year in om.spec.year_list]
     values, errors = quantities(om), standard_errors(om, root, quantities)
     rows = [
-        (om.model.label, stock, *name, values[row, at], errors[row, at])
-        for at, stock in enumerate(om.spec.stocks)
+        (om.model.label, stock, *name, values[row, position], errors[row, position])
+        for position, stock in enumerate(om.spec.stocks)
         for row, name in enumerate(names)
     ]
     return pd.DataFrame(rows, columns=["om", "stock", "quantity", "year", "value", "se"])

@@ -5,7 +5,7 @@ import sys
 
 import numpy as np
 import pytest
-from toy import write_model
+from toy import REGIONS, write_model
 
 from mse.conditioning import compilation
 from mse.conditioning.objective import Objective
@@ -45,9 +45,9 @@ def test_the_cache_keeps_to_its_size_and_may_be_impossible(tmp_path, monkeypatch
 
 
 def test_a_new_process_compiles_nothing_and_gets_the_same_numbers(tmp_path, monkeypatch):
-    """Solved Baranov rates call LAPACK, which stored code must find too."""
+    """The equilibrium among regions calls LAPACK, which stored code must find too."""
     monkeypatch.setattr(compilation, "_compiled", {})
-    folder = write_model(tmp_path, {"stocks": {"cod": {"ssb0": {"start": 900, "bounds": [100, 5000]}}}})
+    folder = write_model(tmp_path, REGIONS, {"stocks": {"cod": {"ssb0": {"start": 900, "bounds": [100, 5000]}}}})
     value, _ = Objective(load_models(folder)[0])(np.array([800.0]))
     program = f"""
 import numpy, platformdirs
@@ -60,3 +60,13 @@ print(objective.Objective(load_models({str(folder)!r})[0])(numpy.array([800.0]))
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert done.returncode == 0 and float(done.stdout) == value, done.stderr
     assert not list(folder.rglob("*.xla"))
+
+
+@pytest.mark.parametrize("size", [1, 2, 8, 9])
+def test_small_systems_are_solved_as_lapack_solves_them(size):
+    """Like the Jacobian of the catch equations, each matrix is the identity less one whose rows sum to under 1."""
+    rng = np.random.default_rng(size)
+    overlaps = rng.uniform(size=(3, size, size))
+    matrices = np.eye(size) - 0.99 * overlaps / overlaps.sum(axis=-1, keepdims=True)
+    columns = rng.normal(size=(3, size, 2))
+    np.testing.assert_allclose(compilation.JAX.solve(matrices, columns), np.linalg.solve(matrices, columns), rtol=1e-10)
