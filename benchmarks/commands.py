@@ -67,7 +67,7 @@ def times(costs: list[Cost]) -> list[float]:
 
 def everyday() -> Rows:
     yield "`mse --help`", f"{fastest('--help', 3).seconds:.2f} s"
-    ours, theirs = partial(command, "run omp-2010"), partial(command, "run omp-2010", **as_released())
+    ours, theirs = partial(command, "run omp-2010"), partial(command, "run omp-2010", None, **as_released())
     in_pairs(ours, theirs, 1)  # fills the caches of compiled code
     now, before = in_pairs(ours, theirs, 9)
     yield "`mse run omp-2010`, with its report", str(median(now))
@@ -80,7 +80,7 @@ def everyday() -> Rows:
 
 
 def _run(replicates: int, workers: int, **environment: str) -> Cost:
-    return command(f"run omp-2010 --no-report --replicates {replicates} --workers {workers}", **environment)
+    return command(f"run omp-2010 --no-report --replicates {replicates} --workers {workers}", None, **environment)
 
 
 def _added_seconds(**environment: str) -> float:

@@ -13,7 +13,7 @@ from mse.files.cautions import Caution
 from mse.population.harvest import SOFT_KNEE
 from mse.population.history import initial_catches, run_history, survival_residuals
 from mse.specs.model import ALL_STOCKS
-from mse.specs.parameters import Parameter
+from mse.specs.parameters import FISHING_RATES, Parameter
 from mse.specs.stock import Target
 
 _CATCH_MISSED_IN_A_YEAR, _CATCH_MISSED_IN_ALL = 0.1, 0.005  # of a fleet's, and of a stock's
@@ -45,6 +45,7 @@ def audit_model(om: OperatingModel) -> list[Caution]:
         _mature_recruits,
         _replay,
         _earlier_format,
+        _rates_not_fitted,
         _bounds,
         _unseen_k,
         _rival_optima,
@@ -166,6 +167,13 @@ def _earlier_format(om: OperatingModel) -> Iterator[Caution]:
         if stock.recruitment.deviations_from or stock.recruitment.deviations_until:
             finding = f"the curve of {name} was fitted to all years by mse 0.1, so its deviations_from and "
             yield Caution("unused_input", finding + "deviations_until have no effect until it is refitted", stock=name)
+
+
+def _rates_not_fitted(om: OperatingModel) -> Iterator[Caution]:
+    could_be = om.spec.data.catches and not om.spec.data.numbers
+    if om.spec.fishing_rates == "fitted" and could_be and om.estimates and FISHING_RATES not in om.estimates:
+        why = "there are too many catches to fit a rate to each, or that search failed"
+        yield Caution("unused_input", f'fishing_rates = "fitted" has no effect: {why}', subject="fishing_rates")
 
 
 def _key_parameters(om: OperatingModel, name: str) -> list[Parameter]:

@@ -126,6 +126,8 @@ def yearly_settings(model: Model, real_fit: OperatingModel, last_year: int) -> d
         _set(settings, name, np.asarray(real_fit.values.numbers[name]).tolist())
     has_rates = FISHING_RATES in real_fit.estimates
     settings |= {"estimation": "penalised", "fishing_rates": "fitted" if has_rates else "solved"}
+    if not spec.estimated_deviations:
+        del settings["estimation"]  # it would decide nothing, and get a caution for that
     for name, fleet in settings["fleets"].items():
         fleet.pop("catch_sd", None)
         if has_rates:

@@ -17,10 +17,9 @@ from mse.errors import InputError
 from mse.projection.noise import Noise
 from mse.projection.streams import Streams
 from mse.projection.surveys import lag_one_autocorrelation
-from mse.reporting.style import BLACK, BLUE, GREY, fitted_title, joined, legend, panels, styled, whole_numbers
+from mse.reporting.style import BLACK, BLUE, GREY, Z_90, fitted_title, joined, legend, panels, styled, whole_numbers
 from mse.runs.results import Results, as_dataset, recorded
 
-_Z_90 = 1.645
 _FEWEST_FOR_AN_SD, _FEWEST_PAIRS = 3, 3
 
 
@@ -89,7 +88,7 @@ def _draw_simulated(axes: Axes, errors: _Errors, years: np.ndarray, expected: np
     """The simulated errors about what is `expected`. Returns all the values drawn."""
     noise = Noise(Streams(seed, "", range(1)), {errors.title: 1.0}, errors.autocorrelation, None)
     example = expected * np.exp([errors.log_median + errors.sd * noise.draw(year)[0] for year in years.tolist()])
-    low, high = (expected * math.exp(errors.log_median + z * errors.sd) for z in (-_Z_90, _Z_90))
+    low, high = (expected * math.exp(errors.log_median + z * errors.sd) for z in (-Z_90, Z_90))
     axes.fill_between(years, low, high, color=BLUE, alpha=0.2, linewidth=0, label="Simulated: 90% of years")
     axes.plot(years, example, "o-", color=BLUE, markersize=2, linewidth=0.7, label="Simulated: an example")
     return np.concatenate([low, high, example])

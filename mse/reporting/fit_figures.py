@@ -15,6 +15,7 @@ from mse.reporting.style import (
     BLUE,
     GREY,
     RED,
+    Z_90,
     fitted_title,
     joined,
     legend,
@@ -23,8 +24,6 @@ from mse.reporting.style import (
     styled,
     whole_numbers,
 )
-
-_Z90 = 1.645
 
 
 def _fitted_indices(om: OperatingModel) -> list[SeriesKey]:
@@ -38,7 +37,7 @@ def index_fits(om: OperatingModel) -> Figure:
     figure, grid = panels(len(keys), 4, 2.1 if len(keys) > 2 else 3)
     for axes, key in zip(grid, keys, strict=True):
         data, fit = om.model.data.indices[key], om.index_fits[key]
-        years, reach = om.spec.year_list[data.rows], np.exp(_Z90 * np.sqrt(fit.variance))
+        years, reach = om.spec.year_list[data.rows], np.exp(Z_90 * np.sqrt(fit.variance))
         axes.vlines(years, data.values / reach, data.values * reach, color=GREY, linewidth=0.6)
         for used, face, label in ((1, BLACK, "Observed, with its 90% interval"), (0, "white", "Left out of the fit")):
             if (own := data.used == used).any():

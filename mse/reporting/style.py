@@ -22,6 +22,7 @@ BLUE, RED, GREEN, _, ORANGE, _, BLACK, _ = COLOURS
 GREY = "#666666"
 MARKERS = "osD^vPX*"
 WIDTH = 10.0
+Z_90 = 1.645  # standard deviations each way, for a band of 90%
 _STYLE: Any = {
     "font.size": 9,
     "axes.titlesize": 9.5,

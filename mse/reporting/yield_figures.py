@@ -6,11 +6,10 @@ from matplotlib.figure import Figure
 from mse.analysis.reference_tables import yield_curves_table
 from mse.conditioning.conditioned import OperatingModel
 from mse.population.history import taken_by_unit
-from mse.reporting.style import BLACK, BLUE, GREY, joined, legend, mark, over_years, panels, styled
+from mse.reporting.style import BLACK, BLUE, GREY, Z_90, joined, legend, mark, over_years, panels, styled
 from mse.specs.points import is_rate, title_of
 
 _MARKED = ("f_msy", "f01", "f_max", "f_spr40", "f_crash")
-_Z90 = 1.645
 
 
 @styled
@@ -57,7 +56,7 @@ def discard_fits(om: OperatingModel) -> Figure:
         belongs = [(unit.fleet, unit.stock) == (fleet, stock) for unit in population.units]
         axes.plot(spec.year_list, by_unit[:, belongs].sum(axis=1), color=BLUE, linewidth=1.5, label="Model")
         if data := om.model.data.discards.get((fleet, stock)):
-            reach = np.exp(_Z90 * np.sqrt(data.sampling_variance + om.values[spec.fleets[fleet].discard_sd] ** 2))
+            reach = np.exp(Z_90 * np.sqrt(data.sampling_variance + om.values[spec.fleets[fleet].discard_sd] ** 2))
             years = spec.year_list[data.rows]
             axes.vlines(years, data.values / reach, data.values * reach, color=GREY, linewidth=0.6)
             axes.plot(years, data.values, "o", color=BLACK, markersize=3, label="Observed, with its 90% interval")

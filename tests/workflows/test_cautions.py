@@ -243,3 +243,12 @@ def test_why_a_stock_has_no_msy(study, change, cause):
     om = OperatingModel(load_models(write_model(study, change))[0], {})
     findings = [caution.finding for caution in audit_fits([om]) if caution.kind == "no_msy"]
     assert findings == [f"cod has no sustainable yield: {cause}"]
+
+
+def test_rates_that_were_to_be_fitted_and_were_solved(study):
+    stock = {"ssb0": {"start": 1000, "bounds": [500, 5000]}}
+    (model,) = load_models(write_model(study, {"stocks": {"cod": stock}, "fishing_rates": "fitted"}))
+    solved = {"stocks.cod.ssb0": 1000.0}
+    for estimates in (solved, solved | {"fishing_rates": [0.05] * 40}):
+        subjects = {caution.subject for caution in audit_model(OperatingModel(model, estimates))}
+        assert ("fishing_rates" in subjects) == (estimates is solved)
