@@ -36,6 +36,11 @@ def _take(array: jax.Array, rows: jax.Array) -> jax.Array:
     return jnp.tensordot(jax.nn.one_hot(rows, len(array)), array, axes=1)
 
 
+def _inner(rows: jax.Array, matrix: jax.Array) -> jax.Array:
+    """Compiled, this sum is quicker than a product of small matrices."""
+    return (rows[..., None, :] * matrix).sum(axis=-1)
+
+
 def _solve(matrix: jax.Array, columns: jax.Array) -> jax.Array:
     """By Gauss-Jordan elimination, where the matrix is so small that a call to LAPACK costs more than the work."""
     size = matrix.shape[-1]
@@ -62,6 +67,7 @@ JAX = Backend(
     normal_cdf=jax.scipy.special.ndtr,
     log_gamma=jax.scipy.special.gammaln,
     take=_take,
+    inner=_inner,
     solve=_solve,
     fixed_point=_fixed_point,
 )

@@ -17,6 +17,7 @@ class Backend(NamedTuple):
     normal_cdf: Callable[[Array], Array]
     log_gamma: Callable[[Array], Array]
     take: Callable[[Array, Array], Array]  # these rows of an array
+    inner: Callable[[Array, Array], Array]  # each row of one with each row of a matrix
     solve: Callable[[Array, Array], Array]  # as np.linalg.solve, for a matrix that needs no rows exchanged
     fixed_point: Callable[[Callable[[Array], Array], Array], Array]  # repeats a step from a start, until it settles
 
@@ -66,6 +67,7 @@ NUMPY = Backend(
     normal_cdf=_normal_cdf,
     log_gamma=_log_gamma,
     take=lambda array, rows: array[rows],
+    inner=lambda rows, matrix: rows @ matrix.T,
     solve=np.linalg.solve,
     fixed_point=_fixed_point,
 )

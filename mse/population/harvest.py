@@ -152,8 +152,7 @@ def _baranov_rates(
         implied = xp.minimum(catches / biomass, highest)
         thinning = (numbers * (mean_alive - alive) / total)[..., None, :] * pattern.by_weight
         response = xp.where(implied < highest, implied / biomass, 0.0)
-        # Compiled, this sum is quicker than a product of matrices.
-        overlap = (thinning[..., None, :] * pattern.selectivity).sum(axis=-1)
+        overlap = be.inner(thinning, pattern.selectivity)
         return implied, identity - response[..., None] * overlap
 
     def improve(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
