@@ -40,8 +40,9 @@ def _write_with_netcdf4(path: Path, groups: Mapping[str | None, xr.Dataset]) -> 
             data.dump_to_store(store)
 
 
-def _open_with_h5netcdf(path: Path, group: str | None, **settings: Any) -> xr.Dataset:
-    return xr.open_dataset(path, group=group, engine="h5netcdf", driver_kwds={"locking": False, **settings}, **_OPTIONS)
+def _open_with_h5netcdf(path: Path, group: str | None) -> xr.Dataset:
+    # Turning off HDF5's cache of chunks would speed the summaries a little, and make reading a whole variable crawl.
+    return xr.open_dataset(path, group=group, engine="h5netcdf", driver_kwds={"locking": False}, **_OPTIONS)
 
 
 def _open_briefly(path: Path, group: str | None) -> xr.Dataset:
@@ -62,7 +63,4 @@ def open_group(path: Path, group: str | None) -> xr.Dataset:
     with _open_briefly(path, group) as data:
         if data.nbytes < _SMALL_GROUP:
             return data.load()
-        chunks = [variable.encoding.get("preferred_chunks", {}) for variable in data.data_vars.values()]
-    # Chunks of a single year are read whole, so HDF5's cache of them would only copy every value once more.
-    settings = {"rdcc_nbytes": 0} if any(sizes.get("year") == 1 for sizes in chunks) else {}
-    return _open_with_h5netcdf(path, group, **settings)
+    return _open_with_h5netcdf(path, group)
