@@ -17,6 +17,10 @@ class HockeyStick(mse.Procedure):
     base_years: tuple[int, int] | None = None  # by default, the ten years before the rule starts
     years: int = 3
 
+    def __post_init__(self) -> None:
+        if self.limit > self.trigger:
+            raise mse.InputError(f"`limit`, {self.limit:g}, is above `trigger`, {self.trigger:g}. Lower it.")
+
     def advise(self, data: mse.Observations) -> mse.Advice:
         base = self.base_years or (data.first_year - 10, data.first_year - 1)
         level = mse.relative_level(mse.chosen_indices(data, self.series, self.stock), self.years, base)

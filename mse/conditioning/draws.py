@@ -78,7 +78,7 @@ def draws_path(fit_path: Path) -> Path:
 
 def write_draws(path: Path, fit: Fit, draws: Draws) -> None:
     assert draws.sampling is not None
-    about = {"format_version": DRAWS_FORMAT, "fingerprint": fit.fingerprint, "nll": fit.nll}
+    about = {"format_version": DRAWS_FORMAT, "fingerprint": fit.fingerprint, "nll": fit.nll, "order": fit.order}
     about |= {"sampling": draws.sampling._asdict(), "parameters": list(draws.values)}
     with writing(path) as scratch, scratch.open("wb") as file:
         np.savez(file, *draws.values.values(), about=json.dumps(about))
@@ -95,6 +95,8 @@ def current_draws(path: Path, fit: Fit) -> Draws | None:
             about = dict(json.loads(stored["about"].item()))
             check_format(about, DRAWS_FORMAT, path)
             if about["fingerprint"] != fit.fingerprint or abs(about["nll"] - fit.nll) > _SAME_FIT:
+                return None
+            if about.get("order", fit.order) != fit.order:
                 return None
             values = {name: stored[f"arr_{number}"] for number, name in enumerate(about["parameters"])}
         sampling = Sampling(**about["sampling"])

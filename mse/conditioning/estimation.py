@@ -7,7 +7,7 @@ import numpy as np
 
 from mse.conditioning.catches import catch_residuals, catch_sds
 from mse.conditioning.conditioned import OperatingModel
-from mse.conditioning.fits import Fit
+from mse.conditioning.fits import Fit, order_within
 from mse.conditioning.laplace import estimate_variances
 from mse.conditioning.layout import declared_only
 from mse.conditioning.objective import Objective
@@ -197,6 +197,7 @@ def as_fit(
         nll=min(nll, _UNUSABLE),
         max_gradient=min(max_gradient, _UNUSABLE),
         depletion=dict(zip(model.spec.stocks, depletion.tolist(), strict=True)),
+        order=order_within(model, estimates),
         parameters=estimates,
     )
 

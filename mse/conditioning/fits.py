@@ -3,6 +3,7 @@
 import json
 import os
 import re
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,7 +14,7 @@ from mse.conditioning.layout import declared_only
 from mse.data.models import Model
 from mse.errors import InputError
 from mse.files.paths import cache_folder
-from mse.files.text import decode, read_bytes
+from mse.files.text import read_text
 from mse.files.writing import write_text
 from mse.specs.parameters import BIAS_SHARES, FISHING_RATES
 from mse.specs.settings import Settings, check_format, validate
@@ -37,6 +38,7 @@ class Fit(Settings):
     max_gradient: float
     depletion: dict[str, float]
     other_optima: list[OtherOptimum] = []
+    order: dict[str, list[str]] = {}  # from `order_within`
     parameters: dict[str, Any]
 
 
@@ -45,6 +47,13 @@ class Searched(NamedTuple):
 
     fit: Fit
     curvature: np.ndarray | None = None
+
+
+def order_within(model: Model, parameters: Collection[str]) -> dict[str, list[str]]:
+    """What runs along each year of these parameters. It follows the model's file, whose order is not in the hash."""
+    units = [" ".join(str(part) for part in unit if part is not None) for unit in model.units]
+    orders = {FISHING_RATES: units, BIAS_SHARES: list(model.spec.stocks)}
+    return {name: order for name, order in orders.items() if name in parameters and len(order) > 1}
 
 
 def fit_path(folder: Path, model: Model) -> Path:
@@ -65,7 +74,7 @@ def write_fit(path: Path, fit: Fit) -> None:
 
 def read_fit(path: Path) -> Fit:
     try:
-        given = dict(json.loads(decode(read_bytes(path, 50), path)))
+        given = dict(json.loads(read_text(path, 50)))
     except (ValueError, TypeError):
         raise InputError(f"{path}: this fit is damaged. Delete it and run `mse condition` again.") from None
     check_format(given, FIT_FORMAT, path)
@@ -76,6 +85,8 @@ def current_fit(path: Path, model: Model) -> Fit | None:
     """The fit at this path, unless there is none or the model has changed since."""
     fit = read_fit(path) if os.path.isfile(path) else None  # false too in a folder that we may not read
     if fit is None or fit.fingerprint != model.fingerprint:
+        return None
+    if fit.order and fit.order != order_within(model, fit.parameters):
         return None
     estimated = {name for name, parameter in model.spec.declared.items() if parameter.start is not None}
     if estimated != set(declared_only(fit.parameters)) or not _has_right_sizes(model, fit):

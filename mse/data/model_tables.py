@@ -23,6 +23,7 @@ class ModelTables:
         self.spec, self.source, self._cache = spec, source, cache
         self.fitted_text: dict[str, str] = {}  # by table
         self.unused: list[str] = []  # a sentence for each part of a table that has no effect
+        self.doubts: list[str] = []  # and for each that may be misread
         self.variants_seen: set[str] = set()
 
     def open(self, name: str, read: Callable[[Path], Table], looks_for: Iterable[str] = ()) -> Table | None:
@@ -53,6 +54,7 @@ class ModelTables:
         """Count the tables that `other` opened as opened here."""
         self.fitted_text |= other.fitted_text
         self.unused += other.unused
+        self.doubts += other.doubts
         self.variants_seen |= other.variants_seen
 
     def _as_text(self, frame: pd.DataFrame) -> str:

@@ -20,7 +20,7 @@ from mse.data.records import RecordCache, load_records
 from mse.data.unused_settings import unused_settings
 from mse.errors import InputError, suggest
 from mse.files import cells
-from mse.files.cautions import Caution
+from mse.files.cautions import Caution, from_findings
 from mse.files.library import find, name_of
 from mse.files.toml import read_toml
 from mse.specs.fishery import Tabulated
@@ -56,7 +56,7 @@ class Model:
     later_catches: pd.DataFrame | None
     later_at_age: dict[int, AtAge]  # by year: [sex, age], and NaN where the history's values go on
     survivor_errors: dict[str, np.ndarray]  # by stock: the root of the covariance of its log numbers after the history
-    cautions: list[Caution]  # those that came with it, as from an import
+    cautions: list[Caution]  # about its tables, or from its import
     unused: list[str]  # a sentence for each input that has no effect
     fingerprint: str
     changes: Mapping[str, Any]  # laid over the file, by a trial or a diagnostic
@@ -175,6 +175,7 @@ def _load(
     )
     fingerprint = _fingerprint(spec, tables)  # before the tables on which no fit depends
     survivor_errors, cautions = load_survivor_errors(tables), load_cautions(tables)
+    cautions += from_findings(("doubtful_data", doubt) for doubt in tables.doubts)
     tables.check_variants_exist()
     _check_tabulated_curves(source, spec, data)
     return Model(

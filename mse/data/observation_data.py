@@ -131,6 +131,21 @@ def _bins(entry: Any, seen: np.ndarray, classes: np.ndarray, width: float | None
     return edges
 
 
+def _note_split_classes(tables: ModelTables, table: Table, series: str, edges: np.ndarray) -> None:
+    """A class of the table is counted whole, in the bin that holds its lower edge."""
+    seen = np.unique(table.frame["length"])
+    if len(seen) < 2:
+        return
+    width = np.diff(seen).min()
+    into_class = (edges[1:, None] - seen) / width
+    splitting = edges[1:][((into_class > 1e-6) & (into_class < 1 - 1e-6)).any(axis=1)]
+    if len(splitting):
+        tables.doubts.append(
+            f"the lengths of {series} in {table.path.name} are in classes {width:g} wide, and a bin starts inside one, "
+            f"at {splitting[0]:g}. Its fish all count in the bin below, unless `minus` and `bin_width` suit the classes"
+        )
+
+
 def bin_of(values: Any, edges: np.ndarray) -> np.ndarray:
     return np.clip(np.searchsorted(edges, np.asarray(values) + 1e-9) - 1, 0, None)
 
@@ -179,6 +194,8 @@ def load_compositions(tables: ModelTables, axis: str, indices: Any) -> dict[Seri
         )
         width = 1 if axis == "age" else entry.bin_width
         edges = _bins(entry, frame[axis].to_numpy(), classes, width, f"{tables.source}: {section}.{key[0]}")
+        if axis == "length":
+            _note_split_classes(tables, table, key[0], edges)
         years, year_of_row = np.unique(frame["year"], return_inverse=True)
         counts = np.zeros((len(years), 2 if entry.by_sex else 1, len(edges)))
         np.add.at(

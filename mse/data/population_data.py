@@ -71,6 +71,8 @@ def _male_shares(tables: ModelTables) -> dict[SeriesKey, np.ndarray]:
         raise InputError(f"{tables.source}: data.male_shares needs sexes = 2.")
     table = with_fleets(table, tables.spec)
     table.refuse(~table.frame["male_proportion"].between(0, 1), "{male_proportion} is not between 0 and 1.")
+    tables.note_later_rows(table)
+    table = table.where(table.frame["year"] <= tables.spec.years[1])
     return {
         key: rows.set_index("year")["male_proportion"]
         .reindex(tables.spec.year_list, fill_value=rows["male_proportion"].mean())

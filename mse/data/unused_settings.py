@@ -2,7 +2,7 @@
 
 from mse.data.arrays import ModelData
 from mse.files import cells
-from mse.specs.fishery import BySex, Logistic, Tabulated
+from mse.specs.fishery import BySex, Logistic, Tabulated, needs_scaling
 from mse.specs.model import ALL_STOCKS, ModelSpec
 from mse.specs.parameters import Parameter, linked_names
 from mse.specs.settings import Unused, written
@@ -23,6 +23,7 @@ def unused_settings(spec: ModelSpec, data: ModelData) -> Unused:
     yield from _rates(spec)
     yield from _parameters(spec)
     yield from _curves(spec)
+    yield from _heights(spec)
     yield from _series(spec, data)
 
 
@@ -83,7 +84,8 @@ def _frame(spec: ModelSpec, data: ModelData) -> Unused:
     if not spec.age_length_keys and not any(entry.ageing_error for entry in spec.series("age_compositions").values()):
         why = "it applies only to age_length_keys, and to age_compositions that have `ageing_error = true`"
         yield from written(spec.data, "data", "ageing_error", why=why)
-    if not any((spec.data.indices, spec.age_compositions, spec.length_compositions, spec.age_length_keys)):
+    samples = (spec.age_compositions, spec.length_compositions, spec.age_length_keys)
+    if not any((spec.data.indices, spec.data.discards, *samples)):
         yield from written(spec.data, "data", "until", why="there are no observations to leave out")
 
 
@@ -121,7 +123,7 @@ def _survival(spec: ModelSpec, name: str, data: ModelData) -> Unused:
 
 
 def _estimation(spec: ModelSpec) -> Unused:
-    if not _estimates_anything(spec):
+    if not spec.estimates_anything:
         yield from written(spec, "", "estimation", why="nothing is estimated")
     elif not spec.estimated_deviations:
         # All that is left for it to decide is how the rates are found.
@@ -132,17 +134,13 @@ def _estimation(spec: ModelSpec) -> Unused:
             yield from written(spec, "", "estimation", why=f"no deviations are estimated, and {why}")
 
 
-def _estimates_anything(spec: ModelSpec) -> bool:
-    return any(parameter.start is not None for parameter in spec.declared.values())
-
-
 def _why_rates_are_settled(spec: ModelSpec) -> str | None:
     """None if a fit could take the fishing rates as parameters."""
     if not spec.data.catches:
         return "there are no catches"
     if spec.data.numbers:
         return "the table of numbers gives the history"
-    return None if _estimates_anything(spec) else "nothing is estimated"
+    return None if spec.estimates_anything else "nothing is estimated"
 
 
 def _rates(spec: ModelSpec) -> Unused:
@@ -236,6 +234,19 @@ def _curves(spec: ModelSpec) -> Unused:
             yield from written(curve, key, "young_scale", why="there is no `young_until`")
         if isinstance(curve, Logistic) and "young_scale" not in curve.model_fields_set:
             yield from written(curve, key, "young_until", why="there is no `young_scale`")
+
+
+def _heights(spec: ModelSpec) -> Unused:
+    for fleet_name, fleet in spec.fleets.items():
+        for periods in fleet.selectivity.values():
+            names = [period.curve for period in periods if period.curve]
+            curves = {name: spec.selectivity[name] for name in spec.curve_parts(names)}
+            if len(names) < 2 or not any(map(needs_scaling, curves.values())):
+                continue
+            for name in names:
+                if getattr(spec.selectivity[name], "height", None):
+                    why = "the curve of each of its periods is scaled to a peak of 1"
+                    yield f"within a period of fleets.{fleet_name}, selectivity.{name}.height", why
 
 
 def _series(spec: ModelSpec, data: ModelData) -> Unused:

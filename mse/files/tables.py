@@ -306,8 +306,9 @@ def _lengthen(
             continue
         key: str | float | None = name
         if columns[wide.key].kind != "label":
-            key = cells.parse_number(name.removeprefix(wide.key).strip("_+x").replace(",", "."), ".")
-            if key is None:
+            bare = name.removeprefix(f"{wide.key}.").removeprefix(wide.key)  # R writes "Age 1" as Age.1
+            key = cells.parse_number(bare.strip("_+x").replace(",", "."), ".")
+            if key is None or (columns[wide.key].kind == "integer" and not key.is_integer()):
                 raise InputError(
                     f"{parser.path}: the header '{text.header}' is not a value of {wide.key}. Give a column "
                     f"for each {wide.key}, or the two columns {wide.key} and {wide.value}."

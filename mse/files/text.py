@@ -56,3 +56,7 @@ def decode(content: bytes, path: Path) -> str:
             '%s, line %d: read as Windows-1252, "%.60s". If that is wrong, save it as UTF-8.', path, guessed_at, line
         )
     return text
+
+
+def read_text(path: Path, limit_mb: int) -> str:
+    return decode(read_bytes(path, limit_mb), path)

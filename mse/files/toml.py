@@ -5,13 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from mse.errors import InputError
-from mse.files.text import decode, read_bytes
+from mse.files.text import read_text
 
 MAX_TOML_MB = 10
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    text = decode(read_bytes(path, MAX_TOML_MB), path).replace("\xa0", " ")  # as pasted from a web page
+    text = read_text(path, MAX_TOML_MB).replace("\xa0", " ")  # as pasted from a web page
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

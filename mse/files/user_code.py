@@ -10,10 +10,11 @@ from types import FrameType, ModuleType
 import cloudpickle
 
 from mse.errors import InputError, MseError
-from mse.files.text import decode, read_bytes
+from mse.files.text import read_text
 
 _ENGINE = Path(__file__).resolve().parent.parent
 _INSTALLED = {Path(sysconfig.get_path(name)).resolve() for name in ("stdlib", "purelib", "platlib")}
+_neighbours: set[str] = set()  # the modules that the last file imported from beside itself
 
 
 def is_users(file: str | None) -> bool:
@@ -51,10 +52,12 @@ def send_by_value(module: ModuleType | None) -> None:
 
 def run_file(path: Path) -> ModuleType:
     """The file as a module. It may import its neighbours. Its `__digest__` is a hash of its text."""
-    source = decode(read_bytes(path, 10), path)
+    source = read_text(path, 10)
     digest = hashlib.sha256(source.encode()).hexdigest()
     module = ModuleType(f"_mse_user_{digest[:16]}")
     module.__dict__.update(__file__=str(path), __digest__=digest)
+    while _neighbours:  # or this file would be given another study's module of the same name, or one since edited
+        sys.modules.pop(_neighbours.pop(), None)
     folder, before = path.resolve().parent, set(sys.modules)
     # Dataclasses look the module up while it runs. Once it is gone again, cloudpickle sends its code whole.
     sys.modules[module.__name__] = module
@@ -66,7 +69,9 @@ def run_file(path: Path) -> ModuleType:
     finally:
         sys.path.remove(str(folder))
         del sys.modules[module.__name__]
-    for name in set(sys.modules) - before:
-        if Path(getattr(sys.modules[name], "__file__", None) or "/").resolve().is_relative_to(folder):
-            send_by_value(sys.modules[name])
+        for name in set(sys.modules) - before:
+            file = getattr(sys.modules[name], "__file__", None)
+            if file and is_users(file) and Path(file).resolve().is_relative_to(folder):
+                send_by_value(sys.modules[name])
+                _neighbours.add(name)
     return module

@@ -1,19 +1,23 @@
 """From drags to one record for each vessel and day, and the filters on those (2010 Appendices B2 and B3)."""
 
+import logging
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from mse.data.series_tables import YEAR
+from mse.errors import suggest
 from mse.files import cells
 from mse.files.tables import Column, read_table
-from mse.files.text import decode, read_bytes
+from mse.files.text import read_text
 from mse.indices.landings import read_drags, read_landings, reconcile
 from mse.indices.recipe import ZONE, Recipe, Records
 from mse.indices.species_split import SpeciesSplit
 from mse.indices.tally import Tally
 
+log = logging.getLogger("mse")
 _DAY = ["vessel", "year", "month", "day"]
 
 
@@ -41,18 +45,35 @@ def _accumulate(drags: pd.DataFrame, catches: list[str], rules: Records, tally: 
     return tally.remove(days, days["zone"].isna(), "no division with a majority of the drags", "days")
 
 
-def _above_quantile(days: pd.DataFrame, recipe: Recipe, rules: Records, kind: str, catch: pd.Series) -> pd.Series:
+def _zones_meant(names: Iterable[str], days: pd.DataFrame, place: object) -> dict[str, str]:
+    """The records' spelling of each name. Where there is only one zone, it need not be named."""
+    zones = days["zone"].unique().tolist()
+    spelling = {cells.label(zone): zone for zone in zones} | ({"": zones[0]} if len(zones) == 1 else {})
+    meant = {name: spelling.get(cells.label(name), name) for name in names}
+    for name in (name for name, zone in meant.items() if zones and zone not in zones):
+        log.warning("%s: no day is in the zone '%s', so its limit has no effect. %s", place, name, suggest(name, zones))
+    return meant
+
+
+def _listed_quantiles(days: pd.DataFrame, recipe: Recipe, rules: Records) -> pd.DataFrame | None:
+    if not rules.quantile_table:
+        return None
+    columns = [ZONE, YEAR, Column("catch_type", "label"), Column("limit", aliases=("cpue_q99",))]
+    table = read_table(recipe.file(rules.quantile_table), columns).with_names("catch_type", [rules.target, "bycatch"])
+    table.frame["zone"] = table.frame["zone"].map(_zones_meant(table.frame["zone"].unique(), days, table.path))
+    table.require_unique(["zone", "year", "catch_type"])
+    return table.frame
+
+
+def _above_quantile(
+    days: pd.DataFrame, listed: pd.DataFrame | None, rules: Records, kind: str, catch: pd.Series
+) -> pd.Series:
     """The recipe's table gives the limit for the years that it lists. Other years use their own records."""
     cpue = catch / days["effort"]
     limit = cpue.groupby([days["zone"], days["year"]]).transform("quantile", rules.quantile)
-    if rules.quantile_table:
-        columns = [ZONE, YEAR, Column("catch_type", "label"), Column("limit", aliases=("cpue_q99",))]
-        table = read_table(recipe.file(rules.quantile_table), columns).with_names(
-            "catch_type", [rules.target, "bycatch"]
-        )
-        table.require_unique(["zone", "year", "catch_type"])
-        listed = table.frame[table.frame["catch_type"] == kind].set_index(["zone", "year"])["limit"]
-        limit = days[["zone", "year"]].join(listed, on=["zone", "year"])["limit"].fillna(limit)
+    if listed is not None:
+        of_kind = listed[listed["catch_type"] == kind].set_index(["zone", "year"])["limit"]
+        limit = days[["zone", "year"]].join(of_kind, on=["zone", "year"])["limit"].fillna(limit)
     return cpue > limit
 
 
@@ -61,15 +82,16 @@ def _filter(days: pd.DataFrame, recipe: Recipe, rules: Records, tally: Tally) ->
         is_foreign = pd.to_numeric(days["vessel"], errors="coerce") > rules.max_vessel
         days = tally.remove(days, is_foreign, f"vessel code above {rules.max_vessel:g}", "days")
     if rules.companies:
-        listed = map(
-            cells.label, decode(read_bytes(recipe.file(rules.companies), 10), recipe.file(rules.companies)).splitlines()
-        )
+        listed = map(cells.label, read_text(recipe.file(rules.companies), 10).splitlines())
         days = tally.remove(days, ~days["company"].isin(list(listed)), "company not listed", "days")
     catch, bycatch = days[rules.sizes].sum(axis=1), days[rules.bycatch].sum(axis=1)
+    quantiles = _listed_quantiles(days, recipe, rules)
+    zones = _zones_meant(rules.max_effort, days, "the recipe's records.max_effort")
+    max_effort = {zones[name]: limit for name, limit in rules.max_effort.items()}
     filters = {
-        f"{rules.target} CPUE above its yearly quantile": _above_quantile(days, recipe, rules, rules.target, catch),
-        "bycatch CPUE above its yearly quantile": _above_quantile(days, recipe, rules, "bycatch", bycatch),
-        "effort above the zone's limit": days["effort"] > days["zone"].map(rules.max_effort).fillna(np.inf),
+        f"{rules.target} CPUE above its yearly quantile": _above_quantile(days, quantiles, rules, rules.target, catch),
+        "bycatch CPUE above its yearly quantile": _above_quantile(days, quantiles, rules, "bycatch", bycatch),
+        "effort above the zone's limit": days["effort"] > days["zone"].map(max_effort).fillna(np.inf),
         "no catch of any kind": catch + bycatch == 0,
         f"not targeted at {rules.target}": ~days["is_targeted"],
     }

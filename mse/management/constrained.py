@@ -32,6 +32,8 @@ class Constrained(Procedure):
     def __post_init__(self) -> None:
         if self.max_tac is not None and (self.min_tac or 0) > self.max_tac:
             raise InputError(f"min_tac, {self.min_tac}, is above max_tac, {self.max_tac}.")
+        if self.interval < 1:
+            raise InputError(f"`interval` is the years from one TAC to the next, so it cannot be {self.interval}.")
         if self.assessment is None:
             object.__setattr__(self, "assessment", assessment_of(self.procedure))
         elif ESTIMATE not in asked_for_by(self.procedure):

@@ -8,7 +8,7 @@ import numpy as np
 
 from mse.errors import ProcedureError
 from mse.files.user_code import describe
-from mse.management.controls import BadControlError, Controls, checked
+from mse.management.controls import BadControlError, Controls, checked, checked_amount
 from mse.management.observations import Observations
 from mse.management.procedure import Advice, Procedure, flattened
 
@@ -52,19 +52,16 @@ def consult(procedure: Procedure, data: Observations, who: str, replicates: rang
     if not isinstance(advice, Advice):
         raise fail(f"`advise` returned {type(advice).__name__}. Return mse.Advice(tac=...).")
     controls = None
-    if isinstance(advice.tac, Controls):
-        try:
-            controls = checked(advice.tac, data.names, as_numbers)
-        except BadControlError as error:
-            raise fail(str(error), error.position) from None
-        tac = controls.total_tac
-    elif isinstance(advice.tac, dict):
+    if isinstance(advice.tac, dict):
         raise fail("`tac` is a dict. For a TAC by stock or by fleet, return mse.Advice(mse.Controls(tac=...)).")
-    else:
-        tac = as_numbers("tac", advice.tac)
-        if not (tac.min() >= 0 and tac.max() < np.inf):
-            position = int(np.argmax(~(np.isfinite(tac) & (tac >= 0))))
-            raise fail(f"the TAC is {tac.flat[position]}. It must be a finite number, zero or more.", position)
+    try:
+        if isinstance(advice.tac, Controls):
+            controls = checked(advice.tac, data.names, as_numbers)
+            tac = controls.total_tac
+        else:
+            tac = checked_amount("the TAC", as_numbers("tac", advice.tac))
+    except BadControlError as error:
+        raise fail(str(error), error.position) from None
     unconstrained = (
         advice.unconstrained.total_tac if isinstance(advice.unconstrained, Controls) else advice.unconstrained
     )

@@ -67,12 +67,12 @@ def checked(controls: Controls, names: Names, as_numbers: AsNumbers) -> Controls
     def amounts(kind: str, *choices: Sequence[str]) -> Any:
         given = getattr(controls, kind)
         if not isinstance(given, Mapping):
-            return None if given is None else _amount(kind, as_numbers(kind, given))
+            return None if given is None else checked_amount(f"`{kind}`", as_numbers(kind, given))
         if any(isinstance(value, Mapping) for value in given.values()):
             raise BadControlError(f"`{kind}` has a dict within a dict. Give it by stock or by fleet, not both.")
         spelling = _spelling(kind, given, choices, names)
         return {
-            spelling[name]: _amount(f"{kind}.{name}", as_numbers(f"{kind}.{name}", value))
+            spelling[name]: checked_amount(f"`{kind}.{name}`", as_numbers(f"{kind}.{name}", value))
             for name, value in given.items()
         }
 
@@ -89,11 +89,11 @@ def is_by_stock(given: Any, names: Names) -> bool:
     return isinstance(given, Mapping) and set(given) <= set(names.stocks)
 
 
-def _amount(name: str, values: np.ndarray) -> np.ndarray:
+def checked_amount(subject: str, values: np.ndarray) -> np.ndarray:
     if not (values.min() >= 0 and values.max() < np.inf):
         position = int(np.argmax(~(np.isfinite(values) & (values >= 0))))
         raise BadControlError(
-            f"`{name}` is {values.flat[position]}. It must be a finite number, zero or more.", position
+            f"{subject} is {values.flat[position]}. It must be a finite number, zero or more.", position
         )
     return values
 

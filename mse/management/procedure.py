@@ -41,10 +41,11 @@ class Advice:
         *,
         unconstrained: ArrayLike | Controls | None = None,
         review: ArrayLike = False,
-        notes: tuple[str, ...] | list[str] = (),
+        notes: tuple[str, ...] | list[str] | str = (),
         **log: Any,
     ) -> None:
-        self.tac, self.review, self.notes, self.log = tac, review, list(notes), log
+        self.tac, self.review, self.log = tac, review, log
+        self.notes = [notes] if isinstance(notes, str) else list(notes)
         self.unconstrained = tac if unconstrained is None else unconstrained
 
 

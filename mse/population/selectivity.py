@@ -7,7 +7,18 @@ import numpy as np
 
 from mse.population.backend import Array, Backend
 from mse.population.biology import Biology, logistic
-from mse.specs.fishery import BySex, Curve, DoubleLogistic, DoubleNormal, Drift, Free, Logistic, Period, Tabulated
+from mse.specs.fishery import (
+    BySex,
+    Curve,
+    DoubleLogistic,
+    DoubleNormal,
+    Drift,
+    Free,
+    Logistic,
+    Period,
+    Tabulated,
+    needs_scaling,
+)
 from mse.specs.parameters import YEARS_AHEAD, Values
 from mse.specs.settings import Span
 
@@ -105,11 +116,6 @@ def schedule_weights(periods: list[Period], history: Span, years: np.ndarray) ->
     return bridged(declared | borrowed, years)
 
 
-def _needs_scaling(curve: Curve) -> bool:
-    """True if its peak is not 1 by its formula."""
-    return isinstance(curve, Free | DoubleLogistic) or getattr(curve, "slope_after", None) is not None
-
-
 def _parts(biology: Biology, name: str) -> list[Curve]:
     curves = biology.spec.selectivity
     curve = curves[name]
@@ -140,7 +146,7 @@ def _by_sex(biology: Biology, name: str, is_share: bool) -> Array:
                 row = free_curve(be, curve, values, at)[None]
             case Tabulated():
                 row = biology.column(curve.column)[:, sex]
-        if _needs_scaling(curve) and not is_share:
+        if needs_scaling(curve) and not is_share:
             row = scaled_to_peak(be, row)
         if curve.drift:
             row = drifted(biology, row, curve.drift, at)
@@ -174,7 +180,7 @@ def scheduled(biology: Biology, periods: list[Period], *, is_share: bool = False
     if not any(isinstance(curve, Tabulated) or getattr(curve, "drift", None) for curve in curves):
         weights, row_of_year = np.unique(weights, axis=0, return_inverse=True)
     rows: Array = sum(weights[:, i, None, None] * _curve(biology, name, is_share) for i, name in enumerate(names))
-    if len(names) > 1 and any(map(_needs_scaling, curves)) and not is_share:
+    if len(names) > 1 and any(map(needs_scaling, curves)) and not is_share:
         rows = scaled_to_peak(biology.be, rows, axis=(-2, -1))
     return Scheduled(rows, row_of_year, getattr(curves[0], "by", "age") == "length")
 

@@ -119,7 +119,7 @@ def _has_stale_fit(model: Model) -> bool:
 
 def operating_models(models: Sequence[Model], workers: Workers, role: str = "") -> list[OperatingModel]:
     """The models at their stored fits. Any that has none, or has changed since, is conditioned first."""
-    estimated = [model for model in models if any(p.start is not None for p in model.spec.declared.values())]
+    estimated = [model for model in models if model.spec.estimates_anything]
     found = {model: stored_fit(model) for model in estimated}
     lacking = [model for model, fit in found.items() if fit is None]
     stale = [model for model in estimated if _has_stale_fit(model)]

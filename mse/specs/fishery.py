@@ -37,7 +37,8 @@ class _Curve(Settings):
     female_scale: Parameter = fixed(1)
     """With two sexes, multiplies the curve for females."""
     height: Parameter | None = None
-    """Multiplies the curve."""
+    """Multiplies the curve. A fleet with several periods, any of them free, double-logistic or sloped, is scaled back
+    to a peak of 1."""
 
 
 class Logistic(_Curve):
@@ -429,3 +430,8 @@ class RegionalAverage(Settings):
     """Multiplies the likelihood of the abundance by region."""
     length_weight: float = Field(1, ge=0)
     """Multiplies the likelihood of the lengths within each region."""
+
+
+def needs_scaling(curve: Curve) -> bool:
+    """True if its peak is not 1 by its formula."""
+    return isinstance(curve, Free | DoubleLogistic) or getattr(curve, "slope_after", None) is not None

@@ -173,7 +173,7 @@ class ModelSpec(Settings):
     fleets: dict[str, Fleet] = Field(min_length=1)
     """The fleets that take the catches."""
     indices: dict[str, dict[str, Index]] = {}
-    """CPUE and surveys. `[indices.NAME]` applies to every stock, and `[indices.NAME.STOCK]` to one."""
+    """CPUE and surveys. `[indices.NAME]` applies to every stock, or only to those with an `[indices.NAME.STOCK]`."""
     age_compositions: dict[str, dict[str, AgeComposition]] = {}
     """Samples of ages, as `NAME` for every stock or `NAME.STOCK` for one."""
     length_compositions: dict[str, dict[str, LengthComposition]] = {}
@@ -195,6 +195,10 @@ class ModelSpec(Settings):
     def declared(self) -> dict[str, Parameter]:
         """Every parameter by its dotted key."""
         return {parameter.name: parameter for parameter in find_parameters(self)}
+
+    @property
+    def estimates_anything(self) -> bool:
+        return any(parameter.start is not None for parameter in self.declared.values())
 
     def estimated_behind(self, parameter: Parameter | float | None) -> list[str]:
         """The names of the estimated parameters that this one depends on: itself, or those that it is linked to."""

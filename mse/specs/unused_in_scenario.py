@@ -16,8 +16,7 @@ def unused_in_scenario(
     """`controls` are those that the procedures were seen to set, such as "effort" or "tac.cod"."""
     if len(spec.models) == 1:
         yield from written(spec.models[0], "models", "weight", why="there is one set of models")
-    estimates = any(parameter.start is not None for model in models for parameter in model.declared.values())
-    if spec.parameter_uncertainty and not estimates:
+    if spec.parameter_uncertainty and not any(model.estimates_anything for model in models):
         yield "parameter_uncertainty", "the models estimate nothing"
     gears = {gear for model in models for index in model.series("indices").values() for gear in index.gears}
     for gear in spec.check.gears:

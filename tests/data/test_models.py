@@ -1,10 +1,17 @@
 """Loading a set of models: axes, fingerprints and shared tables."""
 
+import tomllib
+
 import numpy as np
 import pandas as pd
 import pytest
-from toy import append, write_model
+import tomli_w
+from toy import append, toy_om, write_model
 
+from mse.conditioning.conditioned import OperatingModel
+from mse.conditioning.draws import Sampling, by_parameter, current_draws, sampled_draws, write_draws
+from mse.conditioning.estimation import as_fit
+from mse.conditioning.fits import current_fit, write_fit
 from mse.conditioning.layout import Layout
 from mse.data.models import load_models
 from mse.errors import InputError
@@ -141,3 +148,58 @@ def test_catch_sd_is_said_to_be_idle_only_in_the_history(study):
     write_model(study, FREE_SIZE, SOLVED, {"fleets": {"trawl": {"catch_sd": 0.1}}})
     (finding,) = load_models("toy")[0].unused
     assert finding.startswith("for the history, fleets.trawl.catch_sd has no effect")
+
+
+@pytest.mark.parametrize(("bins", "split_at"), [({}, None), ({"bin_width": 16}, None), ({"minus": 20}, 28)])
+def test_a_bin_that_starts_inside_a_class_of_the_table_is_a_caution(study, bins, split_at):
+    sampled = {"data": {"length_compositions": "lengths.csv"}, "length_compositions": {"trawl": bins}}
+    path = write_model(study, sampled)
+    (path / "lengths.csv").write_text("series,year,16,24,32,40,48\ntrawl,2010,1,2,3,4,5\n")
+    findings = [caution.finding for caution in load_models("toy")[0].cautions]
+    assert [f"8 wide, and a bin starts inside one, at {split_at}." in text for text in findings] == [True] * bool(
+        split_at
+    )
+
+
+def test_later_male_shares_leave_the_history_alone(study):
+    path = write_model(study, {"sexes": 2, "data": {"male_shares": "males.csv"}})
+    (path / "males.csv").write_text("fleet,year,male_proportion\ntrawl,2010,0.2\ntrawl,2021,0.9\n")
+    (model,) = load_models("toy")
+    np.testing.assert_allclose(model.data.catches[0, :2], [0.8 * 33.75, 0.2 * 33.75])
+    assert model.unused == ["the rows of males.csv after 2020, the model's last year, are not used"]
+
+
+@pytest.mark.parametrize("dome", [{}, {"slope_after": 6, "slope": 0.1}])
+def test_a_height_acts_or_is_said_to_be_scaled_away(study, dome):
+    periods = [{"last": 2010, "curve": "young"}, {"first": 2011, "curve": "old"}]
+    om = toy_om(study, {"fleets": {"trawl": {"selectivity": periods}}, "selectivity": {"old": {"height": 2} | dome}})
+    peak = om.population.fleet_selection("trawl", "cod").at_age[-1].max()
+    assert peak == pytest.approx(1 if dome else 2, abs=0.05)
+    assert any("selectivity.old.height has no effect" in finding for finding in om.model.unused) == bool(dome)
+
+
+def test_until_acts_on_discards_alone(study):
+    data = {"indices": None, "discards": "discards.csv", "until": 2010}
+    path = write_model(study, {"data": data, "indices": None, "fleets": {"trawl": {"retention": 0.8}}})
+    (path / "discards.csv").write_text("fleet,year,discards\ntrawl,2005,5\ntrawl,2015,5\n")
+    (model,) = load_models("toy")
+    assert model.data.discards["trawl", "cod"].used.tolist() == [1, 0] and not model.unused
+
+
+def test_a_fit_and_draws_with_rates_are_stale_once_the_fleets_change_places(study):
+    path = write_model(study, FREE_SIZE)
+    (model,) = load_models("toy")
+    rates = OperatingModel(model, {"stocks.cod.ssb0": 1000.0}).history.rates.ravel()
+    estimates = {"stocks.cod.ssb0": 1000.0, "fishing_rates": rates.tolist()}
+    fit = as_fit(model, estimates, 1.0, 0.0)
+    write_fit(study / "fit.json", fit)
+    write_fit(study / "solved.json", as_fit(model, {"stocks.cod.ssb0": 1000.0}, 1.0, 0.0))
+    write_draws(study / "draws.npz", fit, sampled_draws(by_parameter([estimates] * 2), Sampling(2, 1, 200, 0)))
+    assert current_fit(study / "fit.json", model) == fit and current_draws(study / "draws.npz", fit)
+
+    settings = tomllib.loads((path / "model.toml").read_text())
+    (path / "model.toml").write_text(tomli_w.dumps(settings | {"fleets": dict(reversed(settings["fleets"].items()))}))
+    (swapped,) = load_models("toy")
+    assert swapped.fingerprint == model.fingerprint and current_fit(study / "solved.json", swapped)
+    assert current_fit(study / "fit.json", swapped) is None
+    assert current_draws(study / "draws.npz", as_fit(swapped, estimates, 1.0, 0.0)) is None

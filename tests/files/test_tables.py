@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from mse.data.series_tables import read_catches, read_indices
 from mse.errors import InputError
 from mse.files import cells, grids
+from mse.files.tables import Column, Wide, read_table
 from mse.files.toml import read_toml
 from mse.files.writing import write_csv
 
@@ -153,3 +154,14 @@ def test_text_is_never_written_as_a_formula(tmp_path):
 
     write_csv(tmp_path / "a.csv", pd.DataFrame({"=name": ["=1+1", "@x", "plain"], "value": [-1.5, 2, 3]}))
     assert (tmp_path / "a.csv").read_text() == "'=name,value\n'=1+1,-1.5\n'@x,2.0\nplain,3.0\n"
+
+
+def test_ages_as_headers_are_read_as_r_writes_them_and_must_be_whole(tmp_path):
+    def ages(header):
+        (tmp_path / "wide.csv").write_text(f"year,{header}\n2000,1,2,3\n")
+        columns = [Column("year", "integer"), Column("age", "integer"), Column("count")]
+        return read_table(tmp_path / "wide.csv", columns, wide=Wide("age", "count")).frame["age"].tolist()
+
+    assert ages("Age.1,Age.2,Age.10") == ages("X1,X2,X10.") == ages("1.0,2.0,10+") == [1, 2, 10]
+    with pytest.raises(InputError, match="the header '0.5' is not a value of age"):
+        ages("0.5,1.5,2.5")

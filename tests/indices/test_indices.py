@@ -267,3 +267,16 @@ def test_a_known_trend_is_recovered_from_a_changing_fleet_and_the_file_is_read_a
         "data": {"indices": str(study / "indices.csv")},
     }
     assert [len(data.rows) for data in load_models(write_model(study, changes))[0].data.indices.values()] == [12] * 8
+
+
+@pytest.mark.parametrize(("header", "zone"), [("", ""), ("zone,", "NORTH,")])
+def test_limits_find_their_zone_however_it_is_written_or_say_that_they_did_not(study, caplog, header, zone):
+    rules = 'target = "cod"\nsizes = ["whole"]\nquantile = 1\nquantile_table = "limits.csv"\n'
+    zones = '[cpue]\nstocks = ["cod"]\nstrata = "strata.csv"\n[cpue.zones.North]\n'
+    (study / "recipe.toml").write_text(f"[records]\n{rules}max_effort = {{ north = 15, sooth = 5 }}\n{zones}")
+    (study / "limits.csv").write_text(f"{header}year,catch_type,limit\n{zone}2000,cod,1.5\n")
+    days = {"day": [1, 2, 3], "effort": [10, 10, 20], "whole": [10, 20, 10]}  # kept, too rich and too long
+    usual = {"landing": 1, "vessel": 1, "year": 2000, "month": 1, "target": "cod", "depth": 100}
+    pd.DataFrame(days | usual).to_csv("drags.csv", index=False)
+    assert mse.index.prepare("drags.csv", study / "recipe.toml")["day"].tolist() == [1]
+    assert caplog.text.count("no day is in the zone") == caplog.text.count("'sooth'") == 1

@@ -1,7 +1,9 @@
 """OMP-2010 against cases worked by hand, and the other procedures and wrappers."""
 
 import math
+import pickle
 
+import cloudpickle
 import numpy as np
 import pandas as pd
 import pytest
@@ -254,3 +256,23 @@ def test_the_surplus_production_rule_reaches_its_optimum_on_a_depleted_stock_or_
         mse.load_procedure("surplus-production", {"iterations": 3}), year=2025, tac=catches[-1], **files
     )
     assert hurried["review"] and any("did not converge" in note for note in hurried["notes"])
+
+
+def test_each_procedure_gets_its_own_neighbours_as_they_are_now(study):
+    rules = []
+    for folder, rate in (("one", 1), ("other", 2), ("other", 3.5)):
+        (study / folder).mkdir(exist_ok=True)
+        (study / folder / "own_rate.py").write_text(f"RATE = {rate}\n")
+        path = write_rule(study / folder, "return mse.Advice(own_rate.RATE)")
+        path.write_text(f"import own_rate\n{path.read_text()}")
+        rules.append(mse.load_procedure(path))
+    assert [rule.advise(None).tac for rule in rules] == [1, 2, 3.5]
+    assert [pickle.loads(cloudpickle.dumps(rule)).advise(None).tac for rule in rules] == [1, 2, 3.5]
+
+
+def test_one_note_stays_whole_and_a_rule_that_would_run_backwards_is_refused():
+    assert mse.Advice(1, notes="Low.").notes == ["Low."]
+    with pytest.raises(mse.InputError, match="`limit`, 0.4, is above `trigger`, 0.3"):
+        type(mse.load_procedure("hockey-stick"))(trigger=0.3)
+    with pytest.raises(mse.InputError, match="`interval` is the years"):
+        mse.Constrained(mse.load_procedure("hockey-stick"), interval=0)
