@@ -26,9 +26,9 @@ class Standing(NamedTuple):
     within_error: bool
 
 
-def _check_scale(text: str, limit: Limit, units: str) -> None:
+def check_scale(key: str, text: str, limit: Limit, units: str) -> None:
     """A percentage without its sign would be met by every procedure, or by none."""
-    is_per_cent, place = "%" in text, f"objectives: in '{text}', {limit.statistic}"
+    is_per_cent, place = "%" in text, f"{key}: in '{text}', {limit.statistic}"
     is_too_large = abs(limit.limit) > {"fraction": 1, "ratio": _LARGEST_RATIO}.get(units, math.inf) and not is_per_cent
     if is_too_large or (units in _SHARES and not 0 <= limit.limit <= 1):
         raise InputError(f"{place} is a {'ratio' if units == 'ratio' else 'share'}. Write it as 0.05 or as 5%.")
@@ -50,7 +50,7 @@ def checked_limits(texts: Sequence[str], labels: Collection[str], about: Mapping
             raise InputError(
                 f"objectives: there is no statistic '{limit.statistic}'. {suggest(limit.statistic, choices)}"
             )
-        _check_scale(text, limit, about[name_and_stock(covered[0])[0]]["units"])
+        check_scale("objectives", text, limit, about[name_and_stock(covered[0])[0]]["units"])
         found += [(text, limit._replace(statistic=label)) for label in covered]
     return found
 

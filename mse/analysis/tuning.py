@@ -7,12 +7,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import optimize
 
+from mse.analysis.objectives import check_scale
 from mse.analysis.performance import summarise_blocks
 from mse.analysis.quantiles import Summary
 from mse.errors import ConvergenceError, InputError, suggest
 from mse.management.procedure import Procedure
 from mse.runs.experiment import Experiment
-from mse.runs.statistic_labels import labels_meant
+from mse.runs.statistic_labels import labels_meant, name_and_stock
 from mse.runs.workers import Workers
 from mse.specs.objectives import Limit, read_limit
 from mse.specs.scenario import BASE_TRIAL
@@ -90,7 +91,9 @@ class Evaluator:
             limit = read_limit(text)
         except ValueError as error:
             raise InputError(f"the constraint {error}.") from None
-        return limit._replace(statistic=self.statistic(limit.statistic))
+        label = self.statistic(limit.statistic)
+        check_scale("constraint", text, limit, self.experiment.statistics[name_and_stock(label)[0]]["units"])
+        return limit._replace(statistic=label)
 
 
 def hit_target(evaluate: Evaluator, statistic: str, target: float) -> Point:

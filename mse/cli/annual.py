@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from mse.cli import options
-from mse.cli.options import Out, argument, option
+from mse.cli.options import argument, option
 from mse.errors import InputError
 
 
@@ -86,7 +86,7 @@ def _controls(texts: list[str]) -> Any:
 def check(
     results: Annotated[Path, argument("The folder of a run.", "RESULTS_DIR")],
     indices: Annotated[Path, option("The table of real indices.", "FILE")],
-    out: Out = None,
+    out: Annotated[Path | None, option("The folder for the output. By default, RESULTS_DIR-check.", "DIR")] = None,
     level: Annotated[float, option("The width of the bounds, in per cent. By default, 95.", "PERCENT")] = 95,
     procedure: Annotated[str | None, option("The procedure in force, if the run has several.", "LABEL")] = None,
     catches: Annotated[Path | None, option("Real catches, to check the species split.", "FILE")] = None,

@@ -97,7 +97,7 @@ def condition(
         progress=True,
     )
     table = estimates[estimates["stock"] != ""].pivot_table("value", ["om", "stock"], "quantity", sort=False)
-    print_frame(table[["ssb0", "steepness", "msy", "ssb_msy", "depletion"]].reset_index(), 2, 3)
+    print_frame(table.reindex(columns=["ssb0", "steepness", "msy", "ssb_msy", "depletion"]).reset_index(), 2, 3)
     for label, sampling in estimates.attrs["sampling"].items():
         print(f"{label}: {sampling}.")
     print(f"Every fit converged. Results are in {folder}" + ("." if no_report else f". Open {folder / 'report.html'}"))

@@ -59,7 +59,8 @@ class Refits:
         )
         self._batches = Batches(model, layout, first_data)
         self._first_years = first_years(model, layout)
-        self._is_size = layout.belongs_to({stock.size.name for stock in model.spec.stocks.values()})
+        sizes = {name for stock in model.spec.stocks.values() for name in model.spec.estimated_behind(stock.size)}
+        self._is_size = layout.belongs_to(sizes)
         self._positions = np.tile(layout.position(_with_room(start, layout)), (replicates, 1))
         self._curvatures: list[_Curvature | None] = [None] * replicates
         # Which coordinates each replicate has now, and which of them have been fitted.

@@ -83,7 +83,7 @@ class Page:
             return Picture(done, caption)
         return Picture(figure if isinstance(figure, Future) else self.painter.order(figure), caption)
 
-    def cards(self, figures: Sequence[Figure | Drawing], caption: str) -> None:
+    def cards(self, figures: Sequence[Drawing], caption: str) -> None:
         """Small figures in a row, which wraps on a narrow screen. Each has its own label."""
         self._add("cards", pictures=[self._picture(figure) for figure in figures], caption=caption)
 

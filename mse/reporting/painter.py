@@ -12,7 +12,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from mse.runs.blocks import warm_up
-from mse.runs.processes import Processes
+from mse.runs.processes import Processes, may_start_processes
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -41,7 +41,7 @@ class Painter:
         self._assumptions: Future[Painting] | None = None
         self._helper: Processes | None = None
         # A session that has loaded matplotlib may have given it settings, which the helper would lack.
-        if with_helper and "matplotlib" not in sys.modules:
+        if with_helper and "matplotlib" not in sys.modules and may_start_processes():
             with suppress(OSError):
                 self._helper = Processes(1, _load_libraries)
         # This passes on one order at a time, so that the others can still be taken back.

@@ -4,13 +4,15 @@ netCDF4 does the work where it can. On Windows it fails on paths that are not AS
 network file systems lack. There h5netcdf takes over. Either reads what the other wrote.
 """
 
+import mmap
 import os
 import threading
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import netCDF4
 import xarray as xr
 
 _SMALL_GROUP = 50e6  # bytes
@@ -45,12 +47,21 @@ def _open_with_h5netcdf(path: Path, group: str | None) -> xr.Dataset:
     return xr.open_dataset(path, group=group, engine="h5netcdf", driver_kwds={"locking": False}, **_OPTIONS)
 
 
-def _open_briefly(path: Path, group: str | None) -> xr.Dataset:
-    """Close it before another is opened: netCDF4 can crash Python if a file's handles are closed out of turn."""
-    if _suits_netcdf4(path):
-        with suppress(OSError):
-            return xr.open_dataset(path, group=group, engine="netcdf4", **_OPTIONS)
-    return _open_with_h5netcdf(path, group)
+@contextmanager
+def _open_briefly(path: Path, group: str | None) -> Iterator[xr.Dataset]:
+    """netCDF4 opens a file four times as fast. But it can crash Python if it has two handles on one file, and the user
+    may hold one. So it is shown a map of the file's bytes, which it takes for another file.
+    """
+    with ExitStack() as opened:
+        data = None
+        if _suits_netcdf4(path):
+            with suppress(OSError, ValueError):
+                file = opened.enter_context(path.open("rb"))
+                image = opened.enter_context(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
+                root = opened.enter_context(netCDF4.Dataset(path.absolute(), memory=image))
+                data = xr.open_dataset(xr.backends.NetCDF4DataStore(root, group=group), **_OPTIONS)
+                data.encoding["source"] = os.path.abspath(path)
+        yield opened.enter_context(_open_with_h5netcdf(path, group)) if data is None else data
 
 
 def read_attributes(path: Path) -> dict[str, Any]:
@@ -62,5 +73,6 @@ def open_group(path: Path, group: str | None) -> xr.Dataset:
     """A small group is read into memory. A large one stays open, and its values are read as they are used."""
     with _open_briefly(path, group) as data:
         if data.nbytes < _SMALL_GROUP:
-            return data.load()
+            data.load().set_close(None)
+            return data
     return _open_with_h5netcdf(path, group)

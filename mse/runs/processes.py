@@ -24,6 +24,13 @@ _NEVER_REPLACED = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e18"}  # or loky would take a 
 _WATCH_SECONDS = 0.2
 
 
+def may_start_processes() -> bool:
+    """False in a daemon, such as a worker of `multiprocessing.Pool`."""
+    import multiprocessing
+
+    return not multiprocessing.current_process().daemon
+
+
 class Processes:
     """A pool whose results come back in files, with only each file's name sent through the pool's pipe.
 

@@ -65,6 +65,11 @@ def as_dataset(results: Results) -> xr.Dataset:
     return data
 
 
+def path_of(data: xr.Dataset) -> Path:
+    """The file that it was opened from, by us or by xarray."""
+    return Path(data.attrs.get("path") or data.encoding["source"])
+
+
 def recorded(data: xr.Dataset, name: str) -> Any:
     """One of the attributes that hold JSON."""
     return json.loads(data.attrs[name])
@@ -82,7 +87,7 @@ def scenario_of(data: xr.Dataset) -> ScenarioSpec:
 
 def _open_trial(base: xr.Dataset, trial: str) -> xr.Dataset:
     """A trial that carries its run's fingerprint needs nothing from the file's root, which is slow to open."""
-    path = Path(base.attrs.get("path") or base.encoding["source"])
+    path = path_of(base)
     with suppress(OSError, KeyError):
         other = open_group(path, group_of(trial))
         if other.attrs.get("fingerprint") == base.attrs["fingerprint"]:

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 from mse.errors import InputError, MseError
 from mse.runs.cluster import Cluster
-from mse.runs.processes import Processes
+from mse.runs.processes import Processes, may_start_processes
 from mse.runs.progress import progress_bar
 
 log = logging.getLogger("mse")
@@ -71,7 +71,7 @@ class Workers:
 
         Call this early, so that the processes run `warm_up` while we work.
         """
-        if self.share_disk and self.count > 1 and not self._processes:
+        if self.share_disk and self.count > 1 and not self._processes and may_start_processes():
             self.stop()
             self._warm_up = warm_up
             self._processes = Processes(self.count, warm_up)

@@ -51,6 +51,8 @@ def check(
     procedure, settings = _procedure(data, procedure), scenario_of(data).check
     if not 1 <= level < 100:
         raise InputError(f"--level is a percentage, such as 95, not {level:g}.")
+    if not 0 <= tolerance < 1:
+        raise InputError(f"--tolerance is a fraction, such as 0.03, not {tolerance:g}.")
     if "index" not in data:
         raise InputError(
             'this run did not store its indices. Add "index" to the scenario\'s `store`, and run it again.'
@@ -92,6 +94,9 @@ def check(
     table = with_verdicts(
         pd.concat([table, triggers], ignore_index=True) if len(triggers) else table.reset_index(drop=True)
     )
+    compared = set(table["year"][table["quantity"] == "catch_to_tac"])
+    for year in sorted(set(tacs or ()) - compared):
+        notes.append(f"The TAC of {year} is not checked, since that year has no whole catch, or is outside the run.")
     notes += [] if summary["checks"] else ["No real value falls in a year with bounds yet."]
     table.attrs = summary | {
         "procedure": procedure,

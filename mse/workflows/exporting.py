@@ -13,7 +13,7 @@ from mse.files.rds import write_rds
 from mse.reporting.comparison_figures import kobe_caution
 from mse.reporting.headline import listed, what_was_tested
 from mse.reporting.slick import PAST_YEARS, VARIABLES, Choice, slick_object, statistics_of
-from mse.runs.results import Results, as_dataset, open_results
+from mse.runs.results import Results, as_dataset, open_results, path_of
 from mse.specs.scenario import BASE_TRIAL
 
 log = logging.getLogger("mse")
@@ -77,7 +77,7 @@ def _of_trial(data: xr.Dataset, trial: str | None) -> xr.Dataset:
     if trial is None or trial == data.attrs["trial"]:
         return data
     chosen = {name: data[name].values for name in ("procedure", "om", "replicate", "year", "stock")}
-    other = open_results(data.attrs["path"], trial)
+    other = open_results(path_of(data), trial)
     return other.sel({name: labels for name, labels in chosen.items() if len(labels) != other.sizes[name]})
 
 

@@ -23,7 +23,7 @@ from mse.reporting.painter import Painter
 from mse.runs.blocks import Key
 from mse.runs.experiment import Experiment
 from mse.runs.folder import free_space, size_in_words
-from mse.runs.results import RESULTS_FILE, Results, as_dataset, each_trial, open_results, recorded, scenario_of
+from mse.runs.results import RESULTS_FILE, Results, as_dataset, each_trial, open_results, path_of, recorded, scenario_of
 from mse.runs.simulation import simulated
 from mse.runs.statistic_labels import statistic_label
 from mse.runs.store import rewrite_cautions
@@ -175,11 +175,7 @@ def report(results: Results, out: str | Path | None = None) -> Path:
     from mse.reporting.run_report import write_run_report
 
     data = as_dataset(results)
-    path = (
-        Path(data.attrs.get("path") or data.encoding["source"]).with_name("report.html")
-        if out is None
-        else user_path(out)
-    )
+    path = path_of(data).with_name("report.html") if out is None else user_path(out)
     path = path if path.suffix else path / "report.html"
     write_run_report(path, data, _envelopes_of_trials(data), performance(data))
     return path

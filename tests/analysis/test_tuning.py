@@ -92,6 +92,8 @@ def test_the_most_catch_with_risk_under_five_per_cent(study):
     scenario = write_scenario(study, replicates=400, last_year=2040)
     table = mse.tune(scenario, {"tac": (20, 200)}, maximise="mean_catch", constraints="risk2<5%").set_index("statistic")
     assert 0.04 <= table.loc["risk2:cod", "achieved"] < 0.05
+    with pytest.raises(mse.InputError, match="constraint: in 'risk2<5', risk2 is a share"):
+        mse.tune(scenario, {"tac": (20, 200)}, maximise="mean_catch", constraints="risk2<5")
 
 
 def test_a_procedure_chosen_by_name_keeps_the_scenarios_settings(study):

@@ -168,6 +168,13 @@ def test_a_trials_gaps_sample_sizes_and_hidden_catch_reach_the_assessment(assess
     assert catches[2023] == pytest.approx(float(results["catch"].sel(year=2023)) / 1.5)
 
 
+def test_a_size_on_its_bound_is_a_failure_when_it_is_linked_too(study):
+    write_truth(study)
+    low = {"start": 700, "bounds": [100, 800], "log": True}  # the truth is 1000
+    write_estimator(study, {"parameters": {"K": low}, "stocks": {"cod": {"ssb0": "parameters.K"}}})
+    assert statistic(run(study, replicates=1), "failed_fits") == [1]
+
+
 def test_a_failed_fit_follows_its_fallback_and_is_counted(assessed, monkeypatch):
     usual = run(assessed).isel(procedure=0, om=0, stock=0)
     keep_if_sound = refits.Refits._keep_if_sound

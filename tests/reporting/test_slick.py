@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import rdata
+import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from rdata.parser import RObjectType
@@ -134,3 +135,9 @@ def test_a_mistake_writes_nothing(out, tmp_path, options, message):
     assert not list(tmp_path.iterdir())
     with pytest.raises(mse.InputError, match="is not a Slick file"):
         mse.export(out, out / "performance.csv")
+
+
+def test_a_trial_is_found_from_results_that_xarray_opened(out, tmp_path):
+    by_xarray = read(mse.export(xr.load_dataset(out / "results.nc"), tmp_path / "a.slick", trial="poor"))
+    by_folder = read(mse.export(out, tmp_path / "b.slick", trial="poor"))
+    np.testing.assert_array_equal(by_xarray["Boxplot"]["Value"], by_folder["Boxplot"]["Value"])

@@ -82,3 +82,36 @@ def test_a_folder_without_locks_is_still_held_by_one_run(study, monkeypatch, cod
         assert len(named) == 1
     with claimed(study / "out", "run") as work:
         assert work.is_dir()
+
+
+HELD_BY_THE_USER = """
+import mse, xarray
+with xarray.open_dataset("plain/results.nc") as held:
+    for _ in range(3):
+        mse.performance(held)
+        print(mse.open_results("plain")["tac"].values.mean())
+"""
+
+
+def test_results_can_be_opened_while_the_user_holds_them_with_xarray(plain):
+    ended = subprocess.run([sys.executable, "-c", HELD_BY_THE_USER], capture_output=True, text=True, check=True)
+    assert ended.stdout.split() == ["45.0"] * 3
+
+
+IN_A_POOL = """
+import multiprocessing, mse, mse.runs.experiment
+
+def mean_tac(folder):
+    mse.runs.experiment._WORTH_PROCESSES = 0
+    return mse.run("trial-run", folder, workers=2)["tac"].values.mean()
+
+if __name__ == "__main__":
+    with multiprocessing.Pool(1) as pool:
+        print(*pool.map(mean_tac, ["pooled"]))
+"""
+
+
+def test_a_run_in_a_process_that_may_have_no_children_does_without_them(plain, study):
+    (study / "pooled.py").write_text(IN_A_POOL)
+    ended = subprocess.run([sys.executable, "pooled.py"], capture_output=True, text=True, check=True)
+    assert ended.stdout.split() == ["45.0"] and (study / "pooled" / "report.html").exists()

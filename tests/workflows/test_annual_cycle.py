@@ -206,6 +206,14 @@ def test_eight_independent_checks_at_90_per_cent_breach_57_per_cent_of_the_time(
     assert (about["checks"], about["breaches"]) == (8, 1) and about["chance"] == pytest.approx(1 - 0.9**8, abs=0.015)
 
 
+def test_a_tac_that_cannot_be_checked_is_named_and_a_tolerance_in_per_cent_is_refused(main_run):
+    real = {"indices": DATA / "indices.csv", "catches": DATA / "catches.csv"}
+    notes = mse.check(main_run, **real, tacs={2012: 144.671, 2042: 150}).attrs["notes"]
+    assert [note[:15] for note in notes if "is not checked, since" in note] == ["The TAC of 2042"]
+    with pytest.raises(mse.InputError, match="--tolerance is a fraction"):
+        mse.check(main_run, **real, tolerance=3)
+
+
 def test_published_bounds_and_the_other_triggers(study, main_run):
     years = [2007, 2009, 2011, 2012]
     pd.DataFrame(

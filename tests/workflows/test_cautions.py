@@ -245,6 +245,12 @@ def test_why_a_stock_has_no_msy(study, change, cause):
     assert findings == [f"cod has no sustainable yield: {cause}"]
 
 
+def test_a_set_with_no_msy_is_still_printed(study, cli):
+    write_model(study, {"fleets": {"trawl": {"bycatch": 2.9}}})
+    status, printed, errors = cli("condition", "toy", "--no-report")
+    assert status == 0 and "depletion" in printed and "no sustainable yield" in errors
+
+
 def test_rates_that_were_to_be_fitted_and_were_solved(study):
     stock = {"ssb0": {"start": 1000, "bounds": [500, 5000]}}
     (model,) = load_models(write_model(study, {"stocks": {"cod": stock}, "fishing_rates": "fitted"}))
