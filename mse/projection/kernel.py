@@ -11,6 +11,7 @@ from mse.population.dynamics import State, by_cell
 from mse.projection.kernel_tables import Scratch, aligned, in_lanes, kernel_tables
 from mse.projection.kernel_year import ABUNDANCE, Inputs, advance_tiles
 from mse.projection.step import Details, Orders, Outcome, Step
+from mse.simd.borrowing import borrowed
 from mse.simd.lanes import LANES, OPTIONS
 
 _NO_VARIANTS = np.zeros((0, LANES), dtype=np.int64)
@@ -114,4 +115,5 @@ _SOURCES = [
 
 @compiled(also_from=_SOURCES, **OPTIONS)
 def advance(year: Any, numbers: Any, parents: Any, inputs: Any, results: Any, details: Any, scratch: Any) -> None:
-    advance_tiles(year, numbers, parents, inputs, results, details, scratch)
+    year, inputs, scratch = borrowed(year), borrowed(inputs), borrowed(scratch)
+    advance_tiles(year, borrowed(numbers), borrowed(parents), inputs, borrowed(results), borrowed(details), scratch)

@@ -10,13 +10,12 @@ from typing import Any
 
 import numba
 from llvmlite import ir
-from numba.core import types
+from numba import types
 from numba.extending import models, overload, register_jitable, register_model
 
 LANES = 32
 Lanes = Any  # in annotations; it exists only in compiled code
-# Nothing in the kernel allocates, so reference counting is off: it would cost more than the arithmetic.
-OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
+OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 inlined = register_jitable(forceinline=True, **OPTIONS)
 # For a function that mostly calls others. It is not compiled by itself first, which would compile all of them again.
 pasted = numba.njit(inline="always", **OPTIONS)
