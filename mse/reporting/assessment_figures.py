@@ -1,19 +1,23 @@
 """The assessments that were refitted inside the loop, against the truth."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
 
 from mse.analysis.envelopes import pick
 from mse.analysis.quantiles import quantiles
 from mse.errors import InputError, suggest
 from mse.reporting.style import BLACK, RED, joined, legend, over_years, panels, styled
 from mse.runs.results import Results, as_dataset
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 def assessed_procedures(data: xr.Dataset) -> list[str]:
@@ -44,6 +48,8 @@ def _errors(data: xr.Dataset, name: str, place: dict[str, str], row: int) -> np.
 @styled
 def estimates(results: Results, *, procedure: str | None = None) -> Figure:
     """The last year of each assessment against the truth, for one procedure (by default the first that has any)."""
+    from matplotlib.ticker import PercentFormatter
+
     data = as_dataset(results)
     labels = assessed_procedures(data)
     if not labels or procedure not in (None, *labels):

@@ -1,15 +1,14 @@
 """The errors that a projection assumes, beside the real ones that they stand for."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullLocator, StrMethodFormatter
 
 from mse.analysis.envelopes import pick
 from mse.analysis.quantiles import quantiles
@@ -19,6 +18,10 @@ from mse.projection.streams import Streams
 from mse.projection.surveys import lag_one_autocorrelation
 from mse.reporting.style import BLACK, BLUE, GREY, Z_90, fitted_title, joined, legend, panels, styled, whole_numbers
 from mse.runs.results import Results, as_dataset, recorded
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _FEWEST_FOR_AN_SD, _FEWEST_PAIRS = 3, 3
 
@@ -109,6 +112,8 @@ def _draw_index(axes: Axes, errors: _Errors, real: np.ndarray, seed: int) -> Non
 
 
 def _draw_ratios(axes: Axes, errors: _Errors, future: np.ndarray, seed: int) -> None:
+    from matplotlib.ticker import LogLocator
+
     axes.axhline(1, color=GREY, linewidth=0.8)
     simulated = _draw_simulated(axes, errors, future, np.ones(len(future)), seed)
     _draw_real(axes, errors.years, np.exp(errors.past))
@@ -119,8 +124,8 @@ def _draw_ratios(axes: Axes, errors: _Errors, future: np.ndarray, seed: int) -> 
         axes.set_yticks([0.7, 1, 1.4])
     else:
         axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if reach < math.log(30) else (1,)))
-    axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
-    axes.yaxis.set_minor_locator(NullLocator())
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.set_yticks([], minor=True)
 
 
 @styled

@@ -1,14 +1,14 @@
 """Procedures side by side: intervals, trade-offs, Kobe plots, model axes and the number of replicates."""
 
+from __future__ import annotations
+
 import textwrap
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from mse.analysis.envelopes import pick, unread
 from mse.analysis.performance import measures_of, performance, performance_of
@@ -20,6 +20,10 @@ from mse.reporting.style import BLACK, BLUE, GREEN, GREY, ORANGE, RED, colour, j
 from mse.runs.results import Results, as_dataset, recorded, scenario_of, varied_axes
 from mse.runs.statistic_labels import name_and_stock, statistic_label
 from mse.specs.points import title_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _KOBE_POINTS = 600
 

@@ -1,22 +1,26 @@
 """One self-contained HTML page of paragraphs, tables and figures. The template escapes all text."""
 
+from __future__ import annotations
+
 import base64
 from collections.abc import Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jinja2
 import pandas as pd
-from matplotlib.figure import Figure
 
 from mse.files.cautions import Caution, grouped
 from mse.files.writing import write_text, writing
 from mse.reporting.numbers import number
 from mse.reporting.painter import Drawing, Painter, Painting, painted
 from mse.version import __version__
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _FOLD_AFTER = 30  # rows
 _UNFOLDED_CAUTIONS = 3
@@ -75,17 +79,20 @@ class Page:
         """Its place. Its numbers are `explored`."""
         self._add("explorer")
 
-    def _picture(self, figure: Figure | Drawing | Future[Painting], caption: str = "") -> Picture:
+    def _picture(self, figure: Figure | Drawing | Future[Painting], caption: str) -> Picture:
         """A figure, a function that draws one, or one that is ordered already."""
-        if isinstance(figure, Figure):
-            done: Future[Painting] = Future()
-            done.set_result(painted(figure))
-            return Picture(done, caption)
-        return Picture(figure if isinstance(figure, Future) else self.painter.order(figure), caption)
+        if isinstance(figure, Future):
+            return Picture(figure, caption)
+        if callable(figure):
+            return Picture(self.painter.order(figure), caption)
+        done: Future[Painting] = Future()
+        done.set_result(painted(figure))
+        return Picture(done, caption)
 
     def cards(self, figures: Sequence[Drawing], caption: str) -> None:
         """Small figures in a row, which wraps on a narrow screen. Each has its own label."""
-        self._add("cards", pictures=[self._picture(figure) for figure in figures], caption=caption)
+        pictures = [Picture(self.painter.order(figure, is_small=True)) for figure in figures]
+        self._add("cards", pictures=pictures, caption=caption)
 
     def paragraph(self, text: str, *, warning: bool = False) -> None:
         self._add("paragraph", text=text, warning=warning)

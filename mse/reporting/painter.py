@@ -28,7 +28,7 @@ class Painting(NamedTuple):
 
 
 def painted(figure: "Figure") -> Painting:
-    from mse.reporting.style import as_png
+    from mse.reporting.canvas import as_png
 
     return Painting(as_png(figure), figure.get_figwidth(), str(figure.get_label()))
 
@@ -38,14 +38,15 @@ class Painter:
 
     def __init__(self, *, with_helper: bool = False) -> None:
         self._orders: list[tuple[Drawing, Future[Painting], Future[Any] | None]] = []
+        self._small: list[tuple[Drawing, Future[Painting]]] = []
         self._assumptions: Future[Painting] | None = None
         self._helper: Processes | None = None
         # A session that has loaded matplotlib may have given it settings, which the helper would lack.
         if with_helper and "matplotlib" not in sys.modules and may_start_processes():
             with suppress(OSError):
                 self._helper = Processes(1, _load_libraries)
-        # This passes on one order at a time, so that the others can still be taken back.
-        self._courier = ThreadPoolExecutor(1)
+        # The helper has one order in hand and one waiting, so that it is never idle.
+        self._courier = ThreadPoolExecutor(2)
         if self._helper:
             self._courier.submit(_ask, self._helper, _load_libraries)
 
@@ -62,24 +63,42 @@ class Painter:
             self._helper.kill()
         self._helper = None
 
-    def order(self, drawing: Drawing) -> Future[Painting]:
+    def order(self, drawing: Drawing, *, is_small: bool = False) -> Future[Painting]:
+        """Small figures are kept for last, when they let the two processes end together."""
+        painting: Future[Painting] = Future()
+        if is_small:
+            self._small.append((drawing, painting))
+        else:
+            self._send(drawing, painting)
+        return painting
+
+    def _send(self, drawing: Drawing, painting: Future[Painting]) -> None:
         sent = None
         if self._helper:
             sent = self._courier.submit(_ask, self._helper, partial(_paint_if_silent, drawing))
-        self._orders.append((drawing, Future(), sent))
-        return self._orders[-1][1]
+        self._orders.append((drawing, painting, sent))
 
     def assumptions(self, data: "xr.Dataset") -> Future[Painting]:
-        """This figure needs none of the summaries, so it can be ordered before they are made."""
+        """This figure needs only the description of the models, so it can be ordered before the replicates are run."""
         self._assumptions = self._assumptions or self.order(partial(_draw_assumptions, data))
         return self._assumptions
 
     def finish(self) -> None:
         """The helper works from the first order, and this process from the last."""
+        while self._small:
+            self._send(*self._small.pop())
         while self._orders:
             drawing, painting, sent = self._orders.pop()
-            from_helper = None if sent is None or sent.cancel() or sent.exception() else sent.result()
-            painting.set_result(from_helper if isinstance(from_helper, Painting) else painted(drawing()))
+            painting.set_result(self._from_helper(sent) or painted(drawing()))
+
+    def _from_helper(self, sent: Future[Any] | None) -> Painting | None:
+        """It is worth waiting for only if the helper has done the orders before it, and so has it in hand."""
+        if sent is None or sent.cancel():
+            return None
+        is_waiting = not sent.done() and any(earlier and not earlier.done() for *_, earlier in self._orders)
+        if is_waiting or sent.exception():
+            return None
+        return sent.result() if isinstance(sent.result(), Painting) else None
 
 
 def _ask(helper: Processes, task: Callable[[], Any]) -> Any:
@@ -87,7 +106,7 @@ def _ask(helper: Processes, task: Callable[[], Any]) -> Any:
 
 
 def _load_libraries() -> None:
-    from mse.reporting import run_report  # noqa: F401
+    from mse.reporting import canvas, fonts, run_report  # noqa: F401
 
     warm_up()
 

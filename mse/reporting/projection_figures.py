@@ -1,15 +1,14 @@
 """Projections through time: the history joined to the median, the 90% envelope and a few trajectories."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.ticker import EngFormatter
 
 from mse.analysis.envelopes import ENVELOPED, as_columns, envelopes, pick, stored_series
 from mse.analysis.quantiles import quantiles
@@ -17,6 +16,11 @@ from mse.errors import InputError, suggest
 from mse.reporting.painter import Drawing
 from mse.reporting.style import BLACK, BLUE, GREY, WIDTH, colour, joined, legend, over_years, panels, styled
 from mse.runs.results import Results, as_dataset
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
 
 TITLES = {
     "tac": "TAC",
@@ -203,6 +207,8 @@ def _card_of_procedure(
     data: xr.Dataset, bands: pd.DataFrame, chosen: list[tuple[str, dict[str, str]]], position: int, width: float
 ) -> Figure:
     """On the same scales as the other procedures' cards."""
+    from matplotlib.ticker import EngFormatter
+
     procedure = str(data["procedure"].values[position])
     figure, grid = panels(len(chosen), 1, height=0.85, width=width, sharex=True)
     for axes, (variable, names) in zip(grid, chosen, strict=True):

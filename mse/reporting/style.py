@@ -1,20 +1,20 @@
-"""What all the figures share: colours that colour-blind readers can tell apart, and a grid of panels."""
+"""What all the figures share: colours that colour-blind readers can tell apart, and a grid of panels.
+
+matplotlib is imported only when a figure is drawn, here and in the figures of a run. So a run can order its figures
+from another process before it has loaded matplotlib itself.
+"""
+
+from __future__ import annotations
 
 import functools
-import io
 import math
 import unicodedata
-import warnings
 from collections.abc import Callable
-from typing import Any, ParamSpec
+from typing import TYPE_CHECKING, Any, ParamSpec
 
-import matplotlib
-from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
-
-from mse.reporting.fonts import add_fallback_fonts
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 # Okabe and Ito's palette, with a wine red for its yellow. Markers differ too, for print.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#882255")
@@ -39,24 +39,10 @@ _STYLE: Any = {
 P = ParamSpec("P")
 
 
-class ShownFigure(Figure):
-    """A figure that a notebook shows without pyplot."""
-
-    def _repr_png_(self) -> bytes:
-        return as_png(self)
-
-
-def as_png(figure: Figure) -> bytes:
-    buffer = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # we have said so once, with the mend
-        # `savefig` would go through the whole figure once more beforehand.
-        FigureCanvasAgg(figure).print_png(buffer, metadata={"Software": None})
-    return buffer.getvalue()
-
-
 def _make_room_for_long_numbers(axes: Axes) -> None:
     """Matplotlib spaces the ticks for numbers of about four digits."""
+    from matplotlib.ticker import MaxNLocator
+
     digits, locator = len(f"{max(map(abs, axes.get_xlim())):.0f}"), axes.xaxis.get_major_locator()
     if digits > 4 and isinstance(locator, MaxNLocator):
         locator.set_params(nbins=max(min(int(0.7 * _letters_across(axes) / (digits + 1)), 5), 2))
@@ -72,6 +58,10 @@ def _letters_across(axes: Axes) -> int:
 def styled(draw: Callable[P, Figure]) -> Callable[P, Figure]:
     @functools.wraps(draw)
     def with_style(*arguments: P.args, **options: P.kwargs) -> Figure:
+        import matplotlib
+
+        from mse.reporting.fonts import add_fallback_fonts
+
         with matplotlib.rc_context(_STYLE):
             figure = draw(*arguments, **options)
             add_fallback_fonts(figure)
@@ -93,11 +83,12 @@ def mark(position: int) -> dict[str, Any]:
 def panels(
     count: int, columns: int = 3, height: float = 2.5, width: float | None = None, **options: Any
 ) -> tuple[Figure, list[Axes]]:
+    from mse.reporting.canvas import blank_figure
+
     columns = max(min(columns, count), 1)
     rows = max(math.ceil(count / columns), 1)
     width = width or (WIDTH if columns > 1 else 0.7 * WIDTH)
-    figure = ShownFigure(figsize=(width, rows * height + 0.5), layout="constrained")
-    FigureCanvasAgg(figure)
+    figure = blank_figure(width, rows * height + 0.5)
     grid = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
     for unused in grid[count:]:
         unused.remove()
@@ -105,6 +96,8 @@ def panels(
 
 
 def whole_numbers(axis: Any) -> None:
+    from matplotlib.ticker import MaxNLocator
+
     axis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
 
 

@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import Any
 
 from mse.errors import MseError
+from mse.runs.garbage import collect_less
 
 ONE_THREAD_EACH = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _NEVER_REPLACED = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e18"}  # or loky would take a large block for a leak
@@ -88,6 +89,7 @@ def _run_and_post(task: Callable[[], Any], mailbox: Path) -> str | None:
 
 def _serve(parent: int, mailbox: Path) -> None:
     """Leave Ctrl-C to the parent, and end if it does."""
+    collect_less()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with, args=(parent, mailbox), daemon=True).start()
 

@@ -10,6 +10,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import xarray as xr
 
 from mse.errors import InputError
 from mse.runs.blocks import Arrays, Key
@@ -18,7 +19,7 @@ from mse.runs.experiment import Block, Experiment
 from mse.runs.folder import claimed, discard
 from mse.runs.results import RESULTS_FILE, open_results
 from mse.runs.slots import Slot, compute_and_fill
-from mse.runs.store import lay_out, settle
+from mse.runs.store import describe, lay_out, settle
 from mse.runs.workers import Task, Workers
 from mse.specs.scenario import BASE_TRIAL
 from mse.version import __version__
@@ -91,15 +92,16 @@ def _run_blocks(experiment: Experiment, slots: dict[Block, Slot], workers: Worke
 
 @contextmanager
 def simulated(
-    experiment: Experiment, folder: Path, workers: Workers, check: Callable[[list[Key]], object], *, overwrite: bool
+    experiment: Experiment, folder: Path, workers: Workers, preview: Callable[[xr.Dataset], object], *, overwrite: bool
 ) -> Iterator[tuple[Path, Path]]:
     """Yield the filled results file and a staging folder. The run can resume until the caller has published them.
 
-    `check` is shown what the base case's blocks will hold, before any is run.
+    `preview` is shown the base case's results without their replicates, before anything is written.
     """
     experiment.prepare(workers)
     fingerprint, keys = rehearse(experiment)
-    check(keys[BASE_TRIAL])
+    described = describe(experiment, keys, fingerprint)
+    preview(described[BASE_TRIAL])
     with claimed(folder, "run") as work:
         if not overwrite:
             _refuse_another_run(folder, work, fingerprint)
@@ -107,7 +109,7 @@ def simulated(
         for path in work.iterdir():
             if path.is_dir() and not (path.name == fingerprint and file.exists()):
                 discard(path)
-        slots = lay_out(file, experiment, keys, fingerprint)
+        slots = lay_out(file, experiment, described, keys)
         try:
             _run_blocks(experiment, slots, workers)
         except InputError:

@@ -126,14 +126,19 @@ def _create(
         ) from None
 
 
-def lay_out(
-    path: Path, experiment: Experiment, keys: Mapping[str, Collection[Key]], fingerprint: str
-) -> dict[Block, Slot]:
-    """Each block's slot. `keys` says what the blocks of each trial hold. A file already at `path` is kept."""
+def describe(experiment: Experiment, keys: Mapping[str, Collection[Key]], fingerprint: str) -> dict[str, xr.Dataset]:
+    """Each trial's results, but for the replicates. `keys` says what the blocks of each trial hold."""
     described = {trial: _with_labels(describe_models(experiment, trial), experiment, keys[trial]) for trial in keys}
     for data in described.values():
         data.attrs["fingerprint"] = fingerprint
     described[BASE_TRIAL].attrs |= describe_run(experiment, fingerprint)
+    return described
+
+
+def lay_out(
+    path: Path, experiment: Experiment, described: Mapping[str, xr.Dataset], keys: Mapping[str, Collection[Key]]
+) -> dict[Block, Slot]:
+    """Each block's slot. A file already at `path` is kept."""
     variables = {trial: _variables(data, keys[trial]) for trial, data in described.items()}
     if not path.exists():
         _create(path, experiment, described, variables)

@@ -1,7 +1,6 @@
 """`mse run` and `mse report`."""
 
 from collections.abc import Mapping
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,18 +13,16 @@ from mse.analysis.performance import differences, performance
 from mse.analysis.statistics import UserStatistic
 from mse.data.models import Only
 from mse.errors import InputError
-from mse.files.cautions import announce, cautions_in, write_cautions
+from mse.files.cautions import announce, cautions_as_json, cautions_in, write_cautions
 from mse.files.paths import temporary_folder, user_path
 from mse.files.publishing import publish
 from mse.files.writing import write_csv
 from mse.projection.trajectories import BY_FLEET, BY_STOCK, EXTRA_BY_STOCK, OF_ASSESSMENTS
 from mse.reporting.painter import Painter
-from mse.runs.blocks import Key
 from mse.runs.experiment import Experiment
 from mse.runs.folder import free_space, size_in_words
 from mse.runs.results import RESULTS_FILE, Results, as_dataset, each_trial, open_results, path_of, recorded, scenario_of
 from mse.runs.simulation import simulated
-from mse.runs.statistic_labels import statistic_label
 from mse.runs.store import rewrite_cautions
 from mse.runs.workers import Workers
 from mse.specs.scenario import BASE_TRIAL
@@ -79,26 +76,30 @@ def run(
         )
         refuse_if_too_large(loaded, folder)
         experiment = loaded.experiment(pool, statistics)
-        with simulated(
-            experiment, folder, pool, partial(_check_objectives, loaded, experiment), overwrite=overwrite
-        ) as (file, stage):
+
+        def preview(described: xr.Dataset) -> None:
+            _check_objectives(loaded, experiment, described["measure"].values.tolist())
+            if with_report:
+                painter.assumptions(described)
+
+        with simulated(experiment, folder, pool, preview, overwrite=overwrite) as (file, stage):
             with open_results(file) as results:
                 table = performance(results, workers=pool.count)
                 late_cautions = audit_failed_fits(results, table)
-            late_cautions += audit_statistics(table, experiment.statistics, experiment.cautions)
-            late_cautions += audit_trials(table, experiment.cautions)
-            if late_cautions:
+                late_cautions += audit_statistics(table, experiment.statistics, experiment.cautions)
+                late_cautions += audit_trials(table, experiment.cautions)
                 announce(late_cautions)
-                rewrite_cautions(file, experiment.cautions + late_cautions)
-            with open_results(file) as results:
+                cautions = experiment.cautions + late_cautions
+                results.attrs["cautions"] = cautions_as_json(cautions)
                 _write_summaries(results, table, stage, painter if with_report else None, pool.count)
             painter.close()
+            if late_cautions:
+                rewrite_cautions(file, cautions)
             publish(stage, folder, RESULTS_FILE, _OPTIONAL_FILES, file)
     return open_results(folder)
 
 
-def _check_objectives(scenario: Scenario, experiment: Experiment, keys: list[Key]) -> None:
-    labels = [statistic_label(*key[1:]) for key in keys if key[0] == "statistic"]
+def _check_objectives(scenario: Scenario, experiment: Experiment, labels: list[str]) -> None:
     try:
         checked_limits(scenario.spec.objectives, labels, experiment.statistics)
     except InputError as error:
@@ -144,8 +145,6 @@ def _write_summaries(
     results: xr.Dataset, table: pd.DataFrame, folder: Path, painter: Painter | None, workers: int
 ) -> None:
     """With a `painter`, the report too."""
-    if painter:
-        painter.assumptions(results)
     write_cautions(folder, cautions_in(results.attrs))
     bands = _envelopes_of_trials(results, workers)
     is_base = bands["trial"] == BASE_TRIAL

@@ -161,8 +161,8 @@ def _audit_risks(evaluate: Evaluator, targets: Mapping[str, Any], constraints: S
 
 
 def _draw_frontier(path: Path, table: pd.DataFrame) -> None:
+    from mse.reporting.canvas import as_png
     from mse.reporting.comparison_figures import frontier
-    from mse.reporting.style import as_png
 
     with writing(path) as scratch:
         scratch.write_bytes(as_png(frontier(table)))

@@ -6,7 +6,8 @@ from fontTools.pens.ttGlyphPen import TTGlyphPen
 from matplotlib import font_manager
 
 from mse.reporting import fonts
-from mse.reporting.style import as_png, panels, styled
+from mse.reporting.canvas import as_png
+from mse.reporting.style import panels, styled
 
 
 def write_font(path, letters):

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import subprocess
 import sys
 import time
 from functools import partial
@@ -54,3 +55,18 @@ def test_a_session_with_its_own_matplotlib_draws_everything_itself():
         assert painter._helper is None
         painter.finish()
     assert painting.result().label == str(os.getpid())
+
+
+def test_an_order_behind_a_slow_one_is_not_waited_for_and_small_ones_come_last(painter):
+    small = painter.order(partial(figure_of, os.getpid()), is_small=True)
+    slow = painter.order(partial(figure_of, os.getpid(), partial(time.sleep, 2)))
+    behind = painter.order(partial(figure_of, os.getpid()))
+    while not all(sent.running() for *_, sent in painter._orders):
+        time.sleep(0.01)
+    painter.finish()
+    assert small.result().label == behind.result().label == str(os.getpid()) != slow.result().label
+
+
+def test_a_runs_figures_can_be_ordered_before_matplotlib_is_loaded():
+    script = "import sys, mse.reporting.run_report; sys.exit('matplotlib' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0

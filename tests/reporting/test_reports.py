@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from toy import REGIONS, SEXES, toy_om, write_model, write_scenario
 
 import mse
-from mse.reporting import run_report, style
-from mse.reporting.style import as_png
+from mse.reporting import canvas, run_report
+from mse.reporting.canvas import as_png
 
 NAMES = ["<b>x</b>", "=1+1", "$\\oops{$", "_hidden"]
 
@@ -81,7 +81,7 @@ def test_no_figure_of_a_report_has_an_offset_or_overprints(study, monkeypatch):
         for share in np.arange(1, 9) / 4
     ]
     scenario, faults = write_scenario(study, procedures=procedures, trials={"low": {"recruitment": 0.5}}), []
-    monkeypatch.setattr(style, "as_png", lambda figure: faults.extend(faults_in(figure)) or b"")
+    monkeypatch.setattr(canvas, "as_png", lambda figure: faults.extend(faults_in(figure)) or b"")
     monkeypatch.setattr(run_report, "_MAX_ENVELOPES", 1)
     results = mse.run(scenario, "out", workers=1)
     for draw in (mse.figures.compare, mse.figures.trade_off, mse.figures.kobe):
