@@ -19,6 +19,7 @@ from mse.reporting.numbers import number
 from mse.reporting.style import BLACK, BLUE, GREEN, GREY, ORANGE, RED, colour, joined, legend, mark, panels, styled
 from mse.runs.results import Results, as_dataset, recorded, scenario_of, varied_axes
 from mse.runs.statistic_labels import name_and_stock, statistic_label
+from mse.specs.objectives import read_limit
 from mse.specs.points import title_of
 
 if TYPE_CHECKING:
@@ -43,6 +44,13 @@ def _chosen(
             raise InputError(f"there is no statistic '{wanted}'. {suggest(wanted, [label for label, *_ in stored])}")
         found += matches
     return found
+
+
+def _risks(data: xr.Dataset) -> list[str]:
+    """Those that the objectives name, so that a figure shows the risk on which the verdict rests."""
+    named = [read_limit(text).statistic for text in scenario_of(data).objectives]
+    kinds = {name_and_stock(label)[0] for label in named}
+    return sorted(kinds & {"risk1", "risk2", "risk3"}) or ["risk2"]
 
 
 def _interval(axes: Axes, found: Any, height: float, position: int, is_mean: bool) -> Any:
@@ -95,7 +103,7 @@ def intervals(
     data = as_dataset(results)
     table = performance(data) if table is None else table
     found = {(row.trial, row.procedure, statistic_label(row.statistic, row.stock)): row for row in table.itertuples()}
-    chosen = _chosen(data, statistics, ("mean_catch", "min_tac", "aav", "min_depletion", "risk2"))
+    chosen = _chosen(data, statistics, ("mean_catch", "min_tac", "aav", "min_depletion", *_risks(data)))
     return _interval_panels(data, chosen, list(table["trial"].unique()), found)
 
 
@@ -239,7 +247,7 @@ def kobe(results: Results) -> Figure:
 def convergence(results: Results, statistics: Sequence[str] | str | None = None) -> Figure:
     """Each statistic as replicates are added, with twice its Monte Carlo error each way."""
     data = as_dataset(results)
-    chosen, total = _chosen(data, statistics, ("mean_tac", "risk2")), data.sizes["replicate"]
+    chosen, total = _chosen(data, statistics, ("mean_tac", *_risks(data))), data.sizes["replicate"]
     counts = np.unique(np.geomspace(max(min(5, total), total / 100), total, 15).round().astype(int))
     (figure, grid), entries = panels(len(chosen)), {}
     for axes, (label, _, stock, about) in zip(grid, chosen, strict=True):
@@ -248,9 +256,9 @@ def convergence(results: Results, statistics: Sequence[str] | str | None = None)
             value, *_, error = np.array(
                 [summarise(values[:, :count], data["weight"].values, about["summary"]) for count in counts]
             ).T
-            axes.fill_between(
-                counts, value - 2 * error, value + 2 * error, color=colour(position), alpha=0.2, linewidth=0
-            )
+            band = [value - 2 * error, value + 2 * error]
+            low, high = np.clip(band, 0, 1) if about["units"] == "probability" else band
+            axes.fill_between(counts, low, high, color=colour(position), alpha=0.2, linewidth=0)
             (entries[procedure],) = axes.plot(counts, value, markersize=3, **mark(position))
         axes.set(title=statistic_title(about, stock), xlabel="replicates of each model", ylabel=about["units"])
     legend(figure, entries)

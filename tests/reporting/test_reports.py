@@ -138,3 +138,17 @@ def test_the_terminal_shows_the_base_case_of_each_procedure(study, cli):
     lines = [line.split() for line in cli("run", scenario, "--no-report")[1].splitlines()]
     assert lines[1][-2:] == ["NA", "2"]
     assert lines[2][:2] == ["Mean", "TAC,"] and lines[2][3::4] == ["30.00", "40.00"]
+
+
+def test_the_figures_show_the_risk_of_the_objectives_and_no_chance_above_one(study):
+    write_model(study)
+    heavy = [{"name": "constant-catch", "parameters": {"tac": 110}}]
+    scenario = write_scenario(
+        study, procedures=heavy, objectives=["risk3 < 0.1"], trials={"poor": {"recruitment": 0.5}}
+    )
+    results = mse.run(scenario, workers=1)
+    for figure in (mse.figures.intervals(results), mse.figures.convergence(results)):
+        assert figure.axes[-1].get_title("left").startswith("Risk 3")
+    (band,) = figure.axes[-1].collections[0].get_paths()
+    assert band.vertices[:, 1].min() >= 0 and band.vertices[:, 1].max() <= 1
+    assert {0, 1} & set(band.vertices[:, 1])
