@@ -1,4 +1,4 @@
-"""python -m benchmarks [SECTION ...] prints the table of docs/performance.md."""
+"""python -m benchmarks [SECTION ...] prints the rows of docs/performance.md."""
 
 import os
 import platform
