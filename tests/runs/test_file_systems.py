@@ -115,3 +115,12 @@ def test_a_run_in_a_process_that_may_have_no_children_does_without_them(plain, s
     (study / "pooled.py").write_text(IN_A_POOL)
     ended = subprocess.run([sys.executable, "pooled.py"], capture_output=True, text=True, check=True)
     assert ended.stdout.split() == ["45.0"] and (study / "pooled" / "report.html").exists()
+
+
+def test_a_late_caution_reaches_every_file_of_a_run_that_is_read_in_pieces(study, monkeypatch):
+    monkeypatch.setattr("mse.runs.netcdf._SMALL_GROUP", 0)
+    write_model(study)
+    with mse.run(write_scenario(study, trials={"idle": {"recruitment": 1}}), "out", workers=1) as results:
+        stored = results.attrs["cautions"]
+    for text in (stored, *((study / "out" / name).read_text("utf-8") for name in ("cautions.csv", "report.html"))):
+        assert "the trial idle" in text
